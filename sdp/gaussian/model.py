@@ -1,0 +1,183 @@
+"""The Gaussian model as users hold it."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from sdp import intervals
+from sdp.arrays import Floats
+from sdp.documents import validate
+from sdp.errors import listing, position, require_number, warn
+from sdp.gaussian import risks, simulation
+from sdp.gaussian.file import GaussianFile, read_coefficients, write_coefficients
+from sdp.gaussian.layout import Layout
+from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at, in_units
+from sdp.gaussian.tables import life_cells
+from sdp.life_table import LAST_AGE, LifeTable, require_start_age, table_ages
+from sdp.model import Model, Origin, Uncertainty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianModel(Model):
+    """Risk factors that drift and diffuse with age, and causes of death quadratic in them.
+
+    Get one from `sdp.load_model` or from a fit. All numbers are in the data's units and in years.
+    """
+
+    kind: ClassVar[str] = "gaussian"
+
+    _layout: Layout
+    _vector: Floats
+    _root: Floats  #: (entries, draws): a root of the covariance of the estimates; no columns if unknown
+    reference_age: float
+    step: float | None = None  #: the years in a step of discrete time; None in continuous time
+    description: str = ""
+    _origin: Origin | None = None
+    floors: Mapping[str, float] = field(default_factory=dict)  #: the least mean of a factor in life tables
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return self._layout.factors
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self._layout.causes
+
+    def __repr__(self) -> str:
+        return f"<GaussianModel of {listing(self.factors)}; causes {listing(self.causes)}>"
+
+    def life_table(self, start_age: float) -> LifeTable:
+        """The life table of a cohort that has the entry distribution at `start_age`."""
+        start_age = require_start_age(start_age)
+        self._warn_of_origin(start_age)
+        cells = life_cells(self, table_ages(start_age))
+        left = np.exp(cells.log_survival()[-1, 0])
+        if left > 1e-3:
+            warn(
+                f"{left:.1%} of the cohort is still alive at {cells.ages[-1]:g}, so life expectancy leans on "
+                "the model's hazard at ages that nobody reaches. Check that it rises with age (`theta`)."
+            )
+        return LifeTable(cells, functools.partial(life_cells, self))
+
+    def simulate(
+        self,
+        people: int,
+        *,
+        seed: int = 0,
+        entry_ages: tuple[float, float] = (30, 70),
+        follow_up: float = 24,
+        visit_interval: float | None = None,
+        missing: float = 0,
+    ) -> pd.DataFrame:
+        """A synthetic cohort, one row a visit: `id`, `age`, each factor, `exit_age` and `cause`.
+
+        People enter evenly over `entry_ages` and are followed for `follow_up` years. Visits come about
+        every `visit_interval` years (4 by default; in discrete time exactly, by default every step),
+        and a share `missing` of the measurements is left empty. A seed always gives the same cohort.
+        """
+        self._warn_of_origin()
+        design = simulation.design(self.step, entry_ages, follow_up, visit_interval, missing)
+        return simulation.simulate(self, people, seed, design)
+
+    def summary(self) -> pd.DataFrame:
+        """One row a coefficient: `parameter`, named as in the model file, and its `estimate`.
+
+        A fitted model adds `standard_error` and the 95 % limits `lower` and `upper`, which stop at 0
+        for what cannot be negative. Terms that the model leaves out have no row.
+        """
+        lanes = intervals.draws(self._vector, self._root)
+        table = pd.DataFrame({"parameter": self._layout.names, "estimate": self._vector})
+        if self._root.size:
+            table["standard_error"] = intervals.standard_error(lanes)
+            lower, upper = intervals.bounds(lanes)
+            variances = self._layout.variances()
+            lower[variances] = np.maximum(lower[variances], 0)
+            table["lower"], table["upper"] = lower, upper
+        return table.iloc[np.flatnonzero(lanes.any(axis=1))].reset_index(drop=True)
+
+    def risk_summary(self) -> pd.DataFrame:
+        """The hazards in plain terms, at the reference age and the entry mean of the factors.
+
+        For each `cause`: the `hazard_at_mean` a year and its `doubling_time` in years at fixed factors.
+        For each `factor` too: the `hazard_ratio_per_sd` above the mean, and the `lowest_risk_value`
+        where there is one within the factor's range.
+        """
+        return risks.summary(self)
+
+    def risk_curve(self, factor: str) -> pd.DataFrame:
+        """Each cause's `hazard` a year across the range of `factor`, the others at their entry mean.
+
+        It is taken at the reference age. A fitted model adds `hazard_lower` and `hazard_upper` (95 %).
+        """
+        return risks.curve(self, factor)
+
+    def plot_risk(self, factor: str) -> "Figure":
+        """The picture of `risk_curve`."""
+        return risks.plot(self, factor)
+
+    def with_floors(self, floors: Mapping[str, float]) -> "GaussianModel":
+        """The same model, with the means of these factors kept from falling below a value in life tables.
+
+        A Gaussian factor can go negative; `{"cigarettes": 0}` stops its mean at 0. Floors play no part
+        in the likelihood or in `simulate`.
+        """
+        for factor in floors:
+            position(factor, self.factors, "factor in the floors")
+        checked = {factor: require_number(f"The floor of '{factor}'", low) for factor, low in floors.items()}
+        return dataclasses.replace(self, floors={**self.floors, **checked})
+
+    def with_reference_age(self, age: float) -> "GaussianModel":
+        """The same model with its coefficients written for another reference age."""
+        age = require_number("The reference age", age, 0, LAST_AGE)
+        lanes = self._layout.unpack(intervals.draws(self._vector, self._root))
+        moved = self._layout.pack(at_reference(lanes, age - self.reference_age))
+        return dataclasses.replace(self, _vector=moved[:, 0], _root=intervals.deviations(moved), reference_age=age)
+
+    def _units(self, age: float | None = None) -> Units:
+        """Units in which the factors are of order one at `age`, by default the reference age."""
+        p = self._layout.unpack(self._vector)
+        variance = np.maximum(p.entry_covariance[..., 0].diagonal(), p.diffusion[..., 0].diagonal())
+        center = entry_mean_at(p, 0 if age is None else age - self.reference_age)[:, 0]
+        return Units(center, np.where(variance > 0, np.sqrt(variance), np.maximum(np.abs(center), 1)))
+
+    def _converted(self, units: Units) -> "GaussianModel":
+        """The same model for the factors in `units`. The change is linear, so whole draws convert exactly."""
+        whole = self._vector[:, None] + np.column_stack([np.zeros(len(self._vector)), self._root])
+        moved = self._layout.pack(in_units(self._layout.unpack(whole), units, discrete=self.step is not None))
+        return dataclasses.replace(self, _vector=moved[:, 0], _root=moved[:, 1:] - moved[:, :1])
+
+    def _lanes(self, units: Units, *, draws: bool = True) -> Parameters:
+        """The coefficients in `units`: the estimates on lane 0, and then any draws."""
+        model = self._converted(units)
+        return self._layout.unpack(intervals.draws(model._vector, model._root) if draws else model._vector)
+
+    def _body(self) -> dict[str, Any]:
+        body: dict[str, Any] = {"description": self.description} if self.description else {}
+        body |= {"factors": list(self.factors), "reference_age": self.reference_age}
+        body |= write_coefficients(self._layout, self._vector, self._root.any(axis=1))
+        if self.step is not None:
+            body["dynamics"]["step"] = self.step
+        if self.floors:
+            body["floors"] = dict(self.floors)
+        if self._origin is not None:
+            body["fit"] = self._origin.model_dump()
+        if self._root.size:
+            body["uncertainty"] = Uncertainty.of(self._layout.names, self._root).model_dump()
+        return body
+
+    @classmethod
+    def _from_body(cls, body: dict[str, Any]) -> "GaussianModel":
+        file = validate(GaussianFile, body)
+        layout, vector = read_coefficients(file)
+        root = file.uncertainty.root(layout.names) if file.uncertainty else np.zeros((len(layout), 0))
+        step = file.dynamics.step if file.dynamics else None
+        model = cls(layout, vector, root, file.reference_age, step, file.description, file.fit)
+        return model.with_floors(file.floors or {})

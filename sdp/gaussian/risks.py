@@ -1,0 +1,105 @@
+"""A Gaussian model's hazards in terms that people can read."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sdp import intervals
+from sdp.arrays import Floats
+from sdp.errors import position
+from sdp.gaussian.parameters import Parameters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sdp.gaussian.model import GaussianModel
+
+# All is worked in the model's own units, where the entry mean at the reference age is z = 0. That
+# point is held fixed across the draws: these are statements about a given person, not about a mean.
+
+
+def curve(model: "GaussianModel", factor: str) -> pd.DataFrame:
+    """See `GaussianModel.risk_curve`."""
+    j = position(factor, model.factors, "factor")
+    units = model._units()
+    low, high = _range(model, j)
+    p, z = model._lanes(units), np.linspace(low, high, 101)
+    tables = [
+        {"cause": cause, "value": units.center[j] + units.scale[j] * z}
+        | intervals.columns("hazard", _hazard(p, c, j, z), "log")
+        for c, cause in enumerate(model.causes)
+    ]
+    return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+
+
+def plot(model: "GaussianModel", factor: str) -> "Figure":
+    """See `GaussianModel.plot_risk`."""
+    from sdp.plots import Chart
+
+    table = curve(model, factor)
+    hazards = table.columns[2:]
+    table[hazards] *= 1000
+    chart = Chart(f"Risk at age {model.reference_age:g} by {factor}", factor, "Deaths per 1,000 person-years")
+    for cause in model.causes:
+        chart.column(table[table["cause"] == cause], "value", "hazard", cause)
+    # Near a hazard of zero the upper limit has no bound, and would flatten the curves.
+    chart.axes.set_ylim(0, min(chart.axes.get_ylim()[1], 1.8 * table["hazard"].max()) or 1)
+    return chart.finish()
+
+
+def summary(model: "GaussianModel") -> pd.DataFrame:
+    """See `GaussianModel.risk_summary`."""
+    p = model._lanes(model._units())
+    rows: list[tuple[Any, ...]] = []
+    for c, cause in enumerate(model.causes):
+        at_mean = p.constant[c] + p.background_level[c]
+        rows.append((cause, "hazard_at_mean", "", at_mean[0], *intervals.bounds(at_mean, "log"), ""))
+        if at_mean[0] <= 0:
+            continue
+        growth = (p.theta[c] * p.constant[c] + p.background_theta[c] * p.background_level[c]) / at_mean
+        if growth[0] > 0:
+            slowest, fastest = intervals.bounds(growth)
+            longest, note = (np.log(2) / slowest, "") if slowest > 0 else (np.inf, "may not rise with age")
+            rows.append((cause, "doubling_time", "", np.log(2) / growth[0], np.log(2) / fastest, longest, note))
+        for j, factor in enumerate(model.factors):
+            if p.entry_covariance[j, j, 0] > 0:
+                ratio = _hazard(p, c, j, np.sqrt(p.entry_covariance[j, j, :1]))[0] / at_mean
+                rows.append((cause, "hazard_ratio_per_sd", factor, ratio[0], *intervals.bounds(ratio, "log"), ""))
+            if lowest := _lowest(model, p, c, j):
+                rows.append((cause, "lowest_risk_value", factor, *lowest))
+    table = pd.DataFrame(rows, columns=["cause", "quantity", "factor", "estimate", "lower", "upper", "note"])
+    table = table.astype({"lower": float, "upper": float})
+    return table if model._root.size else table.drop(columns=["lower", "upper"])
+
+
+def _hazard(p: Parameters, c: int, j: int, z: Floats) -> Floats:
+    """Cause c's hazard (points, lanes) where factor j is z and the others are 0."""
+    z = z[:, None]
+    return p.background_level[c] + p.constant[c] + p.linear[c, j] * z + p.quadratic[c, j, j] * z**2 / 2
+
+
+def _range(model: "GaussianModel", j: int) -> Floats:
+    """Factor j's range in the data or, for a typed model, 3 standard deviations each side of its mean."""
+    units = model._units()
+    seen = model._origin.factor_ranges.get(model.factors[j]) if model._origin else None
+    return (np.array(seen) - units.center[j]) / units.scale[j] if seen else np.array([-3.0, 3.0])
+
+
+def _lowest(model: "GaussianModel", p: Parameters, c: int, j: int) -> tuple[float, float, float, str] | None:
+    """The minimum of the hazard along factor j, if it lies within the factor's range.
+
+    It is a ratio whose denominator may be near 0, so its interval is Fieller's: the values at which
+    the hazard's slope cannot be told from 0.
+    """
+    low, high = _range(model, j)
+    slope, curvature = p.linear[c, j], p.quadratic[c, j, j]
+    if curvature[0] <= 0 or not low <= (best := -slope[0] / curvature[0]) <= high:
+        return None
+    z = np.append(np.linspace(low, high, 4001), best)
+    lower, upper = intervals.bounds(slope + curvature * z[:, None])
+    level = z[((lower <= 0) & (upper >= 0)) | (z == best)]
+    note = "the interval runs to the end of the range" if level.min() == low or level.max() == high else ""
+    units = model._units()
+    value, least, most = units.center[j] + units.scale[j] * np.array([best, level.min(), level.max()])
+    return value, least, most, note

@@ -1,0 +1,128 @@
+"""Synthetic cohorts: who enters when, when they are seen, and what is written down."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from sdp.arrays import Floats, Integers, matrix_root, round_up
+from sdp.errors import InputError, listing, require_number, require_whole
+from sdp.gaussian import kernel
+from sdp.gaussian.parameters import Parameters, entry_mean_at
+from sdp.gaussian.paths import Clock, live
+from sdp.life_table import LAST_AGE
+from sdp.precision import float64
+
+if TYPE_CHECKING:
+    from sdp.gaussian.model import GaussianModel
+
+#: People are followed in batches of one size, so that one compilation serves any number.
+_BATCH = 2048
+_MOST_ROWS = 200_000_000
+_COLUMNS = ("id", "age", "exit_age", "cause")
+
+
+class Design(NamedTuple):
+    """The plan of a study; see `GaussianModel.simulate`."""
+
+    youngest: float
+    oldest: float
+    follow_up: float
+    visit_interval: float
+    missing: float
+
+
+def design(
+    step: float | None, entry_ages: tuple[float, float], follow_up: float, interval: float | None, missing: float
+) -> Design:
+    """The options of `GaussianModel.simulate`, checked."""
+    if np.shape(entry_ages) != (2,):
+        raise InputError(f"The entry ages are {entry_ages!r}: give two, the youngest and the oldest.")
+    youngest = require_number("The youngest entry age", entry_ages[0], 0, LAST_AGE)
+    interval = require_number("The visit interval", (step or 4) if interval is None else interval, 0.01, 1000)
+    if step and abs(interval / step - max(round(interval / step), 1)) > 1e-6:
+        raise InputError(f"The visit interval is {interval:g}: give a whole number of the model's {step:g}-year steps.")
+    return Design(
+        youngest,
+        require_number("The oldest entry age", entry_ages[1], youngest, LAST_AGE),
+        require_number("The follow-up", follow_up, 0.01, LAST_AGE),
+        interval,
+        require_number("The share of missing values", missing, 0, 1),
+    )
+
+
+@float64
+def simulate(model: "GaussianModel", people: int, seed: int, plan: Design) -> pd.DataFrame:
+    """See `GaussianModel.simulate`."""
+    people, seed = (require_whole("The number of people", people, 1), require_whole("The seed", seed, 0, 2**32 - 1))
+    if people * (1 + plan.follow_up / plan.visit_interval) > _MOST_ROWS:
+        raise InputError(f"That cohort could have over {_MOST_ROWS:,} rows. Simulate fewer people, or fewer visits.")
+    if clashes := [name for name in model.factors if name in _COLUMNS]:
+        raise InputError(f"The cohort layout has its own column {listing(clashes)}. Rename that factor in the model.")
+    units = model._units()
+    p = model._lanes(units, draws=False)
+    clock = _clock(model, p, plan)
+    batches = []
+    for first in range(0, people, _BATCH):
+        person, age, values, exit_age, cause = _batch(p, clock, plan, np.random.default_rng([seed, first]))
+        frame = pd.DataFrame(units.center + units.scale * values, columns=list(model.factors))
+        frame.insert(0, "id", first + person + 1)
+        frame.insert(1, "age", age + model.reference_age)
+        frame["exit_age"] = exit_age + model.reference_age
+        frame["cause"] = np.array([*model.causes, "censored"])[cause]
+        batches.append(frame[frame["id"] <= people])
+    return pd.concat(batches, ignore_index=True)
+
+
+def _clock(model: "GaussianModel", p: Parameters, plan: Design) -> Clock:
+    """Ticks of a month or less: short beside the visits, and beside the fastest feedback."""
+    start, span = plan.youngest - model.reference_age, plan.oldest + plan.follow_up - plan.youngest
+    if model.step:
+        period = int(np.ceil(12 * model.step))
+        tick = model.step / period
+    else:
+        speed = max(np.linalg.norm((p.feedback + p.feedback_age_slope * s)[..., 0], 2) for s in (start, start + span))
+        period, tick = 1, 1 / (12 * np.ceil(np.clip(max(speed / 3, 0.5 / plan.visit_interval), 1, 100)))
+    s = start + tick * np.arange(round_up(int(span / tick) + 3, 512))
+    if model.step:
+        moves = jax.jit(kernel.stepped)(p, s + tick - model.step, tick, np.ones(len(s), dtype=bool))
+    else:
+        immortal = p._replace(linear=0 * p.linear, quadratic=0 * p.quadratic, theta=0 * p.theta)
+        moves = jax.jit(kernel.solved)(immortal, s, tick)
+    noise = np.moveaxis(np.asarray(moves.noise), -1, 0)
+    _require_finite(noise)
+    root = np.moveaxis(matrix_root(noise), 0, -1)
+    return Clock(start, tick, moves.offset, moves.transition, root, period, model.step is not None)
+
+
+def _batch(
+    p: Parameters, clock: Clock, plan: Design, random: np.random.Generator
+) -> tuple[Integers, Floats, Floats, Floats, Integers]:
+    """The visits of one batch: person, s, measurements (visits, n), s at exit, and cause (-1 if alive)."""
+    size, end = len(p.entry_mean), plan.follow_up / clock.tick
+    entry = random.integers(0, int((plan.oldest - plan.youngest) / clock.tick + 1e-9) + 1, _BATCH)
+    entry_s = clock.start + entry * clock.tick
+    start = entry_mean_at(p, entry_s) + matrix_root(p.entry_covariance[..., 0]) @ random.normal(size=(size, _BATCH))
+
+    number = np.arange(int(plan.follow_up / plan.visit_interval) + 3)[:, None]
+    early_or_late = random.uniform(-0.2, 0.2, (len(number), _BATCH)) * (number > 0) * (not clock.held)
+    visits = np.round((number + early_or_late) * plan.visit_interval / clock.tick).astype(np.int64)
+    visits[-1] = np.iinfo(np.int32).max
+    key = jax.random.key(random.integers(2**31))
+    lives = jax.tree.map(np.asarray, live(p, clock, key, start, entry, visits, int(np.ceil(end - 1e-9))))
+
+    leaves = np.minimum(lives.death, end)
+    person, visit = np.nonzero(((visits < leaves - 1e-9) | (number == 0)).T)
+    values = lives.seen[visit, :, person]
+    _require_finite(values)
+    values = values + np.sqrt(p.measurement_variance[:, 0]) * random.normal(size=values.shape)
+    values[random.random(values.shape) < plan.missing] = np.nan
+    cause = np.where(lives.death <= end, lives.cause, -1)
+    age = entry_s[person] + visits[visit, person] * clock.tick
+    return person, age, values, (entry_s + leaves * clock.tick)[person], cause[person]
+
+
+def _require_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise InputError("The simulated factors overflow. Check the model's `feedback`, which is a rate a year.")

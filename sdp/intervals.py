@@ -1,0 +1,54 @@
+"""Standard errors and 95 % intervals for any result of a fitted model.
+
+With R Rᵀ the covariance of the estimates, a result is computed at the estimates (lane 0) and at a
+small move along each column of R (one lane each): the *draws*. The moves in the result give its
+variance, which is the delta method. Results that share draws can be subtracted lane by lane, so a
+difference gets the interval that allows for their correlation.
+
+The moves are small on purpose. Full-size draws would make a hazard of low rank negative.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from sdp.arrays import Floats
+
+#: The size of a draw, in standard errors.
+DRAW = 1e-5
+#: The 97.5th percentile of the normal distribution.
+Z = 1.959963984540054
+
+Scale = Literal["linear", "log"]
+
+
+def draws(estimate: Floats, root: Floats) -> Floats:
+    """The lanes (parameters, 1 + columns of `root`): the estimate, then each draw."""
+    return estimate[:, None] + DRAW * np.column_stack([np.zeros(len(estimate)), root])
+
+
+def deviations(values: Floats) -> Floats:
+    """A square root of the covariance of results given on lanes; the inverse of `draws`."""
+    return (values[..., 1:] - values[..., :1]) / DRAW
+
+
+def standard_error(values: Floats) -> Floats:
+    return np.linalg.norm(deviations(values), axis=-1)
+
+
+def bounds(values: Floats, scale: Scale = "linear") -> tuple[Floats, Floats]:
+    """The 95 % limits of results given on lanes, symmetric on `scale`."""
+    estimate, margin = values[..., 0], Z * standard_error(values)
+    if scale == "linear":
+        return estimate - margin, estimate + margin
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratio = np.exp(np.divide(margin, estimate, out=np.zeros_like(margin), where=estimate > 0))
+        return estimate / ratio, estimate * ratio
+
+
+def columns(name: str, values: Floats, scale: Scale = "linear") -> dict[str, Floats]:
+    """Table columns for a result: `name`, and `name_lower` and `name_upper` if there are draws."""
+    if values.shape[-1] == 1:
+        return {name: values[..., 0]}
+    lower, upper = bounds(values, scale)
+    return {name: values[..., 0], f"{name}_lower": lower, f"{name}_upper": upper}

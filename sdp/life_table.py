@@ -1,0 +1,114 @@
+"""The life table that every model gives."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sdp import intervals
+from sdp.arrays import Floats
+from sdp.cells import Cells
+from sdp.errors import InputError, require_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RADIX = 100_000
+#: Tables end here, with an open row.
+LAST_AGE = 130.0
+
+
+#: Gives a cohort's cells for any rising ages, of which the first is the table's own.
+Source = Callable[[Floats], Cells]
+
+
+class LifeTable:
+    """Survival, deaths by cause, life expectancy and the survivors' factors, by single age."""
+
+    def __init__(self, cells: Cells, source: Source) -> None:
+        self._cells, self._source = cells, source
+
+    def __repr__(self) -> str:
+        age = self._cells.ages[0]
+        return f"<LifeTable from age {age:g}: life expectancy {self.life_expectancy():.2f}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row an age; the last row is open, and holds everyone who reaches it.
+
+        `lx` is the number alive of 100,000, `dx` and `dx_CAUSE` the deaths before the next age, `qx`
+        their chance, `Lx` the years lived and `ex` the life expectancy. `mean_FACTOR` and `sd_FACTOR`
+        are the survivors' true values, without measurement error. A fitted model adds the 95 %
+        limits `ex_lower` and `ex_upper`.
+        """
+        cells = self._cells
+        alive, dying = RADIX * np.exp(cells.log_survival()[:, 0]), -np.expm1(-cells.hazard[:, 0])
+        table = {
+            "age": age_column(cells.ages),
+            "lx": alive,
+            "dx": alive * dying,
+            "qx": dying,
+            "Lx": alive * cells.years[:, 0],
+            **intervals.columns("ex", cells.expectancy(), "log"),
+            **{f"dx_{cause}": alive * cells.deaths[:, k, 0] for k, cause in enumerate(cells.causes)},
+        }
+        for k, factor in enumerate(cells.factors.names):
+            table[f"mean_{factor}"] = cells.factors.means[:, k]
+            table[f"sd_{factor}"] = np.sqrt(np.maximum(cells.factors.covariances[:, k, k], 0))
+        return pd.DataFrame(table)
+
+    def life_expectancy(self, age: float | None = None) -> float:
+        """The years left to someone alive at `age`, by default the table's first."""
+        row = 0 if age is None else row_at(self._cells.ages, age)
+        return float(self._cells.expectancy()[row, 0])
+
+    def covariance(self, age: float) -> pd.DataFrame:
+        """The covariance of the factors among those alive at `age`."""
+        names = list(self._cells.factors.names)
+        values = self._cells.factors.covariances[row_at(self._cells.ages, age)]
+        return pd.DataFrame(values, index=names, columns=names)
+
+    def plot(self) -> "Figure":
+        """Life expectancy by age, with its 95 % band, for as long as 1 in 1,000 is alive."""
+        from sdp.plots import Chart
+
+        chart = Chart("Life expectancy", "Age (years)", "Years left")
+        chart.column(populated(self.to_frame()), "age", "ex")
+        chart.axes.set_ylim(bottom=0)
+        return chart.finish()
+
+    def plot_deaths(self) -> "Figure":
+        """Deaths at each age, stacked by cause."""
+        from sdp.plots import Chart
+
+        table = populated(self.to_frame().iloc[:-1])
+        chart = Chart("Deaths by cause", "Age (years)", f"Deaths a year, of {RADIX:,}")
+        chart.stack(table["age"] + 0.5, {cause: table[f"dx_{cause}"] for cause in self._cells.causes})
+        return chart.finish()
+
+
+def populated(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a life table at which at least 1 in 1,000 is alive."""
+    return table[table["lx"] >= RADIX / 1000]
+
+
+def require_start_age(age: float) -> float:
+    return require_number("The start age", age, 0, LAST_AGE - 1)
+
+
+def table_ages(start_age: float) -> Floats:
+    """The ages of the rows of a table that starts at `start_age`."""
+    return start_age + np.arange(np.floor(LAST_AGE - start_age) + 1)
+
+
+def age_column(ages: Floats) -> np.ndarray:
+    """Ages for a table: integers where all are whole."""
+    return ages.astype(np.int64) if np.all(ages == np.round(ages)) else ages
+
+
+def row_at(ages: Floats, age: float) -> int:
+    """The position of `age` among a table's `ages`."""
+    rows = np.flatnonzero(np.abs(ages - age) < 1e-9)
+    if not len(rows):
+        raise InputError(f"The table has no row for age {age:g}: it runs by years from {ages[0]:g} to {ages[-1]:g}.")
+    return int(rows[0])

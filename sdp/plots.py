@@ -1,0 +1,128 @@
+"""The look that all plots share. Figures are matplotlib's, made without pyplot and its global state."""
+
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+OBSERVED = "#333333"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_HATCHES = ("", "//", "..", "xx")
+
+
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        """Shows it in a notebook that has not imported pyplot."""
+        return to_svg(self)
+
+
+class Chart:
+    """One pair of axes. Labels are shown as typed, whatever signs they hold."""
+
+    def __init__(self, title: str, x: str, y: str, *, height: float = 3.7) -> None:
+        self._figure = _Figure(figsize=(5.4, height), layout="constrained")
+        self.axes = self._figure.add_subplot()
+        self.axes.set_title(_plain(title, 52), loc="left", fontsize=11, fontweight="bold")
+        self.axes.set_xlabel(_plain(x, 60))
+        self.axes.set_ylabel(_plain(y, 40))
+        self.axes.spines[["top", "right"]].set_visible(False)
+        self.axes.grid(color="#e6e6e6", linewidth=0.6)
+        self.axes.set_axisbelow(True)
+        self._legend: list[tuple[Any, str]] = []
+        self._series = 0
+
+    def line(self, x: Any, y: Any, label: str = "", band: tuple[Any, Any] | None = None) -> None:
+        """A model's curve in the next colour, over its `band` of lower and upper limits."""
+        colour, dashes = COLOURS[self._series % len(COLOURS)], _DASHES[self._series % len(_DASHES)]
+        self._series += 1
+        if band is not None:
+            self.axes.fill_between(x, *band, color=colour, alpha=0.16, linewidth=0)
+        self._name(self.axes.plot(x, y, color=colour, linestyle=dashes, linewidth=1.8)[0], label)
+
+    def column(self, table: Any, x: str, y: str, label: str = "") -> None:
+        """The `line` of a table's column, with the band of `y_lower` and `y_upper` if it has them."""
+        band = (table[f"{y}_lower"], table[f"{y}_upper"]) if f"{y}_lower" in table else None
+        self.line(table[x], table[y], label, band)
+
+    def steps(self, x: Any, y: Any, label: str, band: tuple[Any, Any]) -> None:
+        """An observed curve that holds each value until the next."""
+        self.axes.fill_between(x, *band, step="post", color=OBSERVED, alpha=0.14, linewidth=0)
+        self._name(self.axes.step(x, y, where="post", color=OBSERVED, linewidth=1.1)[0], label)
+
+    def points(self, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = None) -> None:
+        """Observed values, with a bar from each one's lower to its upper limit."""
+        if band is not None:
+            self.axes.vlines(x, *band, color=OBSERVED, linewidth=1)
+        self._name(self.axes.plot(x, y, "o", color=OBSERVED, markersize=4)[0], label)
+
+    def stack(self, x: Any, layers: Mapping[str, Any]) -> None:
+        """Areas on top of one another, the first at the bottom."""
+        base = np.zeros(len(x))
+        for name, values in layers.items():
+            top = base + np.asarray(values)
+            self._name(self.axes.fill_between(x, base, top, **self._fill()), name)
+            base = top
+        self.axes.margins(0)
+
+    def bars(self, names: Sequence[str], groups: Mapping[str, Any], bands: Mapping[str, Any] | None = None) -> None:
+        """Horizontal bars: a row for each of `names`, and in it a bar for each group."""
+        height = 0.8 / len(groups)
+        for k, (group, values) in enumerate(groups.items()):
+            rows = np.arange(len(names)) - 0.4 + (k + 0.5) * height
+            self._name(self.axes.barh(rows, values, height, **self._fill()), group)
+            if bands and group in bands:
+                self.axes.hlines(rows, *bands[group], color=OBSERVED, linewidth=1)
+        self.axes.set_yticks(range(len(names)), [_plain(name, 24) for name in names])
+        self.axes.invert_yaxis()
+        self.axes.axvline(0, color=OBSERVED, linewidth=0.8)
+        self.axes.grid(False, axis="y")
+        self._figure.set_figheight(min(1.8 + len(names) * max(0.45, 0.2 * len(groups)), 20))
+
+    def logarithmic(self) -> None:
+        """Put the vertical axis on a log scale, with plain numbers."""
+        self.axes.set_yscale("log")
+        low, high = self.axes.get_ylim()
+        self.axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        shown = "125" if high / low < 100 else ""
+        self.axes.yaxis.set_minor_formatter(FuncFormatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in shown else ""))
+
+    def finish(self) -> Figure:
+        """The figure, with a legend under it if anything was named."""
+        if self._legend:
+            handles, labels = zip(*self._legend, strict=True)
+            columns = int(np.clip(60 // (max(map(len, labels)) + 7), 1, 4))
+            self._figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+            rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+            self._figure.set_figheight(self._figure.get_figheight() + 0.2 * rows)
+        return self._figure
+
+    def _fill(self) -> dict[str, Any]:
+        turn, colour = divmod(self._series, len(COLOURS))
+        self._series += 1
+        hatch = _HATCHES[turn % len(_HATCHES)]
+        return {"facecolor": COLOURS[colour], "hatch": hatch, "edgecolor": "white", "linewidth": 0.4}
+
+    def _name(self, handle: Any, label: str) -> None:
+        if label:
+            # matplotlib hides a label that starts with an underscore.
+            self._legend.append((handle, _plain("\u200b" + label if label[0] == "_" else label, 56)))
+
+
+def _plain(text: str, width: int) -> str:
+    """`text` wrapped, and with its dollar signs kept from starting mathematics."""
+    return textwrap.fill(text, width, max_lines=4, placeholder="…").replace("$", r"\$")
+
+
+def to_svg(figure: Figure) -> str:
+    """The figure as SVG, with its text as text. The same figure always gives the same bytes."""
+    buffer = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sdp"}):
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return buffer.getvalue()
