@@ -1,0 +1,1 @@
+"""Readers and checks of data. Nothing here imports JAX."""

@@ -1,0 +1,116 @@
+"""A checked cohort: people, their visits and how each left the study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.identifiability import require_fit
+from sdp.arrays import Flags, Floats, Integers
+from sdp.errors import InputError, counted, listing
+
+#: The `cause` of someone who was alive at exit.
+ALIVE = -1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """People followed through visits to death or censoring. Get one from `read_cohort`."""
+
+    source: str  #: the name of the file
+    factors: tuple[str, ...]
+    causes: tuple[str, ...]
+    notes: tuple[str, ...]  #: what was changed or looks odd
+    # By visit, in order of person and then age.
+    _person: Integers
+    _age: Floats
+    _values: Floats  #: (visits, factors), NaN where missing
+    # By person.
+    _ids: np.ndarray
+    _exit_age: Floats
+    _cause: Integers  #: a position in `causes`, or ALIVE
+
+    @property
+    def people(self) -> int:
+        return len(self._ids)
+
+    @property
+    def visits(self) -> int:
+        return len(self._age)
+
+    @property
+    def deaths(self) -> dict[str, int]:
+        """The number of deaths from each cause."""
+        return {cause: int((self._cause == k).sum()) for k, cause in enumerate(self.causes)}
+
+    @property
+    def person_years(self) -> float:
+        return float((self._exit_age - self._entry_age).sum())
+
+    def __repr__(self) -> str:
+        people, deaths = counted(self.people, "person", "people"), counted(sum(self.deaths.values()), "death")
+        return f"<Cohort of {people}, {counted(self.visits, 'visit')}, {deaths}; factors {listing(self.factors)}>"
+
+    def summary(self) -> pd.DataFrame:
+        """What was read, one row an `item`: its `count` and, for ages and factors, its mean and range."""
+        rows: list[dict[str, object]] = [
+            {"item": "people", "count": self.people},
+            {"item": "visits", "count": self.visits},
+        ]
+        rows.append({"item": "deaths", "count": sum(self.deaths.values())})
+        rows += [{"item": f"deaths: {cause}", "count": count} for cause, count in self.deaths.items()]
+        measures = [("age at entry", self._entry_age), ("age at exit", self._exit_age)]
+        for item, values in [*measures, *zip(self.factors, self._values.T, strict=True)]:
+            seen = pd.Series(values).dropna()
+            statistics = {"mean": seen.mean(), "sd": seen.std(), "min": seen.min(), "max": seen.max()}
+            rows.append({"item": item, "count": len(seen), "missing": len(values) - len(seen), **statistics})
+        return pd.DataFrame(rows).astype({"missing": "Int64"})
+
+    def check(self) -> None:
+        """Raise `InputError` if no model can be fitted: a constant or redundant factor, no deaths."""
+        require_fit(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cohort in the standard layout, one row a visit."""
+        cause = np.array([*self.causes, "censored"])[self._cause]
+        before = pd.DataFrame({"id": self._ids[self._person], "age": self._age})
+        after = pd.DataFrame({"exit_age": self._exit_age[self._person], "cause": cause[self._person]})
+        return pd.concat([before, pd.DataFrame(self._values, columns=list(self.factors)), after], axis=1)
+
+    @cached_property
+    def _first(self) -> Flags:
+        """Whether each visit is its person's first."""
+        return np.diff(self._person, prepend=-1) != 0
+
+    @cached_property
+    def _last(self) -> Flags:
+        return np.roll(self._first, -1)
+
+    @property
+    def _entry_age(self) -> Floats:
+        return self._age[self._first]
+
+    @cached_property
+    def _gap(self) -> Floats:
+        """The years from each visit to the next or, from the last, to exit."""
+        return np.where(self._last, self._exit_age[self._person], np.roll(self._age, -1)) - self._age
+
+    def _with_factors(self, factors: Sequence[str]) -> "Cohort":
+        """The cohort with these of its factors, in this order."""
+        columns = [self.factors.index(factor) for factor in factors]
+        return replace(self, factors=tuple(factors), _values=self._values[:, columns])
+
+    def _pairs(self, columns: list[int]) -> tuple[Integers, Integers]:
+        """The earlier and later of a person's successive visits at which all of `columns` were measured."""
+        seen = np.flatnonzero(~np.isnan(self._values[:, columns]).any(axis=1))
+        same = np.diff(self._person[seen]) == 0
+        return seen[:-1][same], seen[1:][same]
+
+
+def require_cohort(cohort: object) -> Cohort:
+    """`cohort`, unless it is raw data that was meant to go through `read_cohort` first."""
+    if not isinstance(cohort, Cohort):
+        raise InputError(f"A Cohort is needed, not a {type(cohort).__name__}. Pass the data through `read_cohort`.")
+    return cohort

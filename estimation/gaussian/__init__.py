@@ -1,0 +1,1 @@
+"""The likelihood of the Gaussian process model, and its fits."""

@@ -1,0 +1,87 @@
+"""Starting values from the data, and the rough size of each estimate's error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.gaussian.frame import Frame
+from estimation.gaussian.structure import Structure
+from sdp.arrays import Floats
+
+#: The share of a cause's hazard that starts in its background term, where it has one.
+_BACKGROUND = 0.3
+
+
+class Start(NamedTuple):
+    """Vectors in a `Layout`, for standardised factors."""
+
+    values: Floats
+    scale: Floats
+
+
+def starting_values(frame: Frame, structure: Structure) -> Start:
+    """Independent factors that revert to a line in age, and Gompertz hazards nearly flat in them."""
+    cohort, index, reference_age, step = frame.cohort, frame.layout.index, frame.age, structure.step
+    values, scale = np.zeros(len(frame.layout)), np.ones(len(frame.layout))
+    for j, z in enumerate(frame.values.T):
+        _start_factor(values, j, z, frame, structure)
+    size = len(cohort.factors)
+    entry, exit = cohort._entry_age - reference_age, cohort._exit_age - reference_age
+    ages = max(float(exit.std()), float((cohort._age - reference_age).std()), 1.0)
+    for c, deaths in enumerate(cohort.deaths.values()):
+        level, theta = _gompertz(entry, exit, cohort._cause == c)
+        share = _BACKGROUND * structure.background
+        if structure.theta == "zero":
+            share, values[index.background_theta[c]], theta = 1 - _BACKGROUND, theta, 0
+        values[index.theta[c]], values[index.constant[c]] = theta, 0.8 * (1 - share) * level
+        values[index.quadratic[c].diagonal()] = 0.4 * (1 - share) * level / size
+        values[index.background_level[c]] = share * level
+        for part in (index.constant, index.linear, index.quadratic, index.background_level):
+            scale[part[c]] = level / np.sqrt(deaths)
+        scale[index.theta[c]] = 1 / (ages * np.sqrt(deaths))
+        scale[index.background_theta[c]] = scale[index.theta[c]] / _BACKGROUND
+
+    # Each estimate is about as good as a mean or a regression slope with this many observations.
+    gaps = cohort._gap[~cohort._last]
+    people, steps = cohort.people, len(gaps)
+    span = max(float(gaps.mean()) / (step or 1), 1.0 if step else 0.0)
+    drift = 0.7 / (span * np.sqrt(steps))
+    scale[index.entry_mean], scale[index.entry_covariance] = 1 / np.sqrt(people), 1 / np.sqrt(people)
+    scale[index.entry_age_slope] = 1 / (np.sqrt(people) * max(float(entry.std()), 1.0))
+    scale[index.intercept], scale[index.feedback], scale[index.diffusion] = drift, drift, drift
+    scale[index.age_slope], scale[index.feedback_age_slope] = drift / ages, drift / ages
+    scale[index.measurement_variance] = 0.5 / np.sqrt(steps)
+    return Start(values, scale)
+
+
+def _start_factor(values: Floats, j: int, z: Floats, frame: Frame, structure: Structure) -> None:
+    """Factor j's line in age, its variance about it, and the reversion that its autocorrelation implies."""
+    cohort, index, step = frame.cohort, frame.layout.index, structure.step
+    seen, s = ~np.isnan(z), cohort._age - frame.age
+    level, slope = np.linalg.lstsq(np.column_stack([np.ones(seen.sum()), s[seen]]), z[seen], rcond=None)[0]
+    residual = z - level - slope * s
+    variance = float(np.nanvar(residual))
+    earlier, later = cohort._pairs([j])
+    correlation = np.clip(1 - np.mean((residual[later] - residual[earlier]) ** 2) / (2 * variance), 0.1, 0.99)
+    # Measurement error and true change each get half of the blame for the lost correlation.
+    reliability = np.sqrt(correlation) if structure.measurement_error else 1.0
+    rate = -np.log(correlation / reliability) / np.mean(s[later] - s[earlier])
+    true_variance = reliability * variance
+
+    values[index.entry_mean[j]], values[index.entry_age_slope[j]] = level, slope
+    values[index.entry_covariance[j, j]] = true_variance
+    values[index.measurement_variance[j]] = variance - true_variance
+    if step is None:
+        dynamics = -rate, slope + rate * level, rate * slope, 2 * rate * true_variance
+    else:
+        kept = np.exp(-rate * step)
+        dynamics = kept, slope * step + (1 - kept) * level, (1 - kept) * slope, (1 - kept**2) * true_variance
+    values[[index.feedback[j, j], index.intercept[j], index.age_slope[j], index.diffusion[j, j]]] = dynamics
+
+
+def _gompertz(entry: Floats, exit: Floats, died: np.ndarray) -> tuple[float, float]:
+    """The level and slope of the best Gompertz hazard among a few slopes."""
+    slopes = np.linspace(-0.045, 0.195, 25)
+    levels = died.sum() / np.array([((np.exp(k * exit) - np.exp(k * entry)) / k).sum() for k in slopes])
+    best = np.argmax(died.sum() * np.log(levels) + slopes * exit[died].sum())
+    return float(levels[best]), float(slopes[best])

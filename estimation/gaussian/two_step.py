@@ -1,0 +1,145 @@
+"""The papers' own fit, in discrete time: least squares for the dynamics, and then the hazards.
+
+With no measurement error and a complete visit at every step, the likelihood splits into these parts
+and the result is the maximum likelihood estimate. Otherwise each part uses the visits that it can.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.gaussian.frame import Frame
+from estimation.gaussian.likelihood import OFF_STEP, Likelihood
+from estimation.gaussian.start import starting_values
+from estimation.gaussian.structure import Structure, hazard_blocks
+from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
+from estimation.result import Fit, verdict
+from estimation.uncertainty import covariance
+from sdp.arrays import Array, Flags, Floats, Integers, matrix_root
+from sdp.errors import InputError, counted, require_whole
+from sdp.gaussian.model import GaussianModel
+from sdp.gaussian.parameters import Parameters, hazards_at, hazards_over
+from sdp.precision import float64
+
+
+@float64
+def fit_two_step(
+    cohort: Cohort,
+    *,
+    step: float | None = None,
+    reference_age: float | None = None,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+) -> Fit[GaussianModel]:
+    """Fit the discrete-time model as Tolley and Manton did, with no measurement error.
+
+    `step` is in years; by default it is the median gap between visits. Visits with a missing value,
+    gaps that are not one step and follow-up more than a step after a visit are left out, and counted
+    in the notes. `log_likelihood` is that of all the data, so it compares with `fit_gaussian`'s.
+    """
+    max_steps = require_whole("The limit on steps", max_steps, 1)
+    frame = Frame.of(require_cohort(cohort), reference_age)
+    if step is None:
+        step = float(f"{np.median(cohort._gap[~cohort._last]):.2g}")
+    start = starting_values(frame, Structure(step, measurement_error=False))
+    layout, index, z, s = frame.layout, frame.layout.index, frame.values, cohort._age - frame.age
+    vector, complete = start.values.copy(), ~np.isnan(z).any(axis=1)
+
+    first = complete & cohort._first
+    pairs = complete & np.roll(complete, -1) & ~cohort._last & (np.abs(cohort._gap / step - 1) <= OFF_STEP)
+    line = np.column_stack([np.ones(len(s)), s])
+    entry = np.column_stack([index.entry_mean, index.entry_age_slope]), index.entry_covariance
+    dynamics = np.column_stack([index.intercept, index.age_slope, index.feedback]), index.diffusion
+    roots = [
+        _regress(vector, *entry, line[first], z[first], "complete first visits"),
+        _regress(
+            vector,
+            *dynamics,
+            np.column_stack([line, z])[pairs],
+            np.roll(z, -1, axis=0)[pairs],
+            f"pairs of complete visits {step:g} years apart",
+        ),
+    ]
+
+    dies = complete & cohort._last & (cohort._cause[cohort._person] != ALIVE) & (cohort._gap <= step + 1e-9)
+    problem = _hazard_problem(frame, vector, start.scale, step, complete, dies)
+    maximum = maximize(problem, max_steps, progress)
+    spread = covariance(maximum.curvature, problem.free, layout.names) if not maximum.failure else None
+    failure = spread.failure if spread else maximum.failure
+    root = np.hstack([*roots, spread.root] if spread else roots)
+
+    deaths, gaps = sum(cohort.deaths.values()), int((~cohort._last).sum())
+    notes = [*cohort.notes, *(spread.notes if spread else ())]
+    if (used := (int(first.sum()), int(pairs.sum()), int(dies.sum()))) != (cohort.people, gaps, deaths):
+        notes.append(
+            f"The two-step fit uses {used[0]:,} of {counted(cohort.people, 'first visit')}, {used[1]:,} of "
+            f"{counted(gaps, 'gap')} between visits and {used[2]:,} of {counted(deaths, 'death')}. The rest have "
+            f"a missing value or do not fall within one {step:g}-year step. Maximum likelihood uses them all."
+        )
+    terms = Likelihood(cohort, layout, frame.units, frame.age, step).exact(maximum.estimate)
+    return Fit(
+        model=frame.model(maximum.estimate, root, step, converged=not failure),
+        data=cohort,
+        converged=not failure,
+        message=verdict(failure, "Try fewer factors or causes of death, or raise `max_steps`.", maximum.steps),
+        log_likelihood=float(terms.sum()),
+        parameters=len(Structure(step, measurement_error=False).free(layout)),
+        people=cohort.people,
+        deaths=deaths,
+        notes=tuple(notes),
+        details={"method": "two-step", "steps": maximum.steps, "remaining_gain": maximum.remaining},
+    )._announced(cohort.notes)
+
+
+def _regress(vector: Floats, slopes: Integers, noise: Integers, x: Floats, y: Floats, what: str) -> Floats:
+    """Put the regression of y on x into `vector`, and give a root of the covariance of those entries."""
+    if len(x) < x.shape[1] + y.shape[1] + 5 or np.linalg.matrix_rank(x) < x.shape[1]:
+        raise InputError(
+            f"The two-step fit needs {what}, at a range of ages, and the {len(x):,} that there are will not do. "
+            "Check the step, or fit by maximum likelihood."
+        )
+    coefficients = np.linalg.lstsq(x, y, rcond=None)[0].T
+    residuals = y - x @ coefficients.T
+    variance = residuals.T @ residuals / len(x)
+    vector[slopes], vector[noise] = coefficients, variance
+
+    i, j = np.triu_indices(len(variance))
+    wishart = (variance[i][:, i] * variance[j][:, j] + variance[i][:, j] * variance[j][:, i]) / len(x)
+    root = np.zeros((len(vector), slopes.size + len(i)))
+    root[slopes.ravel(), : slopes.size] = np.kron(matrix_root(variance), matrix_root(np.linalg.inv(x.T @ x)))
+    root[noise[i, j], slopes.size :] = matrix_root(wishart)
+    return root
+
+
+def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, used: Flags, dies: Flags) -> Problem:
+    """The likelihood of surviving, or not, for up to a step from each visit in `used`."""
+    cohort, layout = frame.cohort, frame.layout
+    death = (dies & (cohort._cause[cohort._person] == np.arange(len(layout.causes))[:, None]))[:, used]
+    for cause, own in zip(layout.causes, death, strict=True):
+        if not own.any():
+            raise InputError(
+                f"The cause '{cause}' has no deaths within a {step:g}-year step of a complete visit. Pool it "
+                "with others through `causes`, or fit by maximum likelihood."
+            )
+    visits = jax.device_put(
+        (frame.values[used].T, (cohort._age - frame.age)[used], np.minimum(cohort._gap, step)[used], death)
+    )
+
+    def evaluate(vector: Floats) -> Evaluation:
+        (_, terms), gradient = _hazard_terms(layout.unpack(vector), *visits)
+        return Evaluation(np.bincount(cohort._person[used], terms), layout.pack_gradient(gradient))
+
+    blocks = hazard_blocks(layout)
+    free = np.union1d(layout.index.theta, [block.entries for block in blocks])
+    return Problem(evaluate, start, free, scale, blocks)
+
+
+@jax.jit
+def _hazard_terms(p: Parameters, x: Array, s: Array, length: Array, death: Array) -> Array:
+    def total(p: Parameters) -> tuple[Array, Array]:
+        rate = (death * hazards_at(p, s + length).mean(x, 0)).sum(0)
+        terms = jnp.log(jnp.where(death.any(0), rate, 1)) - hazards_over(p, s, length).total().mean(x, 0)
+        return terms.sum(), terms
+
+    return jax.value_and_grad(total, has_aux=True)(p)
