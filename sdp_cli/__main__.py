@@ -1,0 +1,3 @@
+from sdp_cli.main import run
+
+run()

@@ -1,0 +1,121 @@
+"""Commands that read a cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import estimation
+import sdp
+import sdp_cli
+from sdp.errors import InputError, position
+from sdp.files import require_folder
+from sdp_cli import console
+from sdp_cli.options import Floors, Folder, MaxSteps, ModelFile, amounts, grouped, names
+
+Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file with one row a visit.")]
+Factors = Annotated[str, typer.Option(metavar="A,B", help="The columns of risk factors.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file maps onto the cohort layout."""
+
+    id: Annotated[str, typer.Option(metavar="COLUMN", help="The person.")] = "id"
+    age: Annotated[str, typer.Option(metavar="COLUMN", help="The age at the visit, in years.")] = "age"
+    exit_age: Annotated[str, typer.Option(metavar="COLUMN", help="The age at death or last contact.")] = "exit_age"
+    cause: Annotated[str, typer.Option(metavar="COLUMN", help="The cause of death; censored, 0 or empty if alive.")] = (
+        "cause"
+    )
+    censored: Annotated[str | None, typer.Option(metavar="A,B", help="More labels that mean alive at exit.")] = None
+    causes: Annotated[str | None, typer.Option(metavar="A,B", help="Keep these causes, and pool the rest.")] = None
+
+    def read(self, data: Path, factors: Sequence[str]) -> "estimation.Cohort":
+        columns = {"id": self.id, "age": self.age, "exit_age": self.exit_age, "cause": self.cause}
+        causes = None if self.causes is None else names(self.causes)
+        return estimation.read_cohort(data, factors, censored=names(self.censored), causes=causes, **columns)
+
+
+@grouped
+def check(data: Data, factors: Factors, reading: Reading) -> None:
+    """Show what a cohort file holds, and whether it can be fitted."""
+    cohort = reading.read(data, names(factors))
+    console.show(cohort.summary())
+    cohort.check()
+
+
+@grouped
+def gaussian(
+    data: Data,
+    factors: Factors,
+    out: Folder,
+    reading: Reading,
+    start_age: Annotated[
+        float | None, typer.Option(help="The life table's first age. [default: the youngest, rounded down to 5]")
+    ] = None,
+    floors: Floors = None,
+    step: Annotated[float | None, typer.Option(help="Use discrete time, with steps of this many years.")] = None,
+    two_step: Annotated[
+        bool, typer.Option("--two-step", help="The papers' fit in discrete time: least squares, then the hazards.")
+    ] = False,
+    measurement_error: Annotated[bool, typer.Option(help="Estimate each factor's error of measurement.")] = True,
+    feedback_age_slope: Annotated[
+        bool, typer.Option("--feedback-age-slope", help="Let the feedback change with age.")
+    ] = False,
+    background: Annotated[
+        bool, typer.Option("--background", help="Add to each cause a Gompertz hazard that no factor affects.")
+    ] = False,
+    theta: Annotated[
+        Literal["each", "zero"], typer.Option(help="The quadratic hazards' rise with age; zero is Yashin's form.")
+    ] = "each",
+    reference_age: Annotated[
+        float | None, typer.Option(help="The age for which coefficients are written. [default: a central one]")
+    ] = None,
+    max_steps: MaxSteps = 3000,
+) -> None:
+    """Fit the stochastic process model to a cohort, and make its life table."""
+    from sdp.life_table import require_start_age
+
+    cohort, least = reading.read(data, names(factors)), amounts(floors, "--floors")
+    for factor in least:
+        position(factor, cohort.factors, "factor in --floors")
+    if start_age is not None:
+        require_start_age(start_age)
+    if two_step and (feedback_age_slope or background or theta != "each"):
+        raise InputError(
+            "--two-step takes none of --feedback-age-slope, --background and --theta. Use --step for those."
+        )
+    require_folder(out)
+    with console.progress() as progress:
+        if two_step:
+            fit = estimation.fit_two_step(
+                cohort, step=step, reference_age=reference_age, max_steps=max_steps, progress=progress
+            )
+        else:
+            fit = estimation.fit_gaussian(
+                cohort,
+                step=step,
+                measurement_error=measurement_error,
+                feedback_age_slope=feedback_age_slope,
+                background=background,
+                theta=theta,
+                reference_age=reference_age,
+                max_steps=max_steps,
+                progress=progress,
+            )
+        progress("Writing the report")
+        summary = sdp_cli.write_report(replace(fit, model=fit.model.with_floors(least)), out, start_age=start_age)
+    console.finish(out, summary, converged=fit.converged)
+
+
+@grouped
+def score(model: ModelFile, data: Data, reading: Reading) -> None:
+    """Give a model's log-likelihood on a cohort, as JSON."""
+    from sdp.documents import format_json
+
+    loaded = sdp.load_model(model)
+    cohort = reading.read(data, loaded.factors)
+    result = {"log_likelihood": estimation.score(loaded, cohort), "people": cohort.people}
+    print(format_json(result | {"deaths": sum(cohort.deaths.values())}), end="")

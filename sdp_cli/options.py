@@ -1,0 +1,67 @@
+"""Options that several commands share, and how their text is read."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sdp.errors import InputError
+
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, such as run/model.json.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")]
+TableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table to this CSV file.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+MaxSteps = Annotated[int, typer.Option(help="Give up after this many steps of the search.")]
+Floors = Annotated[
+    str | None,
+    typer.Option(metavar="A=0,B=0", help="Keep the mean of these factors from falling below a value in life tables."),
+]
+
+
+def names(text: str | None) -> list[str]:
+    """The names in 'a, b'."""
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def numbers(text: str, option: str) -> list[float]:
+    """The numbers in '30,70'."""
+    try:
+        return [float(part) for part in names(text)]
+    except ValueError:
+        raise InputError(f"{option} is '{text}': give numbers, with commas between them.") from None
+
+
+def pairs(text: str | None, option: str) -> dict[str, str]:
+    """The names and values in 'a=log,b=sqrt'."""
+    found = [part.rpartition("=") for part in names(text)]
+    if not all(name and value for name, _, value in found):
+        raise InputError(f"{option} is '{text}': give NAME=VALUE, with commas between several.")
+    return {name.strip(): value.strip() for name, _, value in found}
+
+
+def amounts(text: str | None, option: str) -> dict[str, float]:
+    """The names and numbers in 'a=0,b=1.5'."""
+    return {name: numbers(value, f"'{name}' in {option}")[0] for name, value in pairs(text, option).items()}
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass, whose fields then appear as its options."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in own.items():
+        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+        command(**given)
+
+    run.__dict__["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

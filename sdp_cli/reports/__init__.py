@@ -1,0 +1,1 @@
+"""Results as a folder of tables beside one self-contained page."""

@@ -1,0 +1,120 @@
+"""The report on a fit of the Gaussian model."""
+
+import pandas as pd
+
+import estimation
+from estimation import Cohort, Fit
+from sdp import GaussianModel, InputError, LifeTable
+from sdp.errors import counted
+from sdp.life_table import require_start_age
+from sdp_cli.formats import interval
+from sdp_cli.reports import parts
+from sdp_cli.reports.page import Report
+
+_QUANTITIES = {
+    "hazard_at_mean": "Deaths per 1,000 person-years, at the mean",
+    "doubling_time": "Years for that to double",
+    "hazard_ratio_per_sd": "Hazard ratio, 1 SD above the mean",
+    "lowest_risk_value": "Value with the lowest risk",
+}
+
+
+def describe(report: Report, fit: Fit[GaussianModel], start_age: float | None = None) -> None:
+    """Fill `report`. The life table starts at `start_age`, or at the youngest entry rounded down to 5."""
+    cohort: Cohort = fit.data
+    start_age = require_start_age(cohort._entry_age.min() // 5 * 5 if start_age is None else start_age)
+    parts.open_fit(report, fit)
+    table = None
+    try:
+        with report.noting():
+            table = fit.model.life_table(start_age)
+        report.attach("life_table.csv", table.to_frame())
+    except InputError as error:
+        # The fit is worth keeping, and the table of an earlier run must not stay beside it.
+        report.notes.append(f"There is no life table. {error}")
+        report.attach("life_table.csv", pd.DataFrame({"error": [str(error)]}))
+
+    _results(report, fit, table)
+    report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
+    report.table(cohort.summary())
+    if table is not None:
+        _observed(report, fit, table)
+    _risks(report, fit.model)
+    if table is not None:
+        parts.life_table_section(
+            report,
+            table,
+            f"A cohort that starts at {start_age:g} with the factors of people who entered the study at that age. "
+            f"Nobody was followed past {cohort._exit_age.max():.0f}: later rows rest on the model's form alone, "
+            "which the intervals take to be right. Means and SDs are the survivors', free of measurement error.",
+        )
+    _parameters(report, fit)
+
+
+def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -> None:
+    report.summary = f"{counted(fit.people, 'person', 'people')}, {counted(fit.deaths, 'death')}."
+    report.section("Results")
+    if fit.converged:
+        report.summary += f" {fit.message}"
+    if table is not None:
+        rows = [row for _, row in table.to_frame().iloc[:41:20].iterrows()]
+        facts = {f"Life expectancy at {row['age']:g}, years": parts.estimate_of(row, "ex") for row in rows}
+        report.facts(facts)
+        if fit.converged:
+            report.summary += f" Life expectancy at {rows[0]['age']:g} is {parts.estimate_of(rows[0], 'ex')} years."
+            report.text("Brackets and bands are 95 % intervals for the error of estimation.")
+    report.facts(parts.fit_facts(fit))
+
+
+def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
+    diagnostics = estimation.diagnose(fit.model, fit.data)
+    report.section(
+        "Model and data",
+        "The solid line is what the model expects of people who enter at the ages that these did, and should "
+        "follow the observations. The dashed line follows one cohort from the life table's first age. The two "
+        "part where those who entered late differ from those who aged within the study.",
+    )
+    report.figures(diagnostics.plot_survival(table), *(diagnostics.plot_mean(f, table) for f in fit.model.factors))
+
+
+def _risks(report: Report, model: GaussianModel) -> None:
+    risks = model.risk_summary()
+    report.attach("risks.csv", risks)
+    report.section(
+        "Risk",
+        f"For a person aged {model.reference_age:g} with every other factor at its mean. Risk follows a factor's "
+        "true value, so it is steeper than that seen for a single measurement, and an SD is that of true values. "
+        "These are associations, not proof of cause. A lowest-risk value is given where one lies within the data.",
+    )
+    report.figures(*map(model.plot_risk, model.factors))
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    for _, row in risks.iterrows():
+        unit = 1000 if row["quantity"] == "hazard_at_mean" else 1
+        text = interval(*(unit * row[name] for name in ("estimate", "lower", "upper") if name in row))
+        rows.setdefault((row["quantity"], row["factor"]), {})[f"Cause: {row['cause']}"] = text + " *" * bool(
+            row["note"]
+        )
+    ordered = sorted(rows, key=lambda key: list(_QUANTITIES).index(key[0]))
+    report.table(
+        pd.DataFrame([{"Quantity": _QUANTITIES[q], "Factor": factor, **rows[q, factor]} for q, factor in ordered])
+    )
+    if risks["note"].any():
+        report.text("* The data do not bound this on one side or on both: the interval stops at the end of the range.")
+
+
+def _parameters(report: Report, fit: Fit[GaussianModel]) -> None:
+    model = fit.model
+    time = "continuous time" if model.step is None else f"steps of {model.step:g} years"
+    report.section("Parameters", f"Method: {fit.details['method']}, in {time}. With s = age − {model.reference_age:g}:")
+    drift = "intercept + age_slope·s + (feedback + feedback_age_slope·s) x"
+    report.equations(
+        "x at entry ~ Normal(mean + age_slope·s, covariance)",
+        f"dx = ({drift}) dt + noise" if model.step is None else f"next x = {drift} + noise",
+        "hazard = exp(theta·s) (constant + linear·x + ½ xᵀ quadratic x) + background",
+    )
+    report.text(
+        "The noise has the covariance named diffusion. feedback[a,b] is the effect of b on a. A hazard's "
+        "coefficients are for x = 0, and are best read through the section on risk."
+    )
+    summary = parts.headed(fit.summary())
+    report.table(summary, "All parameters", folded=len(summary) > 60)

@@ -1,0 +1,101 @@
+"""The one frame of every report: sections of text, tables and figures, and the files beside them."""
+
+import base64
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sdp.errors import ResultWarning, warn
+from sdp.files import write_texts
+from sdp.plots import to_svg
+from sdp.spreadsheets import to_csv
+from sdp_cli.formats import as_text
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("sdp_cli.reports", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+class Report:
+    """A page under construction. All that is given to it is plain text, and is escaped."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.summary = ""  #: the main result in a sentence or two
+        self.failure = ""  #: why the results must not be relied on
+        self.synthetic = ""  #: says so, if the data are synthetic
+        self.notes: list[str] = []
+        self._sections: list[dict[str, Any]] = []
+        self._files: dict[str, str | pd.DataFrame] = {}
+
+    def section(self, heading: str, *paragraphs: str) -> None:
+        self._sections.append({"heading": heading, "parts": []})
+        for paragraph in paragraphs:
+            self.text(paragraph)
+
+    def text(self, paragraph: str) -> None:
+        self._add("text", text=paragraph)
+
+    def equations(self, *lines: str) -> None:
+        self._add("equations", text="\n".join(lines))
+
+    def facts(self, facts: Mapping[str, str]) -> None:
+        """A few headline figures, each under its label."""
+        self._add("facts", facts=dict(facts))
+
+    def table(self, table: pd.DataFrame, caption: str = "", *, folded: bool = False) -> None:
+        """A table; a `folded` one opens when its caption is clicked."""
+        numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
+        rows = [list(zip(row, numeric, strict=True)) for row in as_text(table).to_numpy().tolist()]
+        header = list(zip(map(str, table.columns), numeric, strict=True))
+        self._add("table", header=header, rows=rows, caption=caption, folded=folded)
+
+    def figures(self, *figures: Figure) -> None:
+        images = [
+            {"svg": base64.b64encode(to_svg(figure).encode()).decode(), "title": figure.axes[0].get_title("left")}
+            for figure in figures
+        ]
+        self._add("figures", images=images)
+
+    def attach(self, name: str, content: str | pd.DataFrame) -> None:
+        """A file to write beside the page."""
+        self._files[name] = content
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[None]:
+        """Put the warnings of a computation on the page as well."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ResultWarning)
+            yield
+        for found in caught:
+            if not issubclass(found.category, ResultWarning):
+                warnings.warn(found.message, stacklevel=1)
+            elif str(found.message) not in self.notes:
+                self.notes.append(str(found.message))
+                warn(str(found.message))
+
+    def write(self, folder: Path) -> None:
+        """Write the page and its files, all or none. After a failure every table is marked."""
+        texts = {}
+        for name, content in self._files.items():
+            if isinstance(content, pd.DataFrame):
+                content = to_csv(content.assign(warning="not converged") if self.failure else content)
+            texts[folder / name] = content
+        page = _TEMPLATES.get_template("page.html").render(
+            report=self, sections=self._sections, files=list(self._files), version=version("stochastic-aging")
+        )
+        write_texts(texts | {folder / "report.html": page})
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self._sections[-1]["parts"].append({"kind": kind, **content})

@@ -1,0 +1,53 @@
+"""Parts that the reports of several models share."""
+
+import pandas as pd
+
+from estimation.result import Fit
+from sdp.documents import format_json
+from sdp.life_table import LifeTable, populated
+from sdp_cli.formats import interval
+from sdp_cli.reports.page import Report
+
+_HEADINGS = {"standard_error": "standard error", "lower": "95 % lower", "upper": "95 % upper"}
+
+
+def headed(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with its columns of uncertainty named for a reader."""
+    return table.rename(columns=_HEADINGS)
+
+
+def open_fit(report: Report, fit: Fit) -> None:
+    """Take a fit's verdict, its notes and its files."""
+    report.failure = "" if fit.converged else fit.message
+    report.notes += fit.notes
+    report.attach("model.json", format_json(fit.model.to_dict()))
+    report.attach("fit.json", format_json(fit.to_dict()))
+    report.attach("parameters.csv", fit.summary())
+
+
+def fit_facts(fit: Fit) -> dict[str, str]:
+    return {
+        "Verdict": "Converged" if fit.converged else "Not converged",
+        "Log-likelihood": f"{fit.log_likelihood:,.2f}",
+        "Parameters estimated": f"{fit.parameters:,}",
+    }
+
+
+def estimate_of(row: pd.Series, name: str, decimals: int = 2) -> str:
+    """A row's `name`, with its limits if it has them."""
+    return interval(row[name], row.get(f"{name}_lower"), row.get(f"{name}_upper"), decimals)
+
+
+def life_table_section(report: Report, table: LifeTable, *paragraphs: str) -> None:
+    frame = table.to_frame()
+    report.section("Life table", *paragraphs)
+    report.figures(table.plot(), table.plot_deaths())
+    shown, factors = populated(frame).iloc[::5], list(frame.filter(regex="^(mean|sd)_"))
+    report.table(shown.drop(columns=factors), "Every fifth age")
+    report.text(
+        "lx: alive, of 100,000. dx: deaths before the next age, in all and by cause. qx: the chance of that. "
+        "Lx: years lived. ex: life expectancy, with its 95 % limits."
+    )
+    if factors:
+        report.table(shown[["age", *factors]], "The survivors' factors")
+    report.table(frame, "Every age", folded=True)
