@@ -1,0 +1,78 @@
+"""Made-up models for the tests, as the content of model files."""
+
+import numpy as np
+
+import sdp
+
+load = sdp.load_model
+HEAD = {"format": "sdp-model", "version": 1, "kind": "gaussian"}
+
+
+def bowl(level, theta, best, curvature):
+    """A cause whose hazard is `level` at the factors `best`, and rises on all sides."""
+    best, curvature = np.array(best, dtype=float), np.array(curvature, dtype=float)
+    return {
+        "theta": theta,
+        "constant": level + best @ curvature @ best / 2,
+        "linear": (-curvature @ best).tolist(),
+        "quadratic": curvature.tolist(),
+    }
+
+
+def two_factors(**dynamics):
+    feedback = np.array(dynamics.pop("feedback", [[-0.06, 0.03], [0.01, -0.04]]))
+    return HEAD | {
+        "factors": ["pressure", "weight"],
+        "reference_age": 60,
+        "entry": {"mean": [130, 80], "age_slope": [0.5, 0.1], "covariance": [[200, 40], [40, 100]]},
+        "dynamics": {
+            "intercept": ([0.6, 0.1] - feedback @ [130, 80]).tolist(),
+            "age_slope": [0.03, 0.001],
+            "feedback": feedback.tolist(),
+            "diffusion": [[22, 2], [2, 7]],
+        }
+        | dynamics,
+        "measurement_variance": [50, 9],
+        "causes": {
+            "heart": bowl(0.003, 0.085, [112, 72], [[1.4e-5, 3e-6], [3e-6, 1.2e-5]]),
+            "other": bowl(0.005, 0.07, [125, 84], [[4e-6, 0], [0, 2.5e-5]]),
+        },
+    }
+
+
+def with_every_term():
+    model = two_factors(feedback_age_slope=[[2e-5, -1e-5], [1e-5, -3e-5]])
+    model["causes"]["other"]["background"] = {"level": 0.002, "theta": 0.1}
+    return model
+
+
+def discrete(step=2.0):
+    model = two_factors()
+    old = {key: step * np.array(value) for key, value in model["dynamics"].items()}
+    model["dynamics"] = {
+        key: (value + (key == "feedback") * np.eye(2) if value.ndim == 2 else value).tolist()
+        for key, value in old.items()
+    }
+    model["dynamics"]["step"] = step
+    return model
+
+
+def gompertz(level=0.01, theta=0.09):
+    """One cause that no factor affects."""
+    return two_factors() | {"causes": {"all": {"theta": theta, "constant": level}}}
+
+
+def random(seed):
+    """A plausible model with two factors and two causes, whose hazards may be of low rank."""
+    draw = np.random.default_rng(seed)
+
+    def semidefinite(rank):
+        factor = draw.normal(size=(2, rank))
+        return factor @ factor.T
+
+    model = two_factors(feedback=np.diag(-draw.uniform(0, 0.3, 2)) + draw.normal(0, 0.01, (2, 2)))
+    model["dynamics"]["diffusion"] = (5 * semidefinite(draw.integers(1, 3))).tolist()
+    for cause in model["causes"]:
+        best, curvature = draw.normal([125, 78], 8), 5e-6 * semidefinite(draw.integers(1, 3))
+        model["causes"][cause] = bowl(draw.uniform(0.002, 0.01), draw.uniform(0.06, 0.11), best, curvature)
+    return model
