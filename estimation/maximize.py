@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import optax
 
 from estimation.constraints import Block, Coordinates
 from sdp.arrays import Floats, Integers
+from sdp.compilation import Compiled
 from sdp.errors import InputError
 
 #: A fit has converged when a Newton step would add less than this to the log-likelihood. That puts
@@ -30,7 +30,7 @@ _DIFFERENCE = 1e-5
 _FLAT = 1e-5
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=50)
-_start_memory, _next_direction = jax.jit(_LBFGS.init), jax.jit(_LBFGS.update)
+_start_memory, _next_direction = Compiled(_LBFGS.init), Compiled(_LBFGS.update)
 
 Progress = Callable[[str], None]
 

@@ -12,7 +12,7 @@ from sdp.arrays import Array
 
 State = TypeVar("State")
 
-TOLERANCE = 1e-10
+TOLERANCE = 1e-8
 _MOST_STEPS = 100_000
 
 # Dormand and Prince's 5(4) pair. The last stage is taken at the new point.
@@ -58,7 +58,7 @@ def solve(
     start, restore = ravel_pytree(state)
 
     def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        time, step, now, count = carry
+        time, step, now, slopes, count = carry
         last = step >= duration - time
         step = jnp.minimum(step, duration - time)
 
@@ -67,23 +67,26 @@ def solve(
             slope = rate(time + step * jnp.asarray(_TIMES)[k], restore(point))
             return slopes.at[k].set(ravel_pytree(slope)[0])
 
-        slopes = jax.lax.fori_loop(0, 7, stage, jnp.zeros((7, now.size)))
+        # The first slope is known from the attempt before, except at the start.
+        slopes = jax.lax.fori_loop(jnp.minimum(count, 1), 7, stage, slopes)
         proposed = now + step * (_WEIGHTS[-1] @ slopes)
         errors = jnp.abs(step * (_ERROR @ slopes)) / (TOLERANCE * (1 + jnp.abs(now)))
         error = jax.lax.stop_gradient(jnp.where(jnp.isfinite(errors), errors, jnp.inf).max())
         good = error <= 1
         time = jnp.where(good, jnp.where(last, duration, time + step), time)
         growth = jnp.clip(0.9 * error**-0.2, 0.1, 5)
-        return time, step * growth, jnp.where(good, proposed, now), count + 1
+        known = jnp.zeros_like(slopes).at[0].set(jnp.where(good, slopes[-1], slopes[0]))
+        return time, step * growth, jnp.where(good, proposed, now), known, count + 1
 
     def unfinished(carry: tuple[Array, ...]) -> Array:
-        time, _, now, _ = carry
+        time, _, now, *_ = carry
         return (time < duration) & ~(finished(restore(now)) if finished else jnp.array(False))
 
     def going(carry: tuple[Array, ...]) -> Array:
-        time, step, _, count = carry
+        time, step, *_, count = carry
         return unfinished(carry) & (time + step > time) & (step > 1e-30) & (count < _MOST_STEPS)
 
     duration = jnp.asarray(duration, start.dtype)
-    end = jax.lax.while_loop(going, attempt, (jnp.zeros_like(duration), duration, start, jnp.array(0)))
+    first = jnp.zeros_like(duration), duration, start, jnp.zeros((7, start.size)), jnp.array(0)
+    end = jax.lax.while_loop(going, attempt, first)
     return restore(jnp.where(unfinished(end), jnp.nan, end[2])), end[0]

@@ -8,6 +8,7 @@ from scipy.integrate import quad
 from scipy.special import hyperu
 
 import sdp
+from sdp import compilation
 from sdp.gaussian.moments import propagate
 from tests import models
 from tests.slow import Slow
@@ -99,9 +100,9 @@ def test_a_floor_stops_the_mean_and_no_sooner():
 
 def test_other_ages_and_coefficients_need_no_new_compilation():
     frame(models.two_factors())
-    before = propagate._cache_size()
+    before = propagate.jitted._cache_size()
     frame(models.random(1), 71.25)
-    assert propagate._cache_size() == before
+    assert propagate.jitted._cache_size() == before
 
 
 def test_no_global_setting_changes():
@@ -118,3 +119,8 @@ def test_models_without_a_sensible_table_say_why():
         frame(models.gompertz() | {"dynamics": {"feedback": [[30, 0], [0, 0]]}})
     with pytest.raises(sdp.InputError, match="start age"):
         frame(models.two_factors(), 140)
+
+
+def test_a_compiler_option_that_xla_does_not_know_is_left_out(monkeypatch):
+    monkeypatch.setattr(compilation, "_CPU_OPTIONS", {"xla_no_such_option": True, "xla_cpu_multi_thread_eigen": False})
+    assert compilation._options.__wrapped__() == {"xla_cpu_multi_thread_eigen": False}

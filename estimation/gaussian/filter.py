@@ -1,6 +1,5 @@
 """The likelihood of each slot: a Kalman filter in which surviving is also an observation."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from sdp.arrays import Array
+from sdp.compilation import compiled
 from sdp.gaussian import kernel
 from sdp.gaussian.kernel import Kernel
 from sdp.gaussian.parameters import Parameters, entry_mean_at, hazards_at
@@ -25,7 +25,7 @@ def stepped_spans(p: Parameters, slot: Any) -> Kernel:
     return kernel.stepped(p, slot.s, slot.length, slot.moves)
 
 
-@functools.partial(jax.jit, static_argnames="spans")
+@compiled("spans")
 def terms(p: Parameters, source: Any, chunk: Any, spans: Spans) -> Array:
     """The log-likelihood (rows, lanes) of each slot of a chunk of `Slots`, in standardised units."""
 
@@ -44,10 +44,10 @@ def terms(p: Parameters, source: Any, chunk: Any, spans: Spans) -> Array:
     return jax.lax.scan(advance, (jnp.zeros((size, lanes)), jnp.zeros((size, size, lanes))), chunk)[1]
 
 
-@functools.partial(jax.jit, static_argnames="spans")
+@compiled("spans")
 def terms_and_gradient(p: Parameters, source: Any, chunk: Any, spans: Spans) -> tuple[Array, tuple[Parameters, Any]]:
     """`terms`, and the gradient of their sum by `p` and by `source`."""
-    values, pull_back = jax.vjp(lambda p, source: terms(p, source, chunk, spans), p, source)
+    values, pull_back = jax.vjp(lambda p, source: terms.plain(p, source, chunk, spans), p, source)
     return values, pull_back(jnp.ones_like(values))
 
 

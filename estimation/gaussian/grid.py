@@ -5,7 +5,6 @@ interpolated. The lengths run up to a sloping line, which keeps a late start fro
 long span that nobody has: hazards at such ages are huge, and would spoil the interpolation.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdp.arrays import Array, Floats
+from sdp.compilation import compiled
 from sdp.gaussian import kernel
 from sdp.gaussian.kernel import Kernel
 from sdp.gaussian.parameters import Parameters
@@ -63,7 +63,7 @@ def region_of(s: Floats, length: Floats) -> Region:
     return Region(first, width, float(earlies[best]), float(earlies[best] - falls[best]))
 
 
-@functools.partial(jax.jit, static_argnames="resolution")
+@compiled("resolution")
 def solve(p: Parameters, region: Region, resolution: Resolution) -> tuple[Grid, Any]:
     """The grid, and what `pull_back` needs to turn a gradient by its kernels into one by `p`."""
     across, along = _points(resolution.ages), _points(resolution.lengths)
@@ -72,7 +72,7 @@ def solve(p: Parameters, region: Region, resolution: Resolution) -> tuple[Grid, 
     return Grid(region, kernels), backward
 
 
-@jax.jit
+@compiled()
 def pull_back(backward: Any, gradient: Grid) -> Parameters:
     return backward(gradient.kernels)[0]
 

@@ -10,6 +10,7 @@ from estimation.gaussian import filter, grid
 from estimation.gaussian.slots import chunks, in_steps, visit_slots
 from estimation.maximize import Evaluation
 from sdp.arrays import Floats
+from sdp.compilation import compiled
 from sdp.errors import InputError, counted, listing, suggestion, warn
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
@@ -87,7 +88,7 @@ class Likelihood:
         return np.bincount(self._owners, flat) + self._jacobian
 
 
-@jax.jit
+@compiled()
 def _add(left: Any, right: Any) -> Any:
     return jax.tree.map(lambda a, b: a + b, left, right)
 

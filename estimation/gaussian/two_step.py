@@ -17,6 +17,7 @@ from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximi
 from estimation.result import Fit, verdict
 from estimation.uncertainty import covariance
 from sdp.arrays import Array, Flags, Floats, Integers, matrix_root
+from sdp.compilation import compiled
 from sdp.errors import InputError, counted, require_whole
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parameters import Parameters, hazards_at, hazards_over
@@ -135,7 +136,7 @@ def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, use
     return Problem(evaluate, start, free, scale, blocks)
 
 
-@jax.jit
+@compiled()
 def _hazard_terms(p: Parameters, x: Array, s: Array, length: Array, death: Array) -> Array:
     def total(p: Parameters) -> tuple[Array, Array]:
         rate = (death * hazards_at(p, s + length).mean(x, 0)).sum(0)

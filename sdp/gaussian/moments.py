@@ -8,7 +8,6 @@ In discrete time the same equations hold within a step with u, A and Σ left out
 at its end. That equals the closed form of a step, and also gives the ages inside it.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -16,6 +15,7 @@ import jax.numpy as jnp
 
 from sdp import ode
 from sdp.arrays import Array
+from sdp.compilation import compiled
 from sdp.gaussian.parameters import Parameters, Quadratic, drift_at, hazards_at
 from sdp.lanes import identity, matmul, matvec, outer, transpose
 
@@ -73,7 +73,7 @@ class _State(NamedTuple):
     deaths: Array
 
 
-@functools.partial(jax.jit, static_argnames="discrete")
+@compiled("discrete")
 def propagate(
     p: Parameters, moments: Moments, controls: Controls, schedule: Schedule, step: Array, discrete: bool
 ) -> tuple[Moments, Passage]:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from sdp.arrays import Array
+from sdp.compilation import compiled
 from sdp.gaussian.parameters import Parameters, hazards_over
 from sdp.lanes import matvec
 
@@ -33,7 +34,7 @@ class Lives(NamedTuple):
     seen: Array  #: (visits + 1, n): the true factors at each visit
 
 
-@jax.jit
+@compiled()
 def live(p: Parameters, clock: Clock, key: Array, start: Array, entry: Array, visits: Array, ticks: Array) -> Lives:
     """Follow people with the factors `start` from the ticks `entry`, for `ticks` ticks.
 

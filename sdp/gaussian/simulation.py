@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdp.arrays import Floats, Integers, matrix_root, round_up
+from sdp.compilation import Compiled
 from sdp.errors import InputError, listing, require_number, require_whole
 from sdp.gaussian import kernel
 from sdp.gaussian.parameters import Parameters, entry_mean_at
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _BATCH = 2048
 _MOST_ROWS = 200_000_000
 _COLUMNS = ("id", "age", "exit_age", "cause")
+_stepped, _solved = Compiled(kernel.stepped), Compiled(kernel.solved)
 
 
 class Design(NamedTuple):
@@ -86,10 +88,10 @@ def _clock(model: "GaussianModel", p: Parameters, plan: Design) -> Clock:
         period, tick = 1, 1 / (12 * np.ceil(np.clip(max(speed / 3, 0.5 / plan.visit_interval), 1, 100)))
     s = start + tick * np.arange(round_up(int(span / tick) + 3, 512))
     if model.step:
-        moves = jax.jit(kernel.stepped)(p, s + tick - model.step, tick, np.ones(len(s), dtype=bool))
+        moves = _stepped(p, s + tick - model.step, tick, np.ones(len(s), dtype=bool))
     else:
         immortal = p._replace(linear=0 * p.linear, quadratic=0 * p.quadratic, theta=0 * p.theta)
-        moves = jax.jit(kernel.solved)(immortal, s, tick)
+        moves = _solved(immortal, s, tick)
     noise = np.moveaxis(np.asarray(moves.noise), -1, 0)
     _require_finite(noise)
     root = np.moveaxis(matrix_root(noise), 0, -1)
