@@ -1,0 +1,69 @@
+"""Timing, and the yardstick that makes the figures of different machines comparable."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+SHARED = Path(__file__).parents[2] / "shared"
+FRAMINGHAM = SHARED / "data/framingham_men.csv"
+TWO = ["pulse_pressure", "diastolic"]
+SEVEN = [*TWO, "bmi", "cholesterol", "glucose", "heart_rate", "cigarettes"]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float | None = None
+
+
+def command(*arguments: object, cache: Path) -> Cost:
+    """The wall time and the peak memory of `sdp` as a process of its own."""
+    with tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "sdp_cli", *map(str, arguments)],
+            env=os.environ | {"SDP_CACHE_DIR": str(cache)},
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            errors.seek(0)
+            raise RuntimeError(errors.read())
+    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def call(function: Callable[[], object], repeats: int = 3) -> Cost:
+    """The median time of a call, after one that compiles it."""
+    function()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return Cost(sorted(times)[repeats // 2])
+
+
+@functools.cache
+def yardstick() -> float:
+    """The seconds that SciPy's adaptive solver needs for one two-factor likelihood of the Framingham men."""
+    import pandas as pd
+
+    import sdp
+    from tests.slow import Slow
+
+    slow, visits = Slow(sdp.example_model().to_dict()), pd.read_csv(FRAMINGHAM)
+    start = time.perf_counter()
+    slow.log_likelihood(visits)
+    return time.perf_counter() - start
+
+
+def show(name: str, cost: Cost) -> None:
+    memory = "" if cost.megabytes is None else f"{cost.megabytes:7.0f} MB"
+    print(f"{name:62}{cost.seconds:9.3f} s{cost.seconds / yardstick():9.4f} yardsticks{memory}", flush=True)

@@ -1,0 +1,60 @@
+"""Every `python` and `sh` block of the manual runs, and every link in it leads somewhere."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sdp_cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with pytest.raises(SystemExit) as ending:
+        main(["demo", "--out", str(folder)])
+    assert ending.value.code == 0
+    return folder
+
+
+def test_the_demo_says_that_it_is_synthetic(demo):
+    assert "These people are synthetic" in (demo / "report.html").read_text(encoding="utf-8")
+    assert "synthetic" in (demo / "model.json").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, demo, run):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / link).exists(), link
+    shutil.copytree(demo, "demo")
+    for language, title, code in BLOCK.findall(text):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                outcome = run(*arguments)
+                assert (program, outcome.status) == ("sdp", 0), outcome.err
+
+
+def example(name, *arguments):
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_framingham_example_gives_the_figures_in_the_manual(shared, tmp_path):
+    printed = example("framingham.py", shared / "data/framingham.csv", tmp_path)
+    manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+    rows = [line.split() for line in printed.splitlines()[-3:]]
+    assert all(f"| {age} | {ex} ({lower} to {upper}) | {theirs} |" in manual for age, ex, lower, upper, theirs in rows)
