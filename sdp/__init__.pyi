@@ -1,6 +1,34 @@
+from .actuarial.cash_flow import CashFlow
+from .actuarial.values import present_values, reserves, value
+from .comparison import Comparison, compare
+from .dependence import elimination_gains
 from .errors import InputError, ResultWarning
+from .frailty import Frailty
 from .gaussian.model import GaussianModel
+from .gaussian.sensitivity import sensitivity
 from .life_table import LifeTable
 from .model_file import example_model, load_model
+from .rates import Rates
+from .scenario import Scenario
+from .scenario_file import load_scenarios
 
-__all__ = ["GaussianModel", "InputError", "LifeTable", "ResultWarning", "example_model", "load_model"]
+__all__ = [
+    "CashFlow",
+    "Comparison",
+    "Frailty",
+    "GaussianModel",
+    "InputError",
+    "LifeTable",
+    "Rates",
+    "ResultWarning",
+    "Scenario",
+    "compare",
+    "elimination_gains",
+    "example_model",
+    "load_model",
+    "load_scenarios",
+    "present_values",
+    "reserves",
+    "sensitivity",
+    "value",
+]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdp import intervals
 from sdp.arrays import Floats, Integers
 
 
@@ -38,6 +39,8 @@ class Cells:
     deaths: Floats  #: (cells, causes, lanes): the chance of dying in it, by cause
     causes: tuple[str, ...]
     factors: Traits
+    treated: Floats  #: (cells, 2, lanes): the years lived under a scenario's treatment, and the chance of starting it
+    noise: int = 0  #: how many of the last lanes stand for the error of a simulation
 
     @property
     def lanes(self) -> int:
@@ -63,16 +66,22 @@ class Cells:
 
     def amounts(self) -> list[Floats]:
         """The arrays that add up over cells and over people, when weighted by who is alive."""
-        return [self.years, self.deaths, self.factors.lived, self.factors.lived_products]
+        return [self.years, self.deaths, self.treated, self.factors.lived, self.factors.lived_products]
 
     def with_amounts(self, hazard: Floats, amounts: Sequence[Floats]) -> "Cells":
-        years, deaths, lived, products = amounts
+        years, deaths, treated, lived, products = amounts
         factors = self.factors._replace(lived=lived, lived_products=products)
-        return replace(self, hazard=hazard, years=years, deaths=deaths, factors=factors)
+        return replace(self, hazard=hazard, years=years, deaths=deaths, treated=treated, factors=factors)
 
     def on_lanes(self, change: Callable[[Floats], Floats]) -> "Cells":
         """These cells with `change` made to every array that has lanes."""
         return self.with_amounts(change(self.hazard), [change(part) for part in self.amounts()])
+
+    def widened(self, like: "Cells") -> "Cells":
+        """These cells with the lanes of simulation error that `like` has, and no error on them."""
+        if self.lanes >= like.lanes:
+            return self
+        return replace(self.on_lanes(lambda part: intervals.widened(part, like.lanes)), noise=like.noise)
 
     def merged(self, starts: Integers) -> "Cells":
         """The same lives in wider cells, which begin at the positions `starts`."""
@@ -85,6 +94,24 @@ class Cells:
         factors = self.factors._replace(means=self.factors.means[starts], covariances=self.factors.covariances[starts])
         wider = replace(self, ages=self.ages[starts], factors=factors)
         return wider.with_amounts(np.add.reduceat(self.hazard, starts), amounts)
+
+
+def mixture(first: Cells, second: Cells, share: float) -> Cells:
+    """A cohort that starts with `share` of its people in `first` and the rest in `second`."""
+    second = second.widened(first)
+    with np.errstate(divide="ignore"):
+        logs = np.log(share) + first.log_survival(), np.log1p(-share) + second.log_survival()
+    total = np.logaddexp(*logs)
+    own = [log - total for log in logs]
+    one, other = np.exp(own)
+    hazard = np.vstack([-np.logaddexp(own[0] - first.hazard, own[1] - second.hazard)[:-1], first.hazard[-1:]])
+    amounts = [weighted(one, a) + weighted(other, b) for a, b in zip(first.amounts(), second.amounts(), strict=True)]
+
+    a, b, gap = first.factors, second.factors, first.factors.means - second.factors.means
+    w = one[:, :1, None]
+    covariances = w * a.covariances + (1 - w) * (b.covariances + w * gap[:, :, None] * gap[:, None])
+    factors = a._replace(means=b.means + w[..., 0] * gap, covariances=covariances)
+    return replace(first, factors=factors).with_amounts(hazard, amounts)
 
 
 def weighted(weight: Floats, part: Floats) -> Floats:

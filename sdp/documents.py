@@ -2,19 +2,43 @@
 
 import json
 import re
+import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import pydantic
 
 from sdp.errors import InputError, suggestion
+
+_TYPE_NAME = re.compile(r"bool|float|str|\[key\]|(dict|list|literal|function-\w+)\[.*\]")
 
 
 class Section(pydantic.BaseModel):
     """A group of keys. Unknown keys, text for numbers and infinite numbers are refused."""
 
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Declaration(Section):
+    """A section that users also write in Python, with its keys as keyword arguments. It cannot be changed."""
+
+    model_config = pydantic.ConfigDict(frozen=True)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**plain(keys))
+        except pydantic.ValidationError as error:
+            raise _refusal(type(self), error) from None
+        self._check()
+
+    def __repr__(self) -> str:
+        given = self.model_dump(exclude_defaults=True)
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in given.items())})"
+
+    def _check(self) -> None:
+        """Refuse keys that do not go together."""
 
 
 S = TypeVar("S", bound=Section)
@@ -25,13 +49,18 @@ def validate(schema: type[S], content: Mapping[str, Any]) -> S:
     try:
         return schema.model_validate(content)
     except pydantic.ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the news.
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(" ".join(_describe(schema, problem) for problem in problems[:4])) from None
+        raise _refusal(schema, error) from None
+
+
+def _refusal(schema: type[Section], error: pydantic.ValidationError) -> InputError:
+    # A misspelt key is also a missing one, and the misspelling is the news.
+    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    return InputError(" ".join(dict.fromkeys(_describe(schema, problem) for problem in problems[:4])))
 
 
 def _describe(schema: type[Section], problem: Mapping[str, Any]) -> str:
-    path = problem["loc"]
+    # Where a key takes either of two types, pydantic adds the name of each to the path.
+    path = [part for part in problem["loc"] if not _TYPE_NAME.fullmatch(str(part))] or problem["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if problem["type"] == "extra_forbidden":
         for part in path[:-1]:
@@ -40,6 +69,8 @@ def _describe(schema: type[Section], problem: Mapping[str, Any]) -> str:
         return f"Unknown key '{key}'. {suggestion(path[-1], schema.model_fields)}"
     if problem["type"] == "missing":
         return f"The key '{key}' is missing: add it."
+    if problem["type"] == "value_error":
+        return f"'{key}' is {str(problem['input'])[:40]}: {problem['ctx']['error']}."
     wanted = "Input should be a group of keys" if problem["type"] == "model_type" else problem["msg"]
     return f"'{key}' is {str(problem['input'])[:40]}: {wanted.replace('Input should', 'it should')}."
 
@@ -75,7 +106,23 @@ def parse_json(text: str) -> Any:
         ) from None
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}. Text needs quotes, and decimals a point.") from None
+
+
 def format_json(content: Any) -> str:
     """Indented JSON with each row of numbers on one line."""
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     return re.sub(r"\[\n([-+.,e\d\s]+)\]", lambda row: f"[{' '.join(row[1].split())}]", text) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """NumPy arrays, NumPy numbers and tuples as the types that JSON would give."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

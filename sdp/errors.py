@@ -1,10 +1,11 @@
 """The errors and warnings that users see, and the wording they share."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,30 @@ class ResultWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ResultWarning`."""
     warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def context(place: object) -> Iterator[None]:
+    """Put `place`, such as a file's name, before the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextlib.contextmanager
+def recorded() -> Iterator[list[str]]:
+    """A list that gets each different `ResultWarning` issued inside. They still reach the user, at the end."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        yield notes
+    for found in caught:
+        if not issubclass(found.category, ResultWarning):
+            warnings.warn(found.message, stacklevel=1)
+        elif str(found.message) not in notes:
+            notes.append(str(found.message))
+            warn(notes[-1])
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

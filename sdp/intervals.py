@@ -46,6 +46,21 @@ def bounds(values: Floats, scale: Scale = "linear") -> tuple[Floats, Floats]:
         return estimate / ratio, estimate * ratio
 
 
+def ratio(top: Floats, bottom: Floats) -> tuple[float, float, float]:
+    """The ratio of two results given on lanes, and Fieller's 95 % limits: infinite if `bottom` may be 0."""
+    u, v = Z * deviations(top), Z * deviations(bottom)
+    a, b, c = bottom[0] ** 2 - v @ v, top[0] * bottom[0] - u @ v, top[0] ** 2 - u @ u
+    if a <= 0:
+        return top[0] / bottom[0], -np.inf, np.inf
+    root = np.sqrt(max(b**2 - a * c, 0)) if u.any() or v.any() else 0
+    return top[0] / bottom[0], (b - root) / a, (b + root) / a
+
+
+def widened(values: Floats, lanes: int) -> Floats:
+    """`values` on at least so many lanes. It does not move with the draws that are added."""
+    return np.concatenate([values, np.repeat(values[..., :1], max(lanes - values.shape[-1], 0), axis=-1)], axis=-1)
+
+
 def columns(name: str, values: Floats, scale: Scale = "linear") -> dict[str, Floats]:
     """Table columns for a result: `name`, and `name_lower` and `name_upper` if there are draws."""
     if values.shape[-1] == 1:

@@ -26,8 +26,9 @@ Source = Callable[[Floats], Cells]
 class LifeTable:
     """Survival, deaths by cause, life expectancy and the survivors' factors, by single age."""
 
-    def __init__(self, cells: Cells, source: Source) -> None:
-        self._cells, self._source = cells, source
+    def __init__(self, cells: Cells, source: Source, end: float = np.inf) -> None:
+        """Tables come from a model's `life_table`. `end` is the age by which all have died."""
+        self._cells, self._source, self._end = cells, source, end
 
     def __repr__(self) -> str:
         age = self._cells.ages[0]

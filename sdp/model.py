@@ -30,7 +30,7 @@ class Origin(Section):
     deaths: int
     entry_ages: Range
     last_age: float
-    factor_ranges: dict[str, Range] = {}  # noqa: RUF012 (pydantic copies defaults)
+    factor_ranges: dict[str, Range] = {}
 
 
 class Uncertainty(Section):
@@ -64,11 +64,16 @@ class Model(abc.ABC):
     """A model of any kind."""
 
     kind: ClassVar[str]
-    _origin: Origin | None
+    _origin: Origin | None = None
 
     @abc.abstractmethod
     def _body(self) -> dict[str, Any]:
         """The keys of its file that follow the head."""
+
+    @classmethod
+    @abc.abstractmethod
+    def _from_body(cls, body: dict[str, Any]) -> "Model":
+        """The inverse of `_body`, with its checks."""
 
     @abc.abstractmethod
     def summary(self) -> pd.DataFrame:

@@ -5,37 +5,34 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sdp.documents import parse_json
-from sdp.errors import InputError, position
+import sdp
+from sdp.documents import parse_json, plain
+from sdp.errors import InputError, context, position
 from sdp.files import read_text
-from sdp.gaussian.model import GaussianModel
 from sdp.model import FORMAT, VERSION
 
-_KINDS = {GaussianModel.kind: GaussianModel}
-_SHIPPED = Path(__file__).parent / "shipped"
+#: Each kind's class in `sdp`, which is imported only when a file needs it.
+_KINDS = {"gaussian": "GaussianModel", "rates": "Rates", "frailty": "Frailty"}
+SHIPPED = Path(__file__).parent / "shipped"
 
 
-def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> GaussianModel:
-    """A model from its file, or from a dictionary with the same keys."""
+def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
+    """A model, of the class that its `kind` names, from its file or from a dictionary with the same keys."""
     if isinstance(source, Mapping):
-        return _from_content(_plain(source))
+        return _from_content(plain(source))
     path = Path(source)
     text = read_text(path)
-    try:
+    with context(path):
         return _from_content(parse_json(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def example_model(name: str = "framingham-men") -> GaussianModel:
+def example_model(name: str = "framingham-men") -> Any:
     """A model that ships with the package. Its `description` says where it comes from."""
-    position(name, sorted(path.stem for path in _SHIPPED.glob("*.json")), "example model")
-    return load_model(_SHIPPED / f"{name}.json")
+    position(name, sorted(path.stem for path in SHIPPED.glob("*.json")), "example model")
+    return load_model(SHIPPED / f"{name}.json")
 
 
-def _from_content(content: Any) -> GaussianModel:
+def _from_content(content: Any) -> Any:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"This is not a model file: its key 'format' must be \"{FORMAT}\".")
     version = content.get("version")
@@ -49,13 +46,4 @@ def _from_content(content: Any) -> GaussianModel:
     kind = str(content.get("kind", ""))
     position(kind, list(_KINDS), "model 'kind'")
     body = {key: value for key, value in content.items() if key not in ("format", "version", "kind")}
-    return _KINDS[kind]._from_body(body)
-
-
-def _plain(value: Any) -> Any:
-    """NumPy arrays, NumPy numbers and tuples as the types that JSON would give."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return getattr(sdp, _KINDS[kind])._from_body(body)

@@ -26,6 +26,9 @@ class _Figure(Figure):
 class Chart:
     """One pair of axes. Labels are shown as typed, whatever signs they hold."""
 
+    #: More series than this cannot be told apart.
+    MOST = 16
+
     def __init__(self, title: str, x: str, y: str, *, height: float = 3.7) -> None:
         self._figure = _Figure(figsize=(5.4, height), layout="constrained")
         self.axes = self._figure.add_subplot()

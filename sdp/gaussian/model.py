@@ -1,8 +1,7 @@
 """The Gaussian model as users hold it."""
 
 import dataclasses
-import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,28 +10,31 @@ import pandas as pd
 
 from sdp import intervals
 from sdp.arrays import Floats
+from sdp.cells import Cells
 from sdp.documents import validate
-from sdp.errors import listing, position, require_number, warn
-from sdp.gaussian import risks, simulation
+from sdp.errors import listing, position, require_number
+from sdp.gaussian import risks, scenarios, simulation
 from sdp.gaussian.file import GaussianFile, read_coefficients, write_coefficients
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at, in_units
-from sdp.gaussian.tables import life_cells
-from sdp.life_table import LAST_AGE, LifeTable, require_start_age, table_ages
-from sdp.model import Model, Origin, Uncertainty
+from sdp.life_table import LAST_AGE
+from sdp.model import Origin, Uncertainty
+from sdp.mortality import Mortality
+from sdp.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GaussianModel(Model):
+class GaussianModel(Mortality):
     """Risk factors that drift and diffuse with age, and causes of death quadratic in them.
 
     Get one from `sdp.load_model` or from a fit. All numbers are in the data's units and in years.
     """
 
     kind: ClassVar[str] = "gaussian"
+    _scenario_keys: ClassVar[tuple[str, ...]] = scenarios.KEYS
 
     _layout: Layout
     _vector: Floats
@@ -53,19 +55,6 @@ class GaussianModel(Model):
 
     def __repr__(self) -> str:
         return f"<GaussianModel of {listing(self.factors)}; causes {listing(self.causes)}>"
-
-    def life_table(self, start_age: float) -> LifeTable:
-        """The life table of a cohort that has the entry distribution at `start_age`."""
-        start_age = require_start_age(start_age)
-        self._warn_of_origin(start_age)
-        cells = life_cells(self, table_ages(start_age))
-        left = np.exp(cells.log_survival()[-1, 0])
-        if left > 1e-3:
-            warn(
-                f"{left:.1%} of the cohort is still alive at {cells.ages[-1]:g}, so life expectancy leans on "
-                "the model's hazard at ages that nobody reaches. Check that it rises with age (`theta`)."
-            )
-        return LifeTable(cells, functools.partial(life_cells, self))
 
     def simulate(
         self,
@@ -141,6 +130,13 @@ class GaussianModel(Model):
         moved = self._layout.pack(at_reference(lanes, age - self.reference_age))
         return dataclasses.replace(self, _vector=moved[:, 0], _root=intervals.deviations(moved), reference_age=age)
 
+    def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:
+        super()._check_scenario(scenario, ages)
+        scenarios.check(self, scenario)
+
+    def _follow(self, ages: Floats, given: Sequence[Scenario], /) -> list[Cells]:
+        return scenarios.follow(self, ages, given)
+
     def _units(self, age: float | None = None) -> Units:
         """Units in which the factors are of order one at `age`, by default the reference age."""
         p = self._layout.unpack(self._vector)
@@ -149,10 +145,15 @@ class GaussianModel(Model):
         return Units(center, np.where(variance > 0, np.sqrt(variance), np.maximum(np.abs(center), 1)))
 
     def _converted(self, units: Units) -> "GaussianModel":
-        """The same model for the factors in `units`. The change is linear, so whole draws convert exactly."""
+        """The same model for the factors in `units`."""
+        return self._mapped(lambda p: in_units(p, units, discrete=self.step is not None))
+
+    def _mapped(self, change: Callable[[Parameters], Parameters], layout: Layout | None = None) -> "GaussianModel":
+        """The model after a linear `change` of its coefficients, which carries whole draws exactly."""
+        layout = layout or self._layout
         whole = self._vector[:, None] + np.column_stack([np.zeros(len(self._vector)), self._root])
-        moved = self._layout.pack(in_units(self._layout.unpack(whole), units, discrete=self.step is not None))
-        return dataclasses.replace(self, _vector=moved[:, 0], _root=moved[:, 1:] - moved[:, :1])
+        moved = layout.pack(change(self._layout.unpack(whole)))
+        return dataclasses.replace(self, _layout=layout, _vector=moved[:, 0], _root=moved[:, 1:] - moved[:, :1])
 
     def _lanes(self, units: Units, *, draws: bool = True) -> Parameters:
         """The coefficients in `units`: the estimates on lane 0, and then any draws."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 #: How many years the equations are followed past the table's last age, at the most.
 _TAIL = 70.0
 #: Cells and lanes go to the solver in multiples of these, so that one compilation serves many tables.
-_BLOCK, _LANES = 32, 8
+_BLOCK, LANES = 32, 8
 
 
 class Course(NamedTuple):
@@ -34,7 +34,7 @@ class Course(NamedTuple):
 
     @classmethod
     def of(cls, model: "GaussianModel", ages: Floats, events: Floats | None = None, tail: float = _TAIL) -> "Course":
-        edges = ages if events is None else joined_ages(ages, events)[0]
+        edges = ages if events is None else joined_ages(ages, events[events < ages[-1] + tail])[0]
         moves = np.zeros(len(edges), dtype=bool)
         if model.step is not None:
             count = np.ceil((ages[-1] + tail - ages[0]) / model.step)
@@ -78,12 +78,16 @@ class Course(NamedTuple):
     def follow(self, p: Parameters, controls: Controls, *, width: int = 0, closed: bool = False) -> Passage:
         """Every cell's `Passage`, on the lanes of `p` or of `controls`, whichever has more."""
         lanes = max(p.theta.shape[-1], *(part.shape[-1] for part in controls))
-        width, step = round_up(max(lanes, width), _LANES), self.model.step
+        width, step = round_up(max(lanes, width), LANES), self.model.step
         p, moments = self.start(p, width)
         passages = []
         for block, schedule in self.blocks(controls, width, closed=closed):
             moments, passage = propagate(p, moments, block, schedule, step or 0.0, step is not None)
             passages.append(passage)
+        return self.joined(passages, lanes)
+
+    def joined(self, passages: list[Passage], lanes: int) -> Passage:
+        """The blocks end to end, without their padding."""
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(self.edges), ..., :lanes], *passages)
 
     def cells(self, passage: Passage) -> Cells:
@@ -104,14 +108,9 @@ class Course(NamedTuple):
             weighted(passage.years, middle),
             weighted(passage.years, products),
         )
-        cells = Cells(self.edges, hazard, passage.years, deaths, self.model.causes, factors)
+        untreated = np.zeros_like(hazard, shape=(len(hazard), 2, hazard.shape[1]))
+        cells = Cells(self.edges, hazard, passage.years, deaths, self.model.causes, factors, untreated)
         return cells.merged(np.searchsorted(self.edges, self.ages))
-
-
-def life_cells(model: "GaussianModel", ages: Floats) -> Cells:
-    """The cells that start at `ages`, for a cohort with the entry distribution at the first."""
-    course = Course.of(model, ages)
-    return course.cells(course.follow(model._lanes(course.units), course.untouched()))
 
 
 def entrants(model: "GaussianModel", entry_ages: Floats, years: float) -> tuple[Floats, Floats, Floats]:
@@ -123,7 +122,7 @@ def entrants(model: "GaussianModel", entry_ages: Floats, years: float) -> tuple[
     course = Course.of(model, model.reference_age + np.arange(np.ceil(years) + 1), tail=0)
     controls = course.untouched()
     controls = controls._replace(floor=np.full_like(controls.floor, -np.inf))
-    width = round_up(model._root.shape[1] + 1, _LANES)
+    width = round_up(model._root.shape[1] + 1, LANES)
     one = model._lanes(course.units, draws=False)
     passages = []
     for first in range(0, len(entry_ages), width):

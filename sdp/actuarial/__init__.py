@@ -1,0 +1,1 @@
+"""Cash flows and their present values, on any life table."""

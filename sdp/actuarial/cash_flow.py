@@ -1,0 +1,99 @@
+"""Payments that depend on a life: a rate while it lasts, and a sum when it ends."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from sdp.actuarial.interest import require_rate
+from sdp.arrays import Floats
+from sdp.documents import Declaration
+from sdp.errors import InputError
+
+Payments = Literal["continuous", "yearly", "monthly"]
+PER_YEAR = {"yearly": 1, "monthly": 12}
+Age = Annotated[float, Field(ge=0, le=200)]
+
+
+def numeric_keys(value: Any) -> Any:
+    """A table's keys as numbers: those of TOML and JSON are always text."""
+    if not isinstance(value, dict):
+        return value
+    try:
+        return {float(key): item for key, item in value.items()}
+    except ValueError:
+        raise ValueError('its keys should be numbers, as in { 30 = 500, "62.5" = 0 }') from None
+
+
+#: One amount, or amounts by age: each holds from its age to the next, and before the first there is none.
+Amount = Annotated[float | dict[float, float], BeforeValidator(numeric_keys)]
+
+
+class CashFlow(Declaration):
+    """Payments on one life. Its keys are those of `[[cash_flow]]` in a file."""
+
+    name: str = "cash flow"
+    #: An amount a year while alive.
+    rate: Amount = 0
+    #: A sum at death, from any of `causes` if they are given.
+    on_death: Amount = 0
+    causes: list[str] = []
+    #: A sum for reaching `to_age`.
+    on_survival: float = 0
+    #: Earnings a year, counted for the years that death takes away.
+    lost_earnings: Amount = 0
+
+    #: Nothing is paid before `from_age` or from `to_age` on.
+    from_age: Age | None = None
+    to_age: Age | None = None
+    #: With "yearly" or "monthly", `rate` is paid at the start of each period and `on_death` at its end.
+    payments: Payments = "continuous"
+    #: Pay `rate` at the end of each period.
+    arrears: bool = False
+    #: Every amount grows by this share a year from the age of valuation.
+    growth: float = 0
+
+    #: More a year for each unit of a factor, or for a full share in a class.
+    linear: dict[str, float] = {}
+    #: More a year for each unit of a factor's square, or under the key "a*b" of a product.
+    quadratic: dict[str, float] = {}
+    #: The values from which those two measure the factors; by default 0.
+    center: dict[str, float] = {}
+
+    def _check(self) -> None:
+        require_rate("'growth'", self.growth)
+        if self._last <= (self.from_age or 0):
+            raise InputError(f"'to_age' is {self._last:g}: it must be above 'from_age'.")
+        for wrong, message in [
+            (self.on_survival and self.to_age is None, "'on_survival' needs the age that earns it. Add 'to_age'."),
+            (self.causes and not self.on_death, "'causes' applies to 'on_death' alone. Add that, or remove it."),
+            (self.arrears and self.payments == "continuous", "'arrears' needs 'payments' to be yearly or monthly."),
+            (
+                (self.linear or self.quadratic or self.lost_earnings) and self.payments != "continuous",
+                "'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
+            ),
+            (
+                self.to_age is None and amounts_at(self.lost_earnings, np.array([np.inf]))[0],
+                "'lost_earnings' must stop at some age. Add 'to_age', or end its amounts with 0.",
+            ),
+        ]:
+            if wrong:
+                raise InputError(message)
+
+    @property
+    def _last(self) -> float:
+        return math.inf if self.to_age is None else self.to_age
+
+    @property
+    def _breaks(self) -> list[float]:
+        """The ages at which an amount changes."""
+        tables = [amount for amount in (self.rate, self.on_death, self.lost_earnings) if isinstance(amount, dict)]
+        return [age for age in (self.from_age, self.to_age) if age is not None] + [age for t in tables for age in t]
+
+
+def amounts_at(amount: float | dict[float, float], ages: Floats) -> Floats:
+    if not isinstance(amount, dict):
+        return np.full(len(ages), amount)
+    starts = sorted(amount)
+    return np.array([0, *(amount[age] for age in starts)])[np.searchsorted(starts, ages + 1e-9)]

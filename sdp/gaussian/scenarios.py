@@ -1,0 +1,107 @@
+"""Life tables of a Gaussian model under many scenarios at once."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdp.arrays import Floats
+from sdp.cells import Cells, Traits
+from sdp.errors import InputError
+from sdp.gaussian import screening
+from sdp.gaussian.controls import controls_of
+from sdp.gaussian.layout import Layout
+from sdp.gaussian.moments import Controls, Passage
+from sdp.gaussian.parameters import Parameters
+from sdp.gaussian.tables import LANES, Course
+from sdp.scenario import Scenario
+
+if TYPE_CHECKING:
+    from sdp.gaussian.model import GaussianModel
+
+_FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
+KEYS = (*_FACTOR_KEYS, "sustained", "spillover", "screen_every", "people", "seed")
+#: Scenarios of a model without draws share a run, this many at a time.
+_TOGETHER = 128
+
+
+def check(model: "GaussianModel", scenario: Scenario) -> None:
+    scenario._require_known(_FACTOR_KEYS, model.factors, "factor")
+    for factor, value in scenario.set.items():
+        if value < model.floors.get(factor, -np.inf):
+            raise InputError(f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor.")
+
+
+def follow(model: "GaussianModel", ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:
+    """The cells under each scenario. Those that need the same edges and the same model go together."""
+    results: dict[int, Cells] = {}
+    groups = defaultdict(list)
+    for k, scenario in enumerate(scenarios):
+        if scenario._screened:
+            results[k] = screening.follow(model, ages, scenario)
+        else:
+            events = np.setdiff1d(scenario._phases(ages[0])[0], ages)
+            groups[tuple(events), () if scenario.spillover else tuple(sorted(scenario._targets))].append(k)
+    for (edges, isolated), members in groups.items():
+        course = Course.of(_isolating(model, isolated) if isolated else model, ages, np.array(edges))
+        for k, cells in zip(members, _run(course, [scenarios[k] for k in members]), strict=True):
+            results[k] = _first_factors(cells, len(model.factors))
+    return [results[k] for k in range(len(scenarios))]
+
+
+def _run(course: Course, scenarios: Sequence[Scenario]) -> Iterator[Cells]:
+    p = course.model._lanes(course.units)
+    if p.theta.shape[-1] > 1:
+        for scenario in scenarios:
+            yield course.cells(course.follow(p, controls_of(scenario, course)))
+        return
+    width = LANES if len(scenarios) <= 4 * LANES else _TOGETHER
+    for first in range(0, len(scenarios), width):
+        each = [controls_of(scenario, course) for scenario in scenarios[first : first + width]]
+        controls = Controls(*(np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)))
+        passage = course.follow(p, controls, width=width)
+        for lane in range(len(each)):
+            yield course.cells(Passage(*(part[..., lane : lane + 1] for part in passage)))
+
+
+def _isolating(model: "GaussianModel", targets: Sequence[str]) -> "GaussianModel":
+    """The same model, with an untreated twin of each target that gives its feedback on the other factors.
+
+    A twin shares its factor's start and noise, and carries no risk.
+    """
+    size, twinned = len(model.factors), [model.factors.index(factor) for factor in targets]
+    source = np.array([*range(size), *twinned])
+    giver = np.arange(size)
+    giver[twinned] = np.arange(size, len(source))
+
+    def rewired(feedback: Floats) -> Floats:
+        wired = np.zeros((len(source), len(source), feedback.shape[-1]))
+        for row, own in enumerate(source):
+            wired[row, np.where(np.arange(size) == own, row, giver)] = feedback[own]
+        return wired
+
+    def change(p: Parameters) -> Parameters:
+        real = (np.arange(len(source)) < size)[:, None]
+        vectors = ("entry_mean", "entry_age_slope", "intercept", "age_slope", "measurement_variance")
+        return p._replace(
+            **{name: getattr(p, name)[source] for name in vectors},
+            **{name: getattr(p, name)[source][:, source] for name in ("entry_covariance", "diffusion")},
+            **{name: rewired(getattr(p, name)) for name in ("feedback", "feedback_age_slope")},
+            linear=p.linear[:, source] * real,
+            quadratic=p.quadratic[:, source][:, :, source] * real * real[:, None],
+        )
+
+    twins = {f"{factor}\0untreated": factor for factor in targets}
+    floors = {twin: model.floors[factor] for twin, factor in twins.items() if factor in model.floors}
+    wider = model._mapped(change, Layout([*model.factors, *twins], model.causes))
+    return dataclasses.replace(wider, floors={**model.floors, **floors})
+
+
+def _first_factors(cells: Cells, size: int) -> Cells:
+    names, means, covariances, lived, products = cells.factors
+    kept = Traits(
+        names[:size], means[:, :size], covariances[:, :size, :size], lived[:, :size], products[:, :size, :size]
+    )
+    return dataclasses.replace(cells, factors=kept)

@@ -1,0 +1,96 @@
+"""Pairs of lives: each path as it is, and treated once it is found past a threshold.
+
+Nobody dies. A path carries its chance of being alive as a weight, which leaves far less noise.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from sdp.arrays import Array
+from sdp.compilation import compiled
+from sdp.gaussian.parameters import Quadratic
+
+
+class Ticks(NamedTuple):
+    """Short spans of age (the first axis), each ending in the move x ← g + F x + R ε."""
+
+    time: Array  #: at its start
+    length: Array
+    looks: Array  #: whether people are screened at its start
+    hazards: Quadratic  #: each cause's, integrated over it
+    offset: Array
+    transition: Array
+    noise_root: Array
+    carry: Array  #: takes the difference that treatment has made across the move
+
+
+class Treatment(NamedTuple):
+    """Arrays over the factors or the causes, in standardised units, with a last axis of length 1."""
+
+    above: Array
+    below: Array
+    amount: Array  #: a shift is this plus `rate` times the value when found
+    rate: Array
+    sustained: Array
+    fixed: Array  #: whether the factor is set to `value`
+    value: Array
+    reduction: Array
+    floor: Array
+    phase_in: Array
+    held: Array  #: discrete time: x keeps its value through a tick
+
+
+class Sums(NamedTuple):
+    """Averages over the paths, weighted by the chance of being alive at a tick's start: (ticks, 2 arms, ...)."""
+
+    alive: Array
+    deaths: Array  #: (causes,)
+    first: Array  #: of the factors at the tick's start
+    second: Array  #: of their products
+    treated: Array  #: (2,): under treatment, and starting it
+
+
+@compiled()
+def walk(ticks: Ticks, treatment: Treatment, start: Array, noise: Array) -> Sums:
+    """Follow paths from `start` (n, paths) with `noise` (ticks, n, paths). Arm 0 is untreated."""
+    t, paths = treatment, start.shape[1]
+
+    def pinned(x: Array, difference: Array, goal: Array, strength: Array) -> Array:
+        return jnp.where(t.fixed, strength * (t.value - x), jnp.where(t.sustained, strength * goal, difference))
+
+    def advance(state: tuple[Array, ...], inputs: tuple[Ticks, Array]) -> tuple[tuple[Array, ...], Sums]:
+        (x, difference, goal, found, before, alive), (tick, draw) = state, inputs
+        x = x + jnp.maximum(t.floor - (x @ alive[0] / alive[0].sum())[:, None], 0)
+        starts = tick.looks & jnp.isinf(found) & ((x > t.above) | (x < t.below)).any(0)
+        found, goal = jnp.where(starts, tick.time, found), jnp.where(starts, t.amount + t.rate * x, goal)
+        strength = jnp.clip((tick.time + tick.length / 2 - found) / t.phase_in, 0, 1)
+        difference = pinned(x, difference + (strength - before) * goal, goal, strength)
+        moved = tick.offset[:, None] + tick.transition @ x + tick.noise_root @ draw
+        carried = pinned(moved, tick.carry @ difference, goal, strength)
+
+        first = jnp.stack([x, x + difference])
+        last = jnp.where(t.held, first, jnp.stack([moved, moved + carried]))
+        hazards = (_hazards(tick.hazards, first) + _hazards(tick.hazards, last)) / 2
+        hazards = hazards.at[1].multiply(1 - strength * t.reduction)
+        total = hazards.sum(1)
+        dying = alive * jnp.where(jnp.abs(total) > 1e-12, -jnp.expm1(-total) / total, 1)
+        sums = Sums(
+            alive.mean(1),
+            (dying[:, None] * hazards).mean(-1),
+            (first * alive[:, None]).mean(-1),
+            (first * alive[:, None]) @ first.swapaxes(1, 2) / paths,
+            (alive[:, None] * jnp.stack([jnp.isfinite(found), starts])).mean(-1),
+        )
+        return (moved, carried, goal, found, strength, alive * jnp.exp(-total)), sums
+
+    none = jnp.zeros_like(start)
+    state = start, none, none, jnp.full(paths, jnp.inf), jnp.zeros(paths), jnp.ones((2, paths))
+    return jax.lax.scan(advance, state, (ticks, noise))[1]
+
+
+def _hazards(hazards: Quadratic, x: Array) -> Array:
+    """Each cause's hazard (arms, causes, paths) at x (arms, n, paths)."""
+    slope = hazards.linear[..., None] + jnp.einsum("cij,ajp->acip", hazards.quadratic, x) / 2
+    return hazards.constant[:, None] + (slope * x[:, None]).sum(2)

@@ -1,0 +1,172 @@
+"""A table of death rates by age and cause, as a model with a life table."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat
+
+from sdp.arrays import Floats
+from sdp.cells import Cells, Traits, joined_ages
+from sdp.documents import Section, validate
+from sdp.errors import InputError, listing, require_number
+from sdp.frailty import Frailty, FrailtyFile
+from sdp.life_table import LAST_AGE, age_column, table_ages
+from sdp.mortality import Mortality
+from sdp.scenario import Scenario, strength_at
+
+Within = Literal["constant", "uniform"]
+
+_HOMOGENEOUS = Frailty.gamma(0)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+#: The open age group is followed until exp(−this) of those at the last row are left.
+_EXTINCT = 30.0
+
+
+class _RatesFile(Section):
+    description: str = ""
+    ages: Annotated[list[Annotated[float, Field(ge=0, le=LAST_AGE)]], Field(min_length=1)]
+    rates: Annotated[dict[str, list[NonNegativeFloat]], Field(min_length=1)]
+    within: Within = "constant"
+    frailty: FrailtyFile | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rates(Mortality):
+    """Deaths a person-year, by age group and cause. Get one from `estimation.read_rates`.
+
+    `within` an age group the rate is "constant", or deaths are spread "uniform"ly. The last group is open: its
+    rate holds for good or, if deaths are uniform, they end after twice the years that the rate implies.
+    """
+
+    kind: ClassVar[str] = "rates"
+
+    _ages: Floats  #: the start of each group
+    _rates: Floats  #: (groups, causes)
+    _causes: tuple[str, ...]
+    within: Within = "constant"
+    description: str = ""
+    frailty: Frailty | None = None  #: makes the causes dependent; it changes only what a scenario does
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self._causes
+
+    def __repr__(self) -> str:
+        return f"<Rates at ages {self._ages[0]:g} to {self._ages[-1]:g}; causes {listing(self.causes, 4)}>"
+
+    def summary(self) -> pd.DataFrame:
+        """One row an `age` and `cause`, with its `rate`."""
+        ages, causes = np.repeat(self._ages, len(self.causes)), self.causes * len(self._ages)
+        return pd.DataFrame({"age": age_column(ages), "cause": causes, "rate": self._rates.ravel()})
+
+    def with_frailty(self, frailty: Frailty | None) -> "Rates":
+        """The same crude rates, taken to arise from people of this `frailty`."""
+        return dataclasses.replace(self, frailty=frailty)
+
+    def net(self, frailty: Frailty) -> "Rates":
+        """The rates of someone with a frailty of 1, if these are the crude ones. The inverse of `crude`."""
+        return self._rescaled(frailty._net(self._cumulative(self._bounds)))
+
+    def crude(self, frailty: Frailty) -> "Rates":
+        """The rates that a population with this `frailty` would show, if these are the net ones."""
+        return self._rescaled(frailty._crude(self._cumulative(self._bounds)))
+
+    @property
+    def _bounds(self) -> Floats:
+        """The groups' edges, with the open group's first year (or half its span) standing for it."""
+        return np.append(self._ages, self._ages[-1] + min(1, (self._end - self._ages[-1]) / 2))
+
+    def _rescaled(self, cumulative: Floats) -> "Rates":
+        """Constant rates with this cumulative hazard at `_bounds`, and the causes in their old proportions."""
+        rates = self._shares * (np.diff(cumulative) / np.diff(self._bounds))[:, None]
+        return dataclasses.replace(self, _rates=rates, within="constant", frailty=None)
+
+    @property
+    def _shares(self) -> Floats:
+        total = self._rates.sum(1, keepdims=True)
+        return self._rates / np.where(total > 0, total, 1)
+
+    @property
+    def _end(self) -> float:
+        return self._ages[-1] + 2 / self._rates[-1].sum() if self.within == "uniform" else np.inf
+
+    def _table_ages(self, start_age: float) -> Floats:
+        require_number("The start age, for these rates,", start_age, self._ages[0], self._ages[-1])
+        ages = table_ages(start_age)
+        return ages[ages <= self._ages[-1] + 1e-9]
+
+    def _cumulative(self, ages: Floats) -> Floats:
+        """The hazard of all causes from the first age to each of `ages`."""
+        total, widths = self._rates.sum(1), np.diff(self._ages, append=self._end)
+
+        def across(group: Floats, time: Floats) -> Floats:
+            if self.within == "constant":
+                return total[group] * time
+            return -np.log1p(-total[group] * time / (1 + total[group] * widths[group] / 2))
+
+        group = np.searchsorted(self._ages, ages, side="right") - 1
+        whole = np.append(0, np.cumsum(across(np.arange(len(total) - 1), widths[:-1])))
+        return whole[group] + across(group, ages - self._ages[group])
+
+    def _follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
+        return [self._followed(ages, scenario) for scenario in scenarios]
+
+    def _followed(self, ages: Floats, scenario: Scenario) -> Cells:
+        """S = E exp(−β × the net hazard that is left), integrated over short cells by Gauss's rule."""
+        frailty = _HOMOGENEOUS if scenario.independent or self.frailty is None else self.frailty
+        phases, reductions = scenario._phases(ages[0]), scenario._reductions(self.causes)
+        edges = self._edges(joined_ages(ages, phases[0])[0], frailty, self._shares[-1] @ (1 - reductions))
+        shares = self._shares[np.searchsorted(self._ages, edges + 1e-9) - 1]
+        shares = shares * (1 - strength_at(edges, phases)[:, None] * reductions)
+        kept, lengths = shares.sum(1), np.diff(edges)
+
+        net = frailty._net(self._cumulative(edges))
+        left = net[0] + np.append(0, np.cumsum(kept[:-1] * np.diff(net)))
+        inner = frailty._net(self._cumulative(edges[:-1, None] + lengths[:, None] * (1 + _NODES) / 2))
+        crude = frailty._crude(left)
+        within = frailty._crude(left[:-1, None] + kept[:-1, None] * (inner - net[:-1, None])) - crude[:-1, None]
+        years, hazard = np.exp(-within) @ _WEIGHTS * lengths / 2, np.diff(crude)
+        # Those few who are left keep the last hazard.
+        years, hazard = np.append(years, lengths[-1] / max(hazard[-1], 1e-300)), np.append(hazard, np.inf)
+        deaths = shares * (-np.expm1(-hazard) / np.where(kept > 0, kept, 1))[:, None]
+        untreated, none = np.zeros((len(edges), 2, 1)), Traits.none(len(edges), 1)
+        cells = Cells(edges, hazard[:, None], years[:, None], deaths[..., None], self.causes, none, untreated)
+        return cells.merged(np.searchsorted(edges, ages))
+
+    def _edges(self, ages: Floats, frailty: Frailty, kept: float) -> Floats:
+        """`ages`, cut at each group's start, and carried on to the end of life."""
+        if kept <= 0:
+            raise InputError("No cause of death is left in the last age group, so life expectancy is infinite.")
+        edges = joined_ages(ages, self._ages[self._ages > ages[0]])[0]
+        if self.within == "uniform":
+            edges = edges[edges < self._end - 1e-9]
+            return np.append(edges, self._end - (self._end - edges[-1]) * 0.5 ** np.arange(1, 20))
+        # Removing causes slows the hazard by `kept` at the most; under a gamma frailty it soon catches up.
+        span = _EXTINCT / (1 if frailty.distribution == "gamma" and frailty.variance > 0.1 * frailty.mean**2 else kept)
+        return np.append(edges, edges[-1] + np.arange(1, 61) / 60 * span / self._rates[-1].sum())
+
+    def _body(self) -> dict[str, Any]:
+        body: dict[str, Any] = {"description": self.description} if self.description else {}
+        body |= {"ages": self._ages.tolist(), "rates": dict(zip(self.causes, self._rates.T.tolist(), strict=True))}
+        return body | {"within": self.within} | ({"frailty": self.frailty._body()} if self.frailty else {})
+
+    @classmethod
+    def _from_body(cls, body: dict[str, Any]) -> "Rates":
+        file = validate(_RatesFile, body)
+        ages = np.array(file.ages)
+        if (np.diff(ages) <= 0).any():
+            raise InputError("'ages' must rise from each to the next.")
+        for cause, rates in file.rates.items():
+            if len(rates) != len(ages):
+                raise InputError(f"'rates.{cause}' has {len(rates)} numbers: it needs one for each of 'ages'.")
+        table = np.array(list(file.rates.values())).T
+        if table[-1].sum() <= 0:
+            raise InputError(f"The rate at the last age, {ages[-1]:g}, is 0, so life would never end. Remove that age.")
+        if file.within == "uniform" and (too_high := table[:-1].sum(1) * np.diff(ages) >= 2).any():
+            raise InputError(f"At age {ages[too_high.argmax()]:g} the rate is too high for deaths to be 'uniform'.")
+        frailty = Frailty._from_body(body["frailty"]) if file.frailty else None
+        return cls(ages, table, tuple(file.rates), file.within, file.description, frailty)

@@ -1,0 +1,145 @@
+"""What-if questions, declared once for every kind of model."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sdp.arrays import Floats
+from sdp.documents import Declaration
+from sdp.errors import InputError, listing, position
+
+BASELINE = "baseline"
+#: The keys that every kind of model takes.
+COMMON_KEYS = ("name", "start_age", "phase_in", "share", "eliminate", "reduce", "independent", "cost", "initial_cost")
+_ACTIONS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent")
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Scenario(Declaration):
+    """A change to risk factors or to causes of death. Its keys are those of `[[scenario]]` in a file."""
+
+    name: str = "scenario"
+    #: When it starts; by default at the life table's first age.
+    start_age: Annotated[float, Field(ge=0, le=129)] | None = None
+    #: The years over which it grows evenly to its full strength.
+    phase_in: Annotated[float, Field(ge=0, le=100)] = 0
+    #: The share of people whom it reaches, picked at random.
+    share: Share = 1
+
+    #: These factors' means stop changing.
+    hold_mean: list[str] = []
+    #: Each of these factors' standard deviation is multiplied, for good.
+    scale_spread: dict[str, Annotated[float, Field(ge=0, le=10)]] = {}
+    #: Everyone gets this value, for good.
+    set: dict[str, float] = {}
+    #: The mean moves by this amount, or by this percentage.
+    shift: dict[str, float] = {}
+    shift_percent: dict[str, Annotated[float, Field(ge=-100)]] = {}
+    #: Whether a shift is kept up for good. If not, it is made once and the dynamics then act on it.
+    sustained: bool = False
+    #: Whether a change in one factor spreads to the others through the fitted feedback.
+    spillover: bool = True
+
+    #: Treat only those whose true value is above, or below, any of these. This goes by simulation.
+    above: dict[str, float] = {}
+    below: dict[str, float] = {}
+    #: The years between looks for people past a threshold; by default there is one look.
+    screen_every: Annotated[float, Field(ge=0.05)] | None = None
+    people: Annotated[int, Field(ge=20_000, le=10_000_000)] = 40_000
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    #: These causes of death vanish, or fall by this share.
+    eliminate: list[str] = []
+    reduce: dict[str, Share] = {}
+    #: Whether those who are spared keep the risks of the original survivors. "both" compares the two.
+    independent: bool | Literal["both"] = False
+
+    #: What each person reached costs a year, and once at the start.
+    cost: float = 0
+    initial_cost: float = 0
+
+    def _check(self) -> None:
+        if not self.name.strip():
+            raise InputError("'name' is empty. Give the scenario a name.")
+        pairs = [("set", other) for other in _ACTIONS if other != "set"]
+        for first, second in [*pairs, ("shift", "shift_percent"), ("eliminate", "reduce")]:
+            if both := [name for name in getattr(self, first) if name in getattr(self, second)]:
+                raise InputError(f"{listing(both)} stands in both '{first}' and '{second}'. Keep one of them.")
+        for key, needed, problem in [
+            ("sustained", self.shift or self.shift_percent, "there is no 'shift' or 'shift_percent'"),
+            ("independent", self.eliminate or self.reduce, "there is no 'eliminate' or 'reduce'"),
+            ("screen_every", self._screened, "there is no threshold, 'above' or 'below'"),
+        ]:
+            if getattr(self, key) and not needed:
+                raise InputError(f"'{key}' would do nothing, as {problem}. Add one, or remove '{key}'.")
+        for key in ("hold_mean", "scale_spread", "independent"):
+            if self._screened and getattr(self, key):
+                raise InputError(
+                    f"'{key}' describes a whole population, and cannot be given to those past a threshold. Use "
+                    "'set', 'shift', 'shift_percent', 'reduce' or 'eliminate'."
+                )
+
+    def describe(self) -> str:
+        """The scenario in words, with the assumptions that are in force."""
+        kept = "for good" if self.sustained else "once, and the dynamics then act on it"
+        parts = [
+            *(f"the mean of {factor} is held" for factor in self.hold_mean),
+            *(f"the spread of {factor} is multiplied by {k:g}" for factor, k in self.scale_spread.items()),
+            *(f"{factor} is set to {value:g}" for factor, value in self.set.items()),
+            *(f"{factor} moves by {amount:+g} {kept}" for factor, amount in self.shift.items()),
+            *(f"{factor} moves by {amount:+g} % {kept}" for factor, amount in self.shift_percent.items()),
+            *(f"{cause} is eliminated" for cause in self.eliminate),
+            *(f"{cause} falls by {100 * share:g} %" for cause, share in self.reduce.items()),
+        ]
+        text = "From the start" if self.start_age is None else f"From age {self.start_age:g}"
+        text += f", phased in over {self.phase_in:g} years" * bool(self.phase_in)
+        text += f", for {100 * self.share:g} % of people" * (self.share < 1)
+        if self._screened:
+            limits = [f"{f} {side} {v:g}" for side in ("above", "below") for f, v in getattr(self, side).items()]
+            looks = f"every {self.screen_every:g} years" if self.screen_every else "once"
+            text += f", for those with {' or '.join(limits)} (checked {looks}; simulated)"
+        text += f": {'; '.join(parts) or 'nothing changes'}."
+        if self._targets:
+            text += " Other factors follow through the feedback." if self.spillover else " No other factor follows."
+        if self.eliminate or self.reduce:
+            text += f" Competing risks are {'independent' if self.independent is True else 'dependent'}."
+        return text
+
+    @property
+    def _screened(self) -> bool:
+        return bool(self.above or self.below)
+
+    @property
+    def _targets(self) -> list[str]:
+        """The factors that it acts on."""
+        return list(dict.fromkeys(factor for key in _ACTIONS for factor in getattr(self, key)))
+
+    def _phases(self, table_start: float) -> tuple[Floats, Floats]:
+        """The ages at which its strength rises, a month or less apart, and the strength from each on."""
+        start = table_start if self.start_age is None else self.start_age
+        count = max(math.ceil(12 * self.phase_in), 1)
+        return start + (np.arange(count) + 0.5) * self.phase_in / count, np.arange(1, count + 1) / count
+
+    def _reductions(self, causes: Sequence[str]) -> Floats:
+        """The share of each cause's hazard that goes, at full strength."""
+        return np.array([1.0 if cause in self.eliminate else self.reduce.get(cause, 0.0) for cause in causes])
+
+    def _require_known(self, keys: Iterable[str], known: Sequence[str], what: str) -> None:
+        for key in keys:
+            for name in getattr(self, key):
+                position(name, known, f"{what} in '{key}':")
+
+    def _changed(self, **keys: Any) -> "Scenario":
+        return self.model_copy(update=keys)
+
+
+def strength_at(ages: Floats, phases: tuple[Floats, Floats]) -> Floats:
+    """A scenario's strength in the cells that start at `ages`."""
+    return np.append(0, phases[1])[np.searchsorted(phases[0], ages + 1e-9)]
+
+
+NOTHING = Scenario(name=BASELINE)

@@ -1,0 +1,52 @@
+"""The TOML file of scenarios and cash flows."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sdp.actuarial.cash_flow import Amount, CashFlow
+from sdp.actuarial.interest import Discount, Interest
+from sdp.documents import Declaration, Section, parse_toml, validate
+from sdp.errors import context
+from sdp.files import read_text
+from sdp.scenario import Scenario
+
+D = TypeVar("D", bound=Declaration)
+
+
+class _File(Section):
+    scenario: list[dict[str, Any]] = []
+    cash_flow: list[dict[str, Any]] = []
+    interest: Amount | None = None
+    floors: dict[str, float] = {}
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """What a file declares. `floors` are for the model's `with_floors`, so that the baseline has them too."""
+
+    scenarios: list[Scenario]
+    cash_flows: list[CashFlow]
+    interest: Interest | None
+    floors: dict[str, float]
+
+
+def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
+    """Read a TOML file with `[[scenario]]` and `[[cash_flow]]` tables, and the keys `interest` and `floors`."""
+    text = read_text(Path(path))
+    with context(path):
+        file = validate(_File, parse_toml(text))
+        if file.interest is not None:
+            Discount(file.interest)
+        scenarios, flows = _each(Scenario, file.scenario, "scenario"), _each(CashFlow, file.cash_flow, "cash flow")
+    return ScenarioFile(scenarios, flows, file.interest, file.floors)
+
+
+def _each(kind: type[D], entries: list[dict[str, Any]], what: str) -> list[D]:
+    declared = []
+    for number, entry in enumerate(entries, 1):
+        keys = {"name": f"{what} {number}"} | entry
+        with context(f"{what} '{entry['name']}'" if "name" in entry else keys["name"]):
+            declared.append(kind(**keys))
+    return declared
