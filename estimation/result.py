@@ -21,16 +21,18 @@ class Fit(Generic[M]):
     data: Any  #: what it was fitted to, such as a `Cohort`
     converged: bool
     message: str  #: the verdict in a sentence; after a failure, with the remedy
-    log_likelihood: float
     parameters: int  #: how many were estimated
-    people: int
-    deaths: int
+    # A fit to a table of rates has none of these three.
+    log_likelihood: float | None = None
+    people: int | None = None
+    deaths: int | None = None
     notes: tuple[str, ...] = ()  #: what was changed, left out or looks odd
     details: Mapping[str, Any] = field(default_factory=dict)  #: the method, and figures about the search
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"
-        return f"<Fit of {self.model!r}: {verdict}, log-likelihood {self.log_likelihood:.3f}>"
+        value = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.3f}"
+        return f"<Fit of {self.model!r}: {verdict}{value}>"
 
     def summary(self) -> pd.DataFrame:
         """One row a parameter, in the data's units, with its standard error and 95 % limits."""
@@ -48,6 +50,7 @@ class Fit(Generic[M]):
             **self.details,
             "notes": list(self.notes),
         }
+        content = {key: value for key, value in content.items() if value is not None}
         return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in content.items()}
 
     def _announced(self, known: tuple[str, ...] = ()) -> "Fit[M]":

@@ -1,7 +1,6 @@
 """From a table in the cohort layout to a checked `Cohort`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -84,7 +83,7 @@ def read_cohort(
         warn(note)
     exit_ages = exits[first]
     ages = np.minimum(ages, exit_ages[person])
-    source = "a DataFrame" if isinstance(data, pd.DataFrame) else Path(data).name
+    source = table.short_name
     return Cohort(
         source, factors, labels, tuple(notes), person[order], ages[order], values[order], names, exit_ages, codes
     )

@@ -3,15 +3,16 @@
 import csv
 import io
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from estimation.data.where import matching
 from sdp.arrays import Flags, Floats
-from sdp.errors import InputError, counted, suggestion
+from sdp.errors import InputError, counted, listing, suggestion
 from sdp.files import read_text
 from sdp.spreadsheets import unguard
 
@@ -39,6 +40,16 @@ class Table:
             more = f" The same goes for {counted(others, 'more row')}." if others else ""
             raise InputError(f"{self.name}, {self.place(row)}: {problem(row)}{more}")
 
+    @property
+    def short_name(self) -> str:
+        """The file's name without its folder, for results that will be passed on."""
+        return "a DataFrame" if self.row_word == "row" else Path(self.name).name
+
+    def find(self, names: Sequence[str]) -> str | None:
+        """The first of `names` that is a column, in any letter case."""
+        own = {column.lower(): column for column in self.frame.columns[::-1]}
+        return next((name if name in self.frame else own[name] for name in names if name in own), None)
+
     def column(self, name: str) -> pd.Series:
         found = list(self.frame.columns).count(name)
         if not found:
@@ -47,11 +58,13 @@ class Table:
             raise InputError(f"{self.name} has {found} columns named '{name}'. Rename or remove all but one.")
         return self.frame[name]
 
-    def labels(self, name: str) -> np.ndarray:
+    def labels(self, name: str, *, required: bool = False) -> np.ndarray:
         """A column as trimmed text, empty where a value is missing. The number 1.0 reads as '1'."""
         codes, distinct = pd.factorize(self.column(name))
-        texts = [_label(value) for value in distinct]
-        return np.array([*texts, ""], dtype=object)[codes]
+        labels = np.array([*map(_label, distinct), ""], dtype=object)[codes]
+        if required:
+            self.refuse(labels == "", lambda _: f"column '{name}' is empty. Every row needs a value there.")
+        return labels
 
     def numbers(self, name: str, *, required: bool = False) -> Floats:
         """A column as floats, NaN where a value is missing. Text and infinities are refused."""
@@ -73,6 +86,49 @@ class Table:
         self.refuse(bad, problem)
         return numbers
 
+    def amounts(self, name: str, most: float = np.inf) -> Floats:
+        """A column of numbers from 0 to `most`, with none missing."""
+        values = self.numbers(name, required=True)
+        limits = f"from 0 to {most:g}" if most < np.inf else "of 0 or more"
+        self.refuse(
+            (values < 0) | (values > most),
+            lambda row: f"column '{name}' holds {values[row]:g}. Give a number {limits}.",
+        )
+        return values
+
+    def group_starts(self, name: str, most: float) -> Floats:
+        """A column of ages, where a group such as '60-64' or '85+' stands for its first."""
+        labels = pd.Series(self.labels(name), index=self.frame.index)
+        starts = labels.str.replace(r"^(\d+)\s*(\+|[-–]\s*\d*|to \d+|and over)$", r"\1", regex=True)
+        return replace(self, frame=starts.to_frame(name)).amounts(name, most)
+
+    def require_unique(self, keys: Mapping[str, np.ndarray]) -> None:
+        """Refuse two rows with the same `keys`, and name the columns that would tell them apart."""
+        group = pd.DataFrame(dict(keys)).groupby(list(keys), sort=False).ngroup().to_numpy()
+
+        def problem(row: int) -> str:
+            first = int(np.argmax(group == group[row]))
+            cells = self.frame.iloc[[first, row]].astype(str)
+            apart = [name for name, column in cells.items() if column.nunique() > 1]
+            same = " and ".join(f"{key} {_label(values[row])}" for key, values in keys.items())
+            remedy = (
+                f"They differ in {listing(apart, 4)}: pick one population with `where`." if apart else "Remove one."
+            )
+            return f"{same} stand on {self.place(first)} too. {remedy}"
+
+        self.refuse(pd.Index(group).duplicated(), problem)
+
+    def pivot(self, values: Floats, keys: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """`values` with the first of two `keys` down, in order, and the second across. Each pair must have one row."""
+        self.require_unique(keys)
+        (down, rows), (across, columns) = keys.items()
+        grid = pd.Series(values, index=[rows, columns]).unstack().reindex(columns=pd.unique(columns))
+        if grid.isna().to_numpy().any():
+            row, column = np.argwhere(grid.isna().to_numpy())[0]
+            pair = f"{down} {_label(grid.index[row])} and {across} {_label(grid.columns[column])}"
+            raise InputError(f"{self.name} has no row for {pair}. Add it, with 0 if that is meant.")
+        return grid
+
 
 def _label(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -81,7 +137,7 @@ def _label(value: object) -> str:
     return "" if text.lower() in _MISSING else text
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source, where: str | None = None) -> Table:
     """A DataFrame, or a comma-separated file whose first line names the columns."""
     if isinstance(source, pd.DataFrame):
         table = Table(source.rename(columns=str), "The DataFrame", "row")
@@ -89,7 +145,7 @@ def read_table(source: Source) -> Table:
         table = _read_csv(Path(source))
     if not len(table.frame):
         raise InputError(f"{table.name} has no rows of data. Check that it is the right one.")
-    return table
+    return replace(table, frame=table.frame[matching(table, where)]) if where else table
 
 
 def _read_csv(path: Path) -> Table:
