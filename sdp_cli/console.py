@@ -34,7 +34,8 @@ def show(table: "pd.DataFrame", out: Path | None = None) -> None:
     elif sys.stdout.isatty():
         from sdp_cli.formats import as_text
 
-        print(as_text(table).to_string(index=False))
+        text = as_text(table)
+        print(text.T.to_string(header=False) if len(text) == 1 else text.to_string(index=False))
     else:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")

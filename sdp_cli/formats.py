@@ -18,15 +18,19 @@ def number(value: float, digits: int = 4) -> str:
 
 def interval(estimate: float, lower: float | None = None, upper: float | None = None, decimals: int = 2) -> str:
     """'43.68 (42.09 to 45.33)', or the estimate alone if it has no limits."""
-    shown = f"{estimate:,.{decimals}f}"
-    return shown if lower is None or upper is None else f"{shown} ({lower:,.{decimals}f} to {upper:,.{decimals}f})"
+    shown = f"{estimate:z,.{decimals}f}"
+    if lower is None or upper is None or lower == upper:
+        return shown
+    if math.isinf(lower) and math.isinf(upper):
+        return f"{shown} (no limits)"
+    return f"{shown} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})"
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with every cell as text."""
 
     def cell(value: object, name: object) -> str:
-        if value is None or value is pd.NA:
+        if value is None or value is pd.NA or value != value:
             return ""
         if isinstance(value, bool) or not isinstance(value, int | float):
             return str(value)

@@ -11,7 +11,7 @@ import typer
 from sdp.errors import InputError
 from sdp_cli import console
 from sdp_cli.cache import use_compilation_cache
-from sdp_cli.commands import cohort, demo, models
+from sdp_cli.commands import cohort, demo, models, rates, scenarios
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
@@ -22,9 +22,16 @@ app.command()(demo.demo)
 app.command()(cohort.check)
 app.add_typer(fit, name="fit")
 fit.command()(cohort.gaussian)
+fit.command("frailty")(rates.fit_frailty)
+fit.command()(rates.relative_risks)
 app.command()(cohort.score)
 app.command()(models.simulate)
 app.command()(models.life_table)
+app.command()(scenarios.compare)
+app.command()(scenarios.value)
+app.command()(scenarios.sensitivity)
+app.command()(rates.calibrate)
+app.command()(rates.frailty)
 
 
 def _show_version(wanted: bool) -> None:

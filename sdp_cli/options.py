@@ -16,6 +16,13 @@ Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the ta
 TableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table to this CSV file.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 MaxSteps = Annotated[int, typer.Option(help="Give up after this many steps of the search.")]
+StartAge = Annotated[float, typer.Option(help="The life table's first age.")]
+Where = Annotated[
+    str | None,
+    typer.Option(metavar="CONDITIONS", help="Keep the rows of a table that meet these, as in sex=Male,age>=30."),
+]
+Eliminate = Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate these causes of death.")]
+Reduce = Annotated[str | None, typer.Option(metavar="A=0.25", help="Reduce these causes of death by a share.")]
 Floors = Annotated[
     str | None,
     typer.Option(metavar="A=0,B=0", help="Keep the mean of these factors from falling below a value in life tables."),

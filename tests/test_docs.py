@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sdp_cli.main import main
@@ -58,3 +59,13 @@ def test_the_framingham_example_gives_the_figures_in_the_manual(shared, tmp_path
     manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
     rows = [line.split() for line in printed.splitlines()[-3:]]
     assert all(f"| {age} | {ex} ({lower} to {upper}) | {theirs} |" in manual for age, ex, lower, upper, theirs in rows)
+
+
+def test_the_seven_factor_example_gives_the_figures_in_the_manual(shared, tmp_path):
+    assert "The fit converged" in example("tolley_manton.py", shared / "data/framingham_men.csv", tmp_path)
+    manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8").replace("−", "-")
+    ours = [float(cell) for cell in re.findall(r"^\| [12] \|.*?\| (\S+) \|", manual, re.MULTILINE)]
+    first = [pd.read_csv(path).iloc[0, 1:] for path in sorted(tmp_path.glob("table_[12]*.csv"))]
+    assert pd.concat(first).tolist() == pytest.approx(ours, abs=0.02)
+    gains = pd.read_csv(tmp_path / "comparison.csv").query("age == 30").iloc[1:]
+    assert (gains["gain_upper"] - gains["gain_lower"]).between(0.1, 10).all()

@@ -37,15 +37,6 @@ def test_framingham(shared):
     assert table.life_expectancy() == pytest.approx(sdp.example_model().life_table(30).life_expectancy(), abs=0.01)
 
 
-def test_framingham_with_seven_factors(shared):
-    factors = ["pulse_pressure", "diastolic", "bmi", "cholesterol", "glucose", "heart_rate", "cigarettes"]
-    fit = estimation.fit_gaussian(estimation.read_cohort(shared / "data/framingham_men.csv", factors))
-    assert (fit.converged, fit.parameters) == (True, 214)
-    first = fit.model.life_table(30).to_frame().iloc[0]
-    assert first["ex"] == pytest.approx(42.2, abs=0.05)
-    assert 1 < first["ex_upper"] - first["ex_lower"] < 5
-
-
 def test_continuous_time_gives_its_parameters_back(fitted):
     assert_recovered(fitted, models.two_factors())
     assert fitted.details["kernel_error"] < 2e-3

@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 import typer
 
 import estimation
-import sdp
 import sdp_cli
 from sdp.errors import InputError, position
 from sdp.files import require_folder
 from sdp_cli import console
 from sdp_cli.options import Floors, Folder, MaxSteps, ModelFile, amounts, grouped, names
+from sdp_cli.sources import load_kind
 
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file with one row a visit.")]
 Factors = Annotated[str, typer.Option(metavar="A,B", help="The columns of risk factors.")]
@@ -115,7 +115,7 @@ def score(model: ModelFile, data: Data, reading: Reading) -> None:
     """Give a model's log-likelihood on a cohort, as JSON."""
     from sdp.documents import format_json
 
-    loaded = sdp.load_model(model)
+    loaded = load_kind(model, "gaussian")
     cohort = reading.read(data, loaded.factors)
     result = {"log_likelihood": estimation.score(loaded, cohort), "people": cohort.people}
     print(format_json(result | {"deaths": sum(cohort.deaths.values())}), end="")

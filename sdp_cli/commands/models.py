@@ -7,7 +7,8 @@ import typer
 import sdp
 from sdp.errors import InputError
 from sdp_cli import console
-from sdp_cli.options import Floors, ModelFile, Seed, TableFile, amounts, numbers
+from sdp_cli.options import Eliminate, ModelFile, Reduce, Seed, StartAge, TableFile, amounts, grouped, names, numbers
+from sdp_cli.sources import ModelOrTable, Source, load_kind
 
 
 def simulate(
@@ -26,7 +27,7 @@ def simulate(
     ages = numbers(entry_ages, "--entry-ages")
     if len(ages) not in (1, 2):
         raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and the oldest, as in 30,70.")
-    cohort = sdp.load_model(model).simulate(
+    cohort = load_kind(model, "gaussian").simulate(
         people,
         seed=seed,
         entry_ages=(ages[0], ages[-1]),
@@ -37,12 +38,21 @@ def simulate(
     console.show(cohort, out)
 
 
+@grouped
 def life_table(
-    model: ModelFile,
-    start_age: Annotated[float, typer.Option(help="The cohort has the model's entry distribution at this age.")],
-    floors: Floors = None,
+    model: ModelOrTable,
+    start_age: StartAge,
+    source: Source,
+    eliminate: Eliminate = None,
+    reduce: Reduce = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Take the causes to be independent, which overstates the gain.")
+    ] = False,
     out: TableFile = None,
 ) -> None:
-    """Give a model's life table by single age."""
-    table = sdp.load_model(model).with_floors(amounts(floors, "--floors")).life_table(start_age)
-    console.show(table.to_frame(), out)
+    """Give a life table by single age, as it is or with fewer deaths from some causes."""
+    scenario = None
+    if eliminate or reduce or independent:
+        shares = amounts(reduce, "--reduce")
+        scenario = sdp.Scenario(name="fewer deaths", eliminate=names(eliminate), reduce=shares, independent=independent)
+    console.show(source.model(model).life_table(start_age, scenario).to_frame(), out)

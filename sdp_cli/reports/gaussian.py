@@ -39,7 +39,7 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float | None = 
     report.table(cohort.summary())
     if table is not None:
         _observed(report, fit, table)
-    _risks(report, fit.model)
+    risks(report, fit.model)
     if table is not None:
         parts.life_table_section(
             report,
@@ -52,7 +52,7 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float | None = 
 
 
 def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -> None:
-    report.summary = f"{counted(fit.people, 'person', 'people')}, {counted(fit.deaths, 'death')}."
+    report.summary = f"{counted(fit.people or 0, 'person', 'people')}, {counted(fit.deaths or 0, 'death')}."
     report.section("Results")
     if fit.converged:
         report.summary += f" {fit.message}"
@@ -77,9 +77,9 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
     report.figures(diagnostics.plot_survival(table), *(diagnostics.plot_mean(f, table) for f in fit.model.factors))
 
 
-def _risks(report: Report, model: GaussianModel) -> None:
-    risks = model.risk_summary()
-    report.attach("risks.csv", risks)
+def risks(report: Report, model: GaussianModel) -> None:
+    table = model.risk_summary()
+    report.attach("risks.csv", table)
     report.section(
         "Risk",
         f"For a person aged {model.reference_age:g} with every other factor at its mean. Risk follows a factor's "
@@ -88,7 +88,7 @@ def _risks(report: Report, model: GaussianModel) -> None:
     )
     report.figures(*map(model.plot_risk, model.factors))
     rows: dict[tuple[str, str], dict[str, str]] = {}
-    for _, row in risks.iterrows():
+    for _, row in table.iterrows():
         unit = 1000 if row["quantity"] == "hazard_at_mean" else 1
         text = interval(*(unit * row[name] for name in ("estimate", "lower", "upper") if name in row))
         rows.setdefault((row["quantity"], row["factor"]), {})[f"Cause: {row['cause']}"] = text + " *" * bool(
@@ -98,7 +98,7 @@ def _risks(report: Report, model: GaussianModel) -> None:
     report.table(
         pd.DataFrame([{"Quantity": _QUANTITIES[q], "Factor": factor, **rows[q, factor]} for q, factor in ordered])
     )
-    if risks["note"].any():
+    if table["note"].any():
         report.text("* The data do not bound this on one side or on both: the interval stops at the end of the range.")
 
 

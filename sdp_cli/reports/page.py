@@ -2,7 +2,7 @@
 
 import base64
 import contextlib
-import warnings
+import re
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -12,12 +12,13 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sdp.errors import ResultWarning, warn
+from sdp.errors import recorded
 from sdp.files import write_texts
 from sdp.plots import to_svg
 from sdp.spreadsheets import to_csv
 from sdp_cli.formats import as_text
 
+_INTERVAL = re.compile(r"\([-\d,.]+ to [-\d,.]+\)")
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sdp_cli.reports", "."),
     autoescape=True,
@@ -41,7 +42,7 @@ class Report:
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._sections.append({"heading": heading, "parts": []})
-        for paragraph in paragraphs:
+        for paragraph in filter(None, paragraphs):
             self.text(paragraph)
 
     def text(self, paragraph: str) -> None:
@@ -57,7 +58,9 @@ class Report:
     def table(self, table: pd.DataFrame, caption: str = "", *, folded: bool = False) -> None:
         """A table; a `folded` one opens when its caption is clicked."""
         numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
-        rows = [list(zip(row, numeric, strict=True)) for row in as_text(table).to_numpy().tolist()]
+        # A cell may break before an interval, but not inside it.
+        cells = as_text(table).map(lambda cell: _INTERVAL.sub(lambda found: found[0].replace(" ", "\xa0"), cell))
+        rows = [list(zip(row, numeric, strict=True)) for row in cells.to_numpy().tolist()]
         header = list(zip(map(str, table.columns), numeric, strict=True))
         self._add("table", header=header, rows=rows, caption=caption, folded=folded)
 
@@ -75,15 +78,9 @@ class Report:
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
         """Put the warnings of a computation on the page as well."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ResultWarning)
+        with recorded() as notes:
             yield
-        for found in caught:
-            if not issubclass(found.category, ResultWarning):
-                warnings.warn(found.message, stacklevel=1)
-            elif str(found.message) not in self.notes:
-                self.notes.append(str(found.message))
-                warn(str(found.message))
+        self.notes += [note for note in notes if note not in self.notes]
 
     def write(self, folder: Path) -> None:
         """Write the page and its files, all or none. After a failure every table is marked."""

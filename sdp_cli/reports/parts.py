@@ -28,7 +28,7 @@ def open_fit(report: Report, fit: Fit) -> None:
 def fit_facts(fit: Fit) -> dict[str, str]:
     return {
         "Verdict": "Converged" if fit.converged else "Not converged",
-        "Log-likelihood": f"{fit.log_likelihood:,.2f}",
+        **({} if fit.log_likelihood is None else {"Log-likelihood": f"{fit.log_likelihood:,.2f}"}),
         "Parameters estimated": f"{fit.parameters:,}",
     }
 
@@ -36,6 +36,15 @@ def fit_facts(fit: Fit) -> dict[str, str]:
 def estimate_of(row: pd.Series, name: str, decimals: int = 2) -> str:
     """A row's `name`, with its limits if it has them."""
     return interval(row[name], row.get(f"{name}_lower"), row.get(f"{name}_upper"), decimals)
+
+
+def spread(table: pd.DataFrame, down: str, across: str, name: str, heading: str, decimals: int = 2) -> pd.DataFrame:
+    """A long table's estimates of `name` as a grid of text. `heading` formats the values of `across`."""
+    rows: dict[object, dict[str, object]] = {}
+    for _, row in table.iterrows():
+        cells = rows.setdefault(row[down], {down.capitalize(): row[down]})
+        cells[heading.format(row[across]) + " " * (row[across] == down.capitalize())] = estimate_of(row, name, decimals)
+    return pd.DataFrame(list(rows.values()))
 
 
 def life_table_section(report: Report, table: LifeTable, *paragraphs: str) -> None:

@@ -1,0 +1,117 @@
+"""Commands that read a population's death rates."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import estimation
+import sdp
+import sdp_cli
+from sdp.files import require_folder
+from sdp_cli import console
+from sdp_cli.options import Folder, ModelFile, StartAge, grouped, names, numbers, pairs
+from sdp_cli.sources import RateReading, RatesFile, load_kind
+
+Distribution = Annotated[Literal["gamma", "exponential", "discrete"], typer.Option(help="The frailty's distribution.")]
+LastAge = Annotated[float | None, typer.Option(help="Match the rates up to this age. [default: the last]")]
+Causes = Annotated[
+    str | None, typer.Option(metavar="cvd=I00-I99|G45", help="The causes in RATES that make up each of the model's.")
+]
+
+
+def _groups(text: str | None) -> dict[str, list[str]]:
+    return {cause: [part.strip() for part in parts.split("|")] for cause, parts in pairs(text, "--causes").items()}
+
+
+@grouped
+def frailty(
+    rates: RatesFile,
+    start_age: StartAge,
+    out: Folder,
+    reading: RateReading,
+    eliminate: Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate each in turn. [default: all]")] = None,
+    variances: Annotated[
+        str, typer.Option(metavar="A,B", help="The variances to try, of frailty divided by its mean.")
+    ] = "0,0.1,0.25,0.5,0.9",
+    distribution: Distribution = "gamma",
+    frailty: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="One frailty's model file, in their place.")
+    ] = None,
+    net: Annotated[bool, typer.Option("--net", help="RATES are net rates: give the crude ones too.")] = False,
+) -> None:
+    """Give the gain from eliminating a cause when frailty makes causes dependent, and the net rates."""
+    from sdp_cli.reports import rates as reports
+
+    table = reading.rates(rates)
+    if frailty:
+        frailties = [load_kind(frailty, "frailty")]
+    else:
+        frailties = [sdp.Frailty.with_variance(v, distribution) for v in numbers(variances, "--variances") or [0]]
+    require_folder(out)
+    report = reports.dependence(table, frailties, start_age, names(eliminate) or None, net=net)
+    report.write(out)
+    console.finish(out, report.summary)
+
+
+@grouped
+def fit_frailty(
+    rates: RatesFile,
+    out: Folder,
+    reading: RateReading,
+    unexposed: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The rates of an unexposed population.")
+    ] = None,
+    net: Annotated[Path | None, typer.Option(metavar="FILE", help="The known net rate of --cause.")] = None,
+    cause: Annotated[str | None, typer.Option(help="The cause whose net rate is known.")] = None,
+    other_where: Annotated[
+        str | None, typer.Option(metavar="CONDITIONS", help="The rows of that second file. [default: as --where]")
+    ] = None,
+    distribution: Distribution = "gamma",
+) -> None:
+    """Estimate the distribution of frailty, from an unexposed population or from one known net rate."""
+    require_folder(out)
+    fit = estimation.fit_frailty(
+        reading.rates(rates),
+        unexposed=reading.rates(unexposed, other_where) if unexposed else None,
+        net=reading.rates(net, other_where) if net else None,
+        cause=cause,
+        distribution=distribution,
+    )
+    console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)
+
+
+@grouped
+def calibrate(
+    model: ModelFile,
+    rates: RatesFile,
+    start_age: StartAge,
+    out: Folder,
+    reading: RateReading,
+    causes: Causes = None,
+    to_age: LastAge = None,
+) -> None:
+    """Carry a Gaussian model to another population, by each cause's level and Gompertz slope."""
+    require_folder(out)
+    loaded, table = load_kind(model, "gaussian"), reading.rates(rates)
+    fit = estimation.calibrate(loaded, table, start_age, to_age=to_age, causes=_groups(causes))
+    console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)
+
+
+@grouped
+def relative_risks(
+    curves: Annotated[Path, typer.Argument(metavar="CURVES", help="A table: factor, mean, sd, lowest, coefficient.")],
+    rates: RatesFile,
+    start_age: StartAge,
+    relative_to: Annotated[Literal["lowest", "average"], typer.Option(help="The risk that the curves count as 1.")],
+    out: Folder,
+    reading: RateReading,
+    causes: Causes = None,
+    to_age: LastAge = None,
+) -> None:
+    """Build a Gaussian model without a cohort, from published U-shaped relative risks and national rates."""
+    require_folder(out)
+    fit = estimation.fit_relative_risks(
+        curves, reading.rates(rates), start_age, relative_to=relative_to, to_age=to_age, causes=_groups(causes)
+    )
+    console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)

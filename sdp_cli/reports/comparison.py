@@ -1,0 +1,94 @@
+"""The report on a comparison of scenarios."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from sdp import CashFlow, Comparison
+from sdp.actuarial.interest import Interest
+from sdp.scenario import BASELINE
+from sdp_cli.reports import parts
+from sdp_cli.reports.page import Report
+
+_ITEMS = {"life_years": "discounted years of life", "cost_per_life_year": "cost per year of life gained"}
+
+
+def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFlow], interest: Interest | None) -> None:
+    """Add the gains to `report`, and the costs if there is an `interest` rate."""
+    table, deaths = comparison.to_frame(), comparison.deaths()
+    by_age, by_cause = comparison.gain_by_age(), comparison.gain_by_cause()
+    report.failure = report.failure or comparison._failure
+    report.notes += [note for note in comparison._notes if note not in report.notes]
+    for name, frame in [
+        ("comparison", table),
+        ("deaths", deaths),
+        ("gain_by_age", by_age),
+        ("gain_by_cause", by_cause),
+    ]:
+        report.attach(f"{name}.csv", frame)
+    names = [BASELINE, *(scenario.name for scenario in comparison.scenarios)]
+    tables = {name: comparison.life_table(name).to_frame() for name in names}
+    report.attach("life_tables.csv", pd.concat(tables, names=["scenario"]).reset_index(0))
+
+    start = table["age"].iloc[0]
+    first = table[table["age"] == start]
+    best = first.iloc[1:].sort_values("gain").iloc[-1]
+    gain = f"'{best['scenario']}' changes life expectancy at {start:g} by {parts.estimate_of(best, 'gain')} years"
+    report.summary = f"{report.summary} {gain}{', the most of any scenario' * (len(names) > 2)}.".strip()
+    report.section(
+        "Scenarios",
+        "A scenario shows what the model implies. The effects of factors on risk and on one another are "
+        "associations, and no proof of what a treatment would do.",
+    )
+    report.table(pd.DataFrame([{"Scenario": s.name, "What happens": s.describe()} for s in comparison.scenarios]))
+
+    report.section("Years gained", "Brackets and bands are 95 % intervals." if "gain_lower" in table else "")
+    shown = table[table["age"].isin([start, start + 20, start + 40])]
+    gains = parts.spread(shown, "scenario", "age", "gain", "Gain at {:g}")
+    gains.insert(1, f"Life expectancy at {start:g}", [parts.estimate_of(row, "ex") for _, row in first.iterrows()])
+    if "monte_carlo_error" in table:
+        gains[f"Monte Carlo error at {start:g}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
+    report.table(gains)
+    figures = (
+        comparison.plot(),
+        comparison.plot_gain_by_age(),
+        comparison.plot_gain_by_cause(),
+        comparison.plot_deaths(),
+    )
+    report.figures(*figures)
+    report.text(
+        "A gain at a later age is for those who live to it. Everyone dies of something, so when one cause falls, "
+        "lifetime deaths from the others rise. The plots show at most 16 scenarios and 6 causes."
+    )
+    report.table(parts.spread(by_cause, "scenario", "cause", "gain", "{}"), "Years gained, by cause", folded=True)
+    report.table(
+        parts.spread(by_age, "age", "scenario", "gain", "{}"), "Years gained, by ten years of age", folded=True
+    )
+    report.table(
+        parts.spread(deaths, "scenario", "cause", "deaths", "{}", 0), "Lifetime deaths of 100,000", folded=True
+    )
+    if interest is not None:
+        _costs(report, comparison.costs(cash_flows, interest), interest, start)
+
+
+def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: float) -> None:
+    report.attach("costs.csv", costs)
+    rate = f"at {100 * interest:g} % a year" if isinstance(interest, int | float) else "along the yield curve"
+    report.section(
+        "Costs",
+        f"Present values for one person aged {start:g}, discounted {rate}. A negative change is a saving. Where the "
+        "gain in years may be zero, the cost per year has no limits.",
+    )
+    decimals = 0 if costs.loc[costs["item"] == "total", "value"].abs().max() >= 100 else 3
+    baseline = costs["scenario"] == BASELINE
+    for column in ("", "_lower", "_upper"):
+        if f"value{column}" in costs:
+            costs = costs.assign(
+                **{f"change{column}": costs[f"change{column}"].mask(baseline, costs[f"value{column}"])}
+            )
+    rows: dict[str, dict[str, str]] = {}
+    for _, row in costs.iterrows():
+        name = "Baseline value" if row["scenario"] == BASELINE else f"Change: {row['scenario']}"
+        text = parts.estimate_of(row, "change", 2 if row["item"] == "life_years" else decimals)
+        rows.setdefault(_ITEMS.get(row["item"], row["item"]), {})[name] = text
+    report.table(pd.DataFrame([{"Item": item, **cells} for item, cells in rows.items()]))

@@ -1,0 +1,97 @@
+"""The models and the tables of rates that commands take."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+import estimation
+import sdp
+from sdp.errors import InputError
+from sdp_cli.options import Floors, Where, amounts, pairs
+
+if TYPE_CHECKING:
+    from sdp.mortality import Mortality
+
+ModelOrTable = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file (.json), or your own life table or table of rates.")
+]
+RatesFile = Annotated[Path, typer.Argument(metavar="RATES", help="A table of death rates by age, and by cause.")]
+
+
+def load_kind(path: Path, *kinds: str) -> Any:
+    """The model in a file, which must be of one of `kinds`."""
+    model = sdp.load_model(path)
+    if model.kind not in kinds:
+        raise InputError(f"{path} is a model of kind '{model.kind}'. This needs one of kind {' or '.join(kinds)}.")
+    return model
+
+
+@dataclass(frozen=True)
+class RateReading:
+    """How a file maps onto a table of rates."""
+
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="ROLE=COLUMN", help="For a table: its age, cause, rate, qx, lx, deaths or person_years."),
+    ] = None
+    where: Where = None
+    per: Annotated[float, typer.Option(help="For a table: its rates are per this many people.")] = 1
+    within: Annotated[
+        Literal["constant", "uniform"] | None,
+        typer.Option(
+            help="For a table: within an age, a constant rate or uniform deaths. [default: uniform for qx, lx]"
+        ),
+    ] = None
+
+    def rates(self, path: Path, where: str | None = None) -> "sdp.Rates":
+        if path.suffix.lower() == ".json":
+            return load_kind(path, "rates")
+        columns = pairs(self.columns, "--columns")
+        return estimation.read_rates(path, columns=columns, where=where or self.where, per=self.per, within=self.within)
+
+
+@dataclass(frozen=True)
+class Source(RateReading):
+    """How to get a model with a life table from a file of either sort."""
+
+    floors: Floors = None
+    frailty: Annotated[
+        str | None,
+        typer.Option(
+            metavar="VARIANCE|FILE", help="For a table: a gamma or a saved frailty that makes causes dependent."
+        ),
+    ] = None
+
+    def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
+        from sdp.mortality import Mortality
+
+        if path.suffix.lower() != ".json" and not _is_json(path):
+            model = self.rates(path)
+        elif self.columns or self.where or self.within or self.per != 1:
+            raise InputError(f"--columns, --where, --per and --within are for tables, and {path} is a model file.")
+        elif not isinstance(model := sdp.load_model(path), Mortality):
+            raise InputError(f"{path} is a model of kind '{model.kind}', which has no life table. Give another.")
+        if self.frailty is not None:
+            if not isinstance(model, sdp.Rates):
+                raise InputError(f"--frailty is for a table of rates. In {path} the factors make causes dependent.")
+            try:
+                variance = float(self.frailty)
+            except ValueError:
+                model = model.with_frailty(load_kind(Path(self.frailty), "frailty"))
+            else:
+                model = model.with_frailty(sdp.Frailty.with_variance(variance))
+        if not (floors := (floors or {}) | amounts(self.floors, "--floors")):
+            return model
+        if not hasattr(model, "with_floors"):
+            raise InputError(f"Floors are for risk factors, and {path} has none. Remove them.")
+        return model.with_floors(floors)
+
+
+def _is_json(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    except OSError:
+        return False
