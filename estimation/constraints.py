@@ -13,6 +13,7 @@ class Block(NamedTuple):
 
     entries: Integers  #: (k, k), symmetric; 1 × 1 for a number that cannot be negative
     weight: Floats | float = 1.0
+    rank: int | None = None  #: the columns of L; by default k
 
 
 class Coordinates:
@@ -29,10 +30,12 @@ class Coordinates:
         units = [scale[self._plain]]
         for block, matrix in zip(blocks, matrices, strict=True):
             rows = (scale[block.entries] / block.weight).diagonal() / (2 * np.sqrt(matrix.diagonal()))
-            units.append(np.repeat(rows, len(rows)))
+            units.append(np.repeat(rows, block.rank or len(rows)))
         self._units = np.concatenate(units)
         self._cuts = np.cumsum([len(part) for part in units])[:-1]
-        self.origin = np.concatenate([start[self._plain], *(matrix_root(m).ravel() for m in matrices)]) / self._units
+        # The root's columns rise in size, so a lower rank keeps the last.
+        factors = [matrix_root(matrix)[:, -(block.rank or 0) :] for block, matrix in zip(blocks, matrices, strict=True)]
+        self.origin = np.concatenate([start[self._plain], *(factor.ravel() for factor in factors)]) / self._units
 
     def vector(self, point: Floats) -> Floats:
         """The parameters at `point`."""

@@ -4,24 +4,24 @@ The search runs on the host and sees the likelihood as a function of a vector. T
 therefore compiled once, and is free to work through its data in pieces.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import optax
 
+from estimation.climb import Point, Stop, climb
 from estimation.constraints import Block, Coordinates
 from sdp.arrays import Floats, Integers
-from sdp.compilation import Compiled
 from sdp.errors import InputError
 
 #: A fit has converged when a Newton step would add less than this to the log-likelihood. That puts
 #: every estimate within 0.05 standard errors of the maximum.
 TOLERANCE = 1e-3
 MAX_STEPS = 3000
-#: L-BFGS hands over to the verdict once it has gained less than this in `_PATIENCE` steps.
-_STALLED, _PATIENCE = 1e-4, 10
+#: L-BFGS hands over to the verdict once it has gained less than this in ten steps.
+_STALLED = 1e-4
 #: The steps between checks of an approximate likelihood, and between new Hessians to steer by.
 _ROUND = 300
 #: Differences for the Hessian, in units of `Problem.scale`.
@@ -29,8 +29,7 @@ _DIFFERENCE = 1e-5
 #: Curvature below this, where a typical one is 1, counts as flat.
 _FLAT = 1e-5
 
-_LBFGS = optax.scale_by_lbfgs(memory_size=50)
-_start_memory, _next_direction = Compiled(_LBFGS.init), Compiled(_LBFGS.update)
+_NEARBY, _NUDGE = Stop(steps=500, gain=0.05, patience=4), 0.2
 
 Progress = Callable[[str], None]
 
@@ -69,17 +68,36 @@ class Maximum:
     steps: int
     remaining: float  #: what a Newton step would add to the log-likelihood
     failure: str  #: why this is not a maximum; empty if it is
+    #: From a maximum: the coordinates, the place in them, and a metric in which the curvature there is 1.
+    site: tuple[Coordinates, Floats, Floats] | None = None
 
-
-class _Point(NamedTuple):
-    at: Floats
-    value: float
-    gradient: Floats  #: by the coordinates
+    def moved(self, evaluate: Callable[[Floats], Evaluation], seed: int) -> Floats | None:
+        """The maximum of a likelihood much like this one, such as a bootstrap's; None if it is not reached."""
+        assert self.site is not None
+        coordinates, at, metric = self.site
+        visit = functools.partial(_visit, evaluate, coordinates)
+        # A factor that has collapsed to zero has no gradient, and would stay there without a nudge.
+        point = visit(
+            at
+            + _NUDGE
+            * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
+            * np.random.default_rng(seed).normal(size=len(at))
+            @ metric.T
+        )
+        steps: list[Point] = []
+        point = climb(visit, point if np.isfinite(point.value) else visit(at), _NEARBY, metric, steps.append)
+        return coordinates.vector(point.at) if np.isfinite(point.value) and len(steps) < _NEARBY.steps else None
 
 
 def maximize(problem: Problem, max_steps: int = MAX_STEPS, progress: Progress | None = None) -> Maximum:
     """Search from `problem.start` for at most `max_steps` steps. Call it in float64."""
     return _Search(problem, max_steps, progress or (lambda _: None)).run()
+
+
+def _visit(evaluate: Callable[[Floats], Evaluation], coordinates: Coordinates, at: Floats) -> Point:
+    with np.errstate(all="ignore"):
+        terms, gradient = evaluate(coordinates.vector(at))
+        return Point.of(at, terms.sum(), coordinates.gradient(at, gradient))
 
 
 class _Search:
@@ -95,7 +113,7 @@ class _Search:
             point = self.visit(point.at)
         if not np.isfinite(point.value):
             raise InputError("The likelihood overflows at the starting values. Look for extreme values in the data.")
-        metric = np.eye(len(point.at))
+        metric = np.ones(len(point.at))
         while True:
             before, point = point, self.climb(point, metric)
             estimate = self.coordinates.vector(point.at)
@@ -111,54 +129,28 @@ class _Search:
             values, vectors = np.linalg.eigh(self.coordinates.curvature(point.at, gradient, curvature.observed))
             remaining = float(((point.gradient @ vectors) ** 2 / np.maximum(np.abs(values), _FLAT)).sum() / 2)
             escape = self.leave_saddle(point, vectors[:, 0]) if values[0] < -_FLAT else None
+            metric = vectors / np.sqrt(np.maximum(np.abs(values), 100 * _FLAT))
             if remaining < TOLERANCE and escape is None:
-                return Maximum(estimate, curvature, self.steps, remaining, "")
+                return Maximum(estimate, curvature, self.steps, remaining, "", (self.coordinates, point.at, metric))
             if self.steps >= self.max_steps:
                 failure = f"it was still climbing at the limit of {self.max_steps} steps"
                 return Maximum(estimate, curvature, self.steps, remaining, failure)
             if escape is None and point.value - before.value < _STALLED / 100:
                 failure = "the search stalled where the likelihood is not level"
                 return Maximum(estimate, curvature, self.steps, remaining, failure)
-            point, metric = escape or point, vectors / np.sqrt(np.maximum(np.abs(values), 100 * _FLAT))
+            point = escape or point
 
-    def visit(self, at: Floats) -> _Point:
-        with np.errstate(all="ignore"):
-            terms, gradient = self.problem.evaluate(self.coordinates.vector(at))
-            value, gradient = float(terms.sum()), self.coordinates.gradient(at, gradient)
-        return _Point(at, value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf, gradient)
+    def visit(self, at: Floats) -> Point:
+        return _visit(self.problem.evaluate, self.coordinates, at)
 
-    def climb(self, point: _Point, metric: Floats) -> _Point:
-        """L-BFGS in the coordinates y of at + `metric` y, until it stalls or the round ends."""
-        position = np.zeros(len(point.at))
-        memory, values = _start_memory(position), [point.value]
-        for _ in range(min(_ROUND, self.max_steps - self.steps)):
-            descent, memory = _next_direction(-point.gradient @ metric, memory, position)
-            direction = -np.asarray(descent)
-            size, point = self.line_search(point, metric @ direction)
-            position = position + size * direction
+    def climb(self, point: Point, metric: Floats) -> Point:
+        def count(point: Point) -> None:
             self.steps += 1
-            values.append(point.value)
             self.progress(f"Step {self.steps}: log-likelihood {point.value:.3f}")
-            if not size or (len(values) > _PATIENCE and values[-1] - values[-1 - _PATIENCE] < _STALLED):
-                break
-        return point
 
-    def line_search(self, point: _Point, direction: Floats) -> tuple[float, _Point]:
-        """A step that meets Wolfe's weak conditions, by bisection, which an overflow cannot mislead."""
-        slope, best = point.gradient @ direction, (0.0, point)
-        low, high, size = 0.0, np.inf, 1.0
-        for _ in range(30 if slope > 1e-12 else 0):
-            trial = self.visit(point.at + size * direction)
-            if trial.value < point.value + 1e-4 * size * slope:
-                high = size
-            elif trial.gradient @ direction > 0.9 * slope:
-                low, best = size, (size, trial)
-            else:
-                return size, trial
-            size = (low + high) / 2 if high < np.inf else 3 * size
-        return best
+        return climb(self.visit, point, Stop(min(_ROUND, self.max_steps - self.steps), _STALLED), metric, count)
 
-    def leave_saddle(self, point: _Point, direction: Floats) -> _Point | None:
+    def leave_saddle(self, point: Point, direction: Floats) -> Point | None:
         """A better point along a direction in which the likelihood curves upwards, if there is one."""
         trials = [self.visit(point.at + size * direction) for size in (-10, -3, -1, -0.3, 0.3, 1, 3, 10)]
         best = max(trials, key=lambda found: found.value)

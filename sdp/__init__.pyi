@@ -4,6 +4,8 @@ from .comparison import Comparison, compare
 from .dependence import elimination_gains
 from .errors import InputError, ResultWarning
 from .frailty import Frailty
+from .fuzzy.gom import GomModel
+from .fuzzy.model import FuzzyModel
 from .gaussian.model import GaussianModel
 from .gaussian.sensitivity import sensitivity
 from .life_table import LifeTable
@@ -16,7 +18,9 @@ __all__ = [
     "CashFlow",
     "Comparison",
     "Frailty",
+    "FuzzyModel",
     "GaussianModel",
+    "GomModel",
     "InputError",
     "LifeTable",
     "Rates",

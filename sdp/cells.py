@@ -11,7 +11,7 @@ from sdp.arrays import Floats, Integers
 
 
 class Traits(NamedTuple):
-    """The risk factors, or the shares in classes, of those alive in each cell."""
+    """The risk factors of those alive in each cell."""
 
     names: tuple[str, ...]
     means: Floats  #: (cells, traits): at the cell's start, for the estimate alone
@@ -23,6 +23,15 @@ class Traits(NamedTuple):
     def none(cls, cells: int, lanes: int) -> "Traits":
         shapes = [(0,), (0, 0), (0, lanes), (0, 0, lanes)]
         return cls((), *(np.zeros((cells, *shape)) for shape in shapes))
+
+
+class States(NamedTuple):
+    """The classes or states that the living are shared among."""
+
+    names: tuple[str, ...]
+    shares: Floats  #: (cells, states): at the cell's start, for the estimate alone
+    years: Floats  #: (cells, states, lanes): the years lived in each
+    active: tuple[str, ...] = ()  #: those that count as active life
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,7 @@ class Cells:
     causes: tuple[str, ...]
     factors: Traits
     treated: Floats  #: (cells, 2, lanes): the years lived under a scenario's treatment, and the chance of starting it
+    states: States | None = None
     noise: int = 0  #: how many of the last lanes stand for the error of a simulation
 
     @property
@@ -64,14 +74,26 @@ class Cells:
         """The life expectancy at each cell's start."""
         return self.prospective(self.years)
 
+    def state_expectancies(self) -> dict[str, Floats]:
+        """The years to be lived in each state, and in the active ones, under their columns in a life table."""
+        if self.states is None:
+            return {}
+        years = dict(zip(self.states.names, self.prospective(self.states.years).swapaxes(0, 1), strict=True))
+        active = (
+            {"active_ex": np.sum([years[name] for name in self.states.active], axis=0)} if self.states.active else {}
+        )
+        return active | {f"ex_{name}": values for name, values in years.items()}
+
     def amounts(self) -> list[Floats]:
         """The arrays that add up over cells and over people, when weighted by who is alive."""
-        return [self.years, self.deaths, self.treated, self.factors.lived, self.factors.lived_products]
+        amounts = [self.years, self.deaths, self.treated, self.factors.lived, self.factors.lived_products]
+        return [*amounts, self.states.years] if self.states else amounts
 
     def with_amounts(self, hazard: Floats, amounts: Sequence[Floats]) -> "Cells":
-        years, deaths, treated, lived, products = amounts
+        years, deaths, treated, lived, products, *occupancy = amounts
+        states = self.states._replace(years=occupancy[0]) if self.states else None
         factors = self.factors._replace(lived=lived, lived_products=products)
-        return replace(self, hazard=hazard, years=years, deaths=deaths, treated=treated, factors=factors)
+        return replace(self, hazard=hazard, years=years, deaths=deaths, treated=treated, factors=factors, states=states)
 
     def on_lanes(self, change: Callable[[Floats], Floats]) -> "Cells":
         """These cells with `change` made to every array that has lanes."""
@@ -92,7 +114,8 @@ class Cells:
         alive = np.exp((log_survival - log_survival[starts][owner])[starts[0] :])
         amounts = [np.add.reduceat(weighted(alive, part[starts[0] :]), starts - starts[0]) for part in self.amounts()]
         factors = self.factors._replace(means=self.factors.means[starts], covariances=self.factors.covariances[starts])
-        wider = replace(self, ages=self.ages[starts], factors=factors)
+        states = self.states._replace(shares=self.states.shares[starts]) if self.states else None
+        wider = replace(self, ages=self.ages[starts], factors=factors, states=states)
         return wider.with_amounts(np.add.reduceat(self.hazard, starts), amounts)
 
 
@@ -111,7 +134,10 @@ def mixture(first: Cells, second: Cells, share: float) -> Cells:
     w = one[:, :1, None]
     covariances = w * a.covariances + (1 - w) * (b.covariances + w * gap[:, :, None] * gap[:, None])
     factors = a._replace(means=b.means + w[..., 0] * gap, covariances=covariances)
-    return replace(first, factors=factors).with_amounts(hazard, amounts)
+    states = first.states
+    if states and second.states:
+        states = states._replace(shares=one[:, :1] * states.shares + other[:, :1] * second.states.shares)
+    return replace(first, factors=factors, states=states).with_amounts(hazard, amounts)
 
 
 def weighted(weight: Floats, part: Floats) -> Floats:

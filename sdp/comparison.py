@@ -50,15 +50,21 @@ class Comparison:
     def to_frame(self) -> pd.DataFrame:
         """By `scenario` and `age`: life expectancy `ex`, and its `gain` over the baseline.
 
-        If any scenario is simulated, `monte_carlo_error` is the gain's standard error from that alone.
+        If any scenario is simulated, `monte_carlo_error` is the gain's standard error from that alone. Classes
+        add `active_ex` and `active_gain`, and `ex_CLASS` and `gain_CLASS`.
         """
-        baseline = self._tables[BASELINE]._cells.expectancy()
+        cells = self._tables[BASELINE]._cells
+        baseline, states = cells.expectancy(), cells.state_expectancies()
 
         def rows(_: Cells, after: Cells) -> dict[str, Any]:
             expectancy = after.expectancy()
             gain = expectancy - intervals.widened(baseline, after.lanes)
-            columns = {"age": age_column(after.ages), "ex": None, "gain": None}
-            return columns | self._columns("ex", expectancy, "log") | self._columns("gain", gain, noise=after.noise)
+            columns: dict[str, Any] = {"age": age_column(after.ages), "ex": None, "gain": None}
+            columns |= self._columns("ex", expectancy, "log") | self._columns("gain", gain, noise=after.noise)
+            for name, years in after.state_expectancies().items():
+                gained = "active_gain" if name == "active_ex" else f"gain{name[2:]}"
+                columns |= self._columns(name, years, "log") | self._columns(gained, years - states[name])
+            return columns
 
         return self._gathered(rows, baseline=True)
 

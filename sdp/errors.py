@@ -54,6 +54,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
+def names_of(names: Iterable[object]) -> tuple[str, ...]:
+    """Names as a tuple; one bare name is not taken apart into letters."""
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """A count with its noun: '1 death', '1,200 deaths'."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

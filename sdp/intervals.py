@@ -8,9 +8,11 @@ difference gets the interval that allows for their correlation.
 The moves are small on purpose. Full-size draws would make a hazard of low rank negative.
 """
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from sdp.arrays import Floats
 
@@ -67,3 +69,13 @@ def columns(name: str, values: Floats, scale: Scale = "linear") -> dict[str, Flo
         return {name: values[..., 0]}
     lower, upper = bounds(values, scale)
     return {name: values[..., 0], f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def summary(names: Sequence[str], estimate: Floats, root: Floats) -> pd.DataFrame:
+    """A table of parameters, with their standard errors and limits if `root` has any draws."""
+    table, error = pd.DataFrame({"parameter": names, "estimate": estimate}), np.linalg.norm(root, axis=1)
+    return (
+        table.assign(standard_error=error, lower=estimate - Z * error, upper=estimate + Z * error)
+        if root.size
+        else table
+    )

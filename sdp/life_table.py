@@ -39,8 +39,9 @@ class LifeTable:
 
         `lx` is the number alive of 100,000, `dx` and `dx_CAUSE` the deaths before the next age, `qx`
         their chance, `Lx` the years lived and `ex` the life expectancy. `mean_FACTOR` and `sd_FACTOR`
-        are the survivors' true values, without measurement error. A fitted model adds the 95 %
-        limits `ex_lower` and `ex_upper`.
+        are the survivors' true values, without measurement error. A model with classes or states gives
+        the years `ex_CLASS` in each, `active_ex` in the active ones, and the survivors' `share_CLASS`.
+        A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`.
         """
         cells = self._cells
         alive, dying = RADIX * np.exp(cells.log_survival()[:, 0]), -np.expm1(-cells.hazard[:, 0])
@@ -56,6 +57,10 @@ class LifeTable:
         for k, factor in enumerate(cells.factors.names):
             table[f"mean_{factor}"] = cells.factors.means[:, k]
             table[f"sd_{factor}"] = np.sqrt(np.maximum(cells.factors.covariances[:, k, k], 0))
+        for name, years in cells.state_expectancies().items():
+            table |= intervals.columns(name, years, "log")
+        if cells.states:
+            table |= {f"share_{name}": cells.states.shares[:, k] for k, name in enumerate(cells.states.names)}
         return pd.DataFrame(table)
 
     def life_expectancy(self, age: float | None = None) -> float:
@@ -74,8 +79,21 @@ class LifeTable:
         from sdp.plots import Chart
 
         chart = Chart("Life expectancy", "Age (years)", "Years left")
-        chart.column(populated(self.to_frame()), "age", "ex")
+        table = populated(self.to_frame())
+        chart.column(table, "age", "ex", "In all" * ("active_ex" in table))
+        if "active_ex" in table:
+            chart.column(table, "age", "active_ex", "Active")
         chart.axes.set_ylim(bottom=0)
+        return chart.finish()
+
+    def plot_states(self, title: str = "Survivors by class") -> "Figure":
+        """Survival, stacked by class or state."""
+        from sdp.plots import Chart
+
+        if self._cells.states is None:
+            raise InputError("This life table has no classes or states to plot.")
+        table, chart = populated(self.to_frame()), Chart(title, "Age (years)", f"Alive, of {RADIX:,}")
+        chart.stack(table["age"], {name: table["lx"] * table[f"share_{name}"] for name in self._cells.states.names})
         return chart.finish()
 
     def plot_deaths(self) -> "Figure":

@@ -42,13 +42,12 @@ class Uncertainty(Section):
     parameters: list[str]
     covariance_root: list[list[float]]
 
-    @classmethod
-    def of(cls, names: list[str], root: Floats) -> "Uncertainty":
-        rows = np.flatnonzero(root.any(axis=1))
-        return cls(parameters=[names[row] for row in rows], covariance_root=root[rows].tolist())
+    @staticmethod
+    def root_of(given: "Uncertainty | None", names: list[str]) -> Floats:
+        """R with a row for each of `names`: zero for those that were not estimated, and no columns if none was."""
+        return np.zeros((len(names), 0)) if given is None else given._root(names)
 
-    def root(self, names: list[str]) -> Floats:
-        """R with a row for each of `names`; zero for those that were not estimated."""
+    def _root(self, names: list[str]) -> Floats:
         widths = {len(row) for row in self.covariance_root}
         if len(widths) != 1 or not len(self.covariance_root) == len(set(self.parameters)) == len(self.parameters):
             raise InputError(
@@ -87,6 +86,13 @@ class Model(abc.ABC):
         """Write the model file, whole or not at all."""
         write_texts({Path(path): format_json(self.to_dict())})
 
+    def _provenance(self, names: list[str], root: Floats) -> dict[str, Any]:
+        """The keys `fit` and `uncertainty`, where it has them."""
+        keys = {} if self._origin is None else {"fit": self._origin.model_dump(exclude_defaults=True)}
+        if len(rows := np.flatnonzero(root.any(axis=1))):
+            keys["uncertainty"] = {"parameters": [names[row] for row in rows], "covariance_root": root[rows].tolist()}
+        return keys
+
     def _warn_of_origin(self, start_age: float | None = None) -> None:
         """Warn when results rest on a failed fit, or start at an age that its data say nothing of."""
         if self._origin is None:
@@ -96,7 +102,7 @@ class Model(abc.ABC):
         youngest, oldest = self._origin.entry_ages
         if start_age is not None and not youngest - _REACH <= start_age <= oldest + _REACH:
             warn(
-                f"People entered the fitted cohort at ages {youngest:.0f} to {oldest:.0f}, so the factors' "
-                f"distribution at the start age {start_age:g} is an extrapolation. To follow survivors to an "
+                f"People entered the fitted cohort at ages {youngest:.0f} to {oldest:.0f}, so their "
+                f"state at the start age {start_age:g} is an extrapolation. To follow survivors to an "
                 "older age, start within those ages and read that row."
             )

@@ -88,6 +88,19 @@ class Chart:
         self.axes.grid(False, axis="y")
         self._figure.set_figheight(min(1.8 + len(names) * max(0.45, 0.2 * len(groups)), 20))
 
+    def shares(self, rows: Sequence[str], columns: Sequence[str], values: Any) -> None:
+        """A heat map of numbers from 0 to 1, each written in its cell."""
+        self.axes.pcolormesh(values, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
+        for (row, column), value in np.ndenumerate(values):
+            colour = "white" if value > 0.55 else "black"
+            self.axes.text(column + 0.5, row + 0.5, f"{value:.2f}", ha="center", va="center", size=8, color=colour)
+        turned: dict[str, Any] = {"rotation": 40, "ha": "right"} if max(map(len, columns)) * len(columns) > 36 else {}
+        self.axes.set_xticks(np.arange(len(columns)) + 0.5, [_plain(name, 24) for name in columns], **turned)
+        self.axes.set_yticks(np.arange(len(rows)) + 0.5, [_plain(name, 40) for name in rows], size=9)
+        self.axes.invert_yaxis()
+        self.axes.grid(False)
+        self._figure.set_figheight(min(1.4 + bool(turned) + 0.24 * len(rows), 100))
+
     def logarithmic(self) -> None:
         """Put the vertical axis on a log scale, with plain numbers."""
         self.axes.set_yscale("log")

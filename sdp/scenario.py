@@ -58,6 +58,13 @@ class Scenario(Declaration):
     #: Whether those who are spared keep the risks of the original survivors. "both" compares the two.
     independent: bool | Literal["both"] = False
 
+    #: For classes: the population starts and moves as those without this condition do.
+    remove: str | None = None
+    #: Multipliers of moves between classes or states, under keys such as "healthy -> frail" or "* -> frail".
+    transitions: dict[str, Annotated[float, Field(ge=0)]] = {}
+    #: Multipliers of mortality in a class or state.
+    mortality: dict[str, Annotated[float, Field(ge=0)]] = {}
+
     #: What each person reached costs a year, and once at the start.
     cost: float = 0
     initial_cost: float = 0
@@ -92,6 +99,9 @@ class Scenario(Declaration):
             *(f"{factor} is set to {value:g}" for factor, value in self.set.items()),
             *(f"{factor} moves by {amount:+g} {kept}" for factor, amount in self.shift.items()),
             *(f"{factor} moves by {amount:+g} % {kept}" for factor, amount in self.shift_percent.items()),
+            *([f"people are as those without {self.remove}"] if self.remove else []),
+            *(f"moves {move} are multiplied by {k:g}" for move, k in self.transitions.items()),
+            *(f"mortality in {state} is multiplied by {k:g}" for state, k in self.mortality.items()),
             *(f"{cause} is eliminated" for cause in self.eliminate),
             *(f"{cause} falls by {100 * share:g} %" for cause, share in self.reduce.items()),
         ]
@@ -140,6 +150,21 @@ class Scenario(Declaration):
 def strength_at(ages: Floats, phases: tuple[Floats, Floats]) -> Floats:
     """A scenario's strength in the cells that start at `ages`."""
     return np.append(0, phases[1])[np.searchsorted(phases[0], ages + 1e-9)]
+
+
+def transition_multipliers(scenario: Scenario, states: Sequence[str]) -> Floats:
+    """What the scenario multiplies each move (from, to) by, at full strength. Staying has a multiplier of 1."""
+    multipliers = np.ones((len(states), len(states)))
+    for move, k in scenario.transitions.items():
+        ends = [end.strip() for end in move.split("->")]
+        if len(ends) != 2 or ends[0] == ends[1] != "*":
+            raise InputError(f"'transitions' has the key '{move}'. Name a move from one to another, as in \"a -> b\".")
+        rows, columns = (
+            slice(None) if end == "*" else position(end, states, "state in 'transitions':") for end in ends
+        )
+        multipliers[rows, columns] *= k
+    np.fill_diagonal(multipliers, 1)
+    return multipliers
 
 
 NOTHING = Scenario(name=BASELINE)

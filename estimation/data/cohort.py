@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from estimation.data.design import Design
 from estimation.data.identifiability import require_fit
 from sdp.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing
 
 #: The `cause` of someone who was alive at exit.
 ALIVE = -1
+_MOST_GROUPS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,10 +29,13 @@ class Cohort:
     _person: Integers
     _age: Floats
     _values: Floats  #: (visits, factors), NaN where missing
+    _design: Design
     # By person.
     _ids: np.ndarray
     _exit_age: Floats
     _cause: Integers  #: a position in `causes`, or ALIVE
+    conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove
+    _uncorrected: Floats | None = None  #: the weights before a correction for non-response
 
     @property
     def people(self) -> int:
@@ -71,6 +76,42 @@ class Cohort:
     def check(self) -> None:
         """Raise `InputError` if no model can be fitted: a constant or redundant factor, no deaths."""
         require_fit(self)
+
+    def groups(self) -> dict[str, "Cohort"]:
+        """A cohort for each value of the columns that were read as `group`.
+
+        Someone who changes group, as by being widowed, counts in each until the visit that shows the change.
+        """
+        labels = np.unique(self._design.group)
+        if len(labels) > _MOST_GROUPS:
+            raise InputError(
+                f"There are {len(labels):,} groups, and the limit is {_MOST_GROUPS}. Check the group column."
+            )
+        return {label: self._spells(self._design.group == label, label) for label in labels}
+
+    def _spells(self, inside: Flags, label: str) -> "Cohort":
+        """Each run of a person's visits that are `inside`, with the visit that ends it, as a person."""
+        continued = np.roll(inside, 1) & ~self._first
+        rows = np.flatnonzero(inside | continued)
+        spell = np.cumsum(~continued[rows]) - 1
+        last = rows[np.diff(spell, append=-1) != 0]
+        person = self._person[last]
+        return replace(
+            self,
+            source=f"{self.source} ({label})" if label else self.source,
+            notes=tuple(f"{'All groups: ' * bool(label)}{note}" for note in self.notes),
+            _person=spell,
+            _age=self._age[rows],
+            _values=self._values[rows],
+            _design=self._design.take(rows)._replace(own=inside[rows], group=np.full(len(rows), label, dtype=object)),
+            _ids=self._ids[person],
+            _exit_age=np.where(inside[last], self._exit_age[person], self._age[last]),
+            _cause=np.where(inside[last], self._cause[person], ALIVE),
+        )
+
+    def _reweighted(self, correction: Floats) -> "Cohort":
+        design = self._design._replace(weight=self._design.weight * correction)
+        return replace(self, _design=design, _uncorrected=self._design.weight)
 
     def to_frame(self) -> pd.DataFrame:
         """The cohort in the standard layout, one row a visit."""

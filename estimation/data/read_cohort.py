@@ -1,14 +1,17 @@
 """From a table in the cohort layout to a checked `Cohort`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.cohort import ALIVE, Cohort
+from estimation.data.design import Design, read_clusters, read_groups, read_weights
+from estimation.data.reading import Reading
 from estimation.data.table import Source, Table, read_table
 from sdp.arrays import Floats, Integers
-from sdp.errors import InputError, counted, listing, warn
+from sdp.errors import InputError, counted, listing, names_of, warn
 from sdp.life_table import LAST_AGE
 
 _CENSORED = ("", "0", "0.0", "censored")
@@ -31,27 +34,34 @@ _INSTANT = 1e-6
 _POOLED = "other"
 
 
-def read_cohort(
-    data: Source,
-    factors: Sequence[str],
-    *,
-    id: str = "id",
-    age: str = "age",
-    exit_age: str = "exit_age",
-    cause: str = "cause",
-    censored: Sequence[str] = (),
-    causes: Sequence[str] | None = None,
-) -> Cohort:
+def read_cohort(data: Source, factors: Sequence[str], **options: Any) -> Cohort:
     """Read and check a CSV file or a DataFrame with one row a visit.
 
-    `factors` names the columns of risk factors, where an empty cell is a missing value. `id`, `age`,
-    `exit_age` and `cause` name the other columns; ages are in years. A cause of `censored`, 0 or nothing
-    means alive at exit, and so does any label in `censored`. Every other label is a cause of death,
-    unless `causes` lists those to keep apart: the rest are then pooled as `other`.
+    `factors` names the columns of risk factors, where an empty cell, or any of `missing`, is a missing value.
+    `id`, `age`, `exit_age` and `cause` name the other columns; ages are in years. A cause of `censored`, 0 or
+    nothing means alive at exit, and so does any label in `censored`. Every other label is a cause of death, unless
+    `causes` lists those to keep apart: the rest are then pooled as `other`. `where` picks rows. `weight`, `cluster`
+    and `strata` name the columns of a survey's design, and `group` those that `Cohort.groups` splits by.
     """
-    factors = _names(factors)
+    factors, reading = names_of(factors), reading_of(options)
     if not factors:
         raise InputError("No factor was named. Give at least one column of measurements in `factors`.")
+    table = read_table(data, reading.where, reading.missing)
+    values = np.column_stack([table.measured(factor).numbers(factor) for factor in factors])
+    return cohort_of(table, reading, factors, values, values[:, :0])
+
+
+def reading_of(options: Mapping[str, Any]) -> Reading:
+    """The options, checked. Where a list is wanted, one bare name or number will do."""
+    lists = [key for key, field in Reading.model_fields.items() if "list[str]" in str(field.annotation)]
+    given = {key: value for key, value in options.items() if value is not None}
+    given |= {key: names_of(np.atleast_1d(given[key])) for key in lists if key in given}
+    return Reading(**given)
+
+
+def cohort_of(table: Table, reading: Reading, factors: tuple[str, ...], values: Floats, conditions: Floats) -> Cohort:
+    """The cohort whose rows have these `values` (rows, factors) and `conditions`."""
+    id, age, exit_age, cause, causes = reading.id, reading.age, reading.exit_age, reading.cause, reading.causes
     columns = [id, age, exit_age, cause, *factors]
     for name in columns:
         if columns.count(name) > 1:
@@ -59,10 +69,8 @@ def read_cohort(
                 f"Column '{name}' is named twice among the factors and the id, age, exit age and cause. "
                 "Name each once; age is always in the model."
             )
-    table = read_table(data)
     ids, ages, exits = table.labels(id), _ages(table, age), _ages(table, exit_age)
-    values = np.column_stack([table.numbers(factor) for factor in factors])
-    outcomes = _outcomes(table, cause, _names(censored), listed=_names(causes or ()))
+    outcomes = _outcomes(table, cause, reading.censored, listed=causes or ())
     table.refuse(ids == "", lambda _: f"column '{id}' is empty. Every row needs its person's identifier.")
 
     # A fixed order of people and visits makes every result independent of the order of the rows.
@@ -76,21 +84,17 @@ def read_cohort(
         _require_one_value(table, name, differs, shown, ids, first[person])
     _require_visits_in_order(table, ids, person, ages, exits, order)
 
-    labels, codes, notes = _causes(outcomes[first], None if causes is None else _names(causes))
+    labels, codes, notes = _causes(outcomes[first], causes)
     if blank := int(np.isnan(values).all(axis=1).sum()):
-        notes.append(f"No factor was measured at {counted(blank, 'visit')}. Those show only that the person was alive.")
+        notes.append(f"Nothing was measured at {counted(blank, 'visit')}. Those show only that the person was alive.")
     for note in notes:
         warn(note)
     exit_ages = exits[first]
     ages = np.minimum(ages, exit_ages[person])
-    source = table.short_name
-    return Cohort(
-        source, factors, labels, tuple(notes), person[order], ages[order], values[order], names, exit_ages, codes
-    )
-
-
-def _names(names: Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
+    weights, units = read_weights(table, reading.weight), read_clusters(table, person, reading.cluster, reading.strata)
+    design = Design(weights, *units, read_groups(table, reading.group), np.ones(len(ages), dtype=bool), conditions)
+    by_visit = person[order], ages[order], values[order], design.take(order)
+    return Cohort(table.short_name, factors, labels, tuple(notes), *by_visit, names, exit_ages, codes)
 
 
 def _ages(table: Table, name: str) -> Floats:

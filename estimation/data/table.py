@@ -12,12 +12,13 @@ import pandas as pd
 
 from estimation.data.where import matching
 from sdp.arrays import Flags, Floats
-from sdp.errors import InputError, counted, listing, suggestion
+from sdp.errors import InputError, counted, listing, names_of, suggestion
 from sdp.files import read_text
 from sdp.spreadsheets import unguard
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
+_YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 _MISSING = ("", "na", "n/a", "nan", "null", ".", "#n/a", "<na>")
 
 
@@ -28,6 +29,7 @@ class Table:
     frame: pd.DataFrame
     name: str
     row_word: str = "line"
+    missing: tuple[str, ...] = ()  #: the user's own marks for a missing measurement or answer
 
     def place(self, row: int) -> str:
         """The row at position `row`, as its owner would look for it: 'line 12'."""
@@ -57,6 +59,18 @@ class Table:
         if found > 1:
             raise InputError(f"{self.name} has {found} columns named '{name}'. Rename or remove all but one.")
         return self.frame[name]
+
+    def measured(self, name: str) -> "Table":
+        """The one column `name`, with the user's marks for a missing value emptied."""
+        column = self.column(name)
+        if self.missing:
+            numbers = pd.to_numeric(pd.Series(self.missing), errors="coerce").dropna()
+            labels = pd.Series(self.labels(name))
+            marked = labels.str.lower().isin([mark.lower() for mark in self.missing]) | pd.to_numeric(
+                labels, errors="coerce"
+            ).isin(numbers)
+            column = column.astype(object).mask(marked.to_numpy())
+        return replace(self, frame=column.to_frame(name))
 
     def labels(self, name: str, *, required: bool = False) -> np.ndarray:
         """A column as trimmed text, empty where a value is missing. The number 1.0 reads as '1'."""
@@ -93,6 +107,17 @@ class Table:
         self.refuse(
             (values < 0) | (values > most),
             lambda row: f"column '{name}' holds {values[row]:g}. Give a number {limits}.",
+        )
+        return values
+
+    def shares(self, name: str, *, crisp: bool = False) -> Floats:
+        """A column of yes and no as 1 and 0 or, unless `crisp`, of shares between them. NaN where missing."""
+        labels = pd.Series(self.labels(name)).str.lower()
+        values = pd.to_numeric(labels.replace(_YES_NO), errors="coerce").to_numpy(dtype=float)
+        good = np.isin(values, (0, 1)) if crisp else (values >= 0) & (values <= 1)
+        wanted = "yes or no, or 1 or 0" + ", or a share between them" * (not crisp)
+        self.refuse(
+            ~good & (labels != "").to_numpy(), lambda row: f"column '{name}' holds '{labels[row]}'. Give {wanted}."
         )
         return values
 
@@ -137,7 +162,7 @@ def _label(value: object) -> str:
     return "" if text.lower() in _MISSING else text
 
 
-def read_table(source: Source, where: str | None = None) -> Table:
+def read_table(source: Source, where: str | None = None, missing: Sequence[str] = ()) -> Table:
     """A DataFrame, or a comma-separated file whose first line names the columns."""
     if isinstance(source, pd.DataFrame):
         table = Table(source.rename(columns=str), "The DataFrame", "row")
@@ -145,6 +170,7 @@ def read_table(source: Source, where: str | None = None) -> Table:
         table = _read_csv(Path(source))
     if not len(table.frame):
         raise InputError(f"{table.name} has no rows of data. Check that it is the right one.")
+    table = replace(table, missing=tuple(_label(mark) for mark in names_of(missing)))
     return replace(table, frame=table.frame[matching(table, where)]) if where else table
 
 

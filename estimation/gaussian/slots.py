@@ -1,9 +1,4 @@
-"""A cohort laid out for the filter.
-
-A *slot* is one visit and the span of age that follows it. People's slots stand end to end in
-lanes, several people to a lane, so nobody is padded to the longest history. The lanes are cut into
-chunks of one shape, which the filter takes one at a time.
-"""
+"""A cohort laid out for the filter. A *slot* is one visit and the span of age that follows it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.data.cohort import ALIVE, Cohort
-from sdp.arrays import Array, Integers, round_up
+from estimation.packing import Packing
+from sdp.arrays import Array
 from sdp.gaussian.parameters import Units
 
 _WIDEST = 512
@@ -74,31 +70,4 @@ def in_steps(slots: Slots, step: float) -> Slots:
 
 def chunks(slots: Slots) -> list[Slots]:
     """The slots packed into chunks of (rows, ..., lanes)."""
-    total = len(slots.s)
-    edges = np.append(np.flatnonzero(~slots.continues), total)
-    longest = int(np.diff(edges).max())
-    # Taller lanes waste less at their ends, and wider ones run faster.
-    for rows in (round_up(longest * times, 16) for times in (1, 2, 4)):
-        cuts = _cuts(edges, rows)
-        if total > 0.85 * rows * (len(cuts) - 2):
-            break
-    lanes = len(cuts) - 1
-    count = -(-lanes // _WIDEST)
-    width = round_up(-(-lanes // count), 32)
-    lane = np.repeat(np.arange(lanes), np.diff(cuts))
-    row = np.arange(total) - cuts[lane]
-
-    def packed(part: Array) -> Array:
-        array = np.zeros((count, rows, *part.shape[:-1], width), dtype=part.dtype)
-        array[lane // width, row, ..., lane % width] = part.T
-        return array
-
-    return [Slots(*chunk) for chunk in zip(*map(packed, slots), strict=True)]
-
-
-def _cuts(edges: Integers, rows: int) -> Integers:
-    """Where each lane starts, when each takes as many whole people as fit in `rows`."""
-    cuts = [0]
-    while cuts[-1] < edges[-1]:
-        cuts.append(int(edges[np.searchsorted(edges, cuts[-1] + rows, side="right") - 1]))
-    return np.array(cuts)
+    return [Slots(*chunk) for chunk in zip(*map(Packing(slots.continues, _WIDEST).pack, slots), strict=True)]

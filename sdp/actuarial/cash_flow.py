@@ -54,7 +54,9 @@ class CashFlow(Declaration):
     #: Every amount grows by this share a year from the age of valuation.
     growth: float = 0
 
-    #: More a year for each unit of a factor, or for a full share in a class.
+    #: More a year while in a class or state, in proportion to the share in it: a benefit, or a weight for quality.
+    in_state: dict[str, float] = {}
+    #: More a year for each unit of a factor.
     linear: dict[str, float] = {}
     #: More a year for each unit of a factor's square, or under the key "a*b" of a product.
     quadratic: dict[str, float] = {}
@@ -70,8 +72,8 @@ class CashFlow(Declaration):
             (self.causes and not self.on_death, "'causes' applies to 'on_death' alone. Add that, or remove it."),
             (self.arrears and self.payments == "continuous", "'arrears' needs 'payments' to be yearly or monthly."),
             (
-                (self.linear or self.quadratic or self.lost_earnings) and self.payments != "continuous",
-                "'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
+                (self._varies or self.lost_earnings) and self.payments != "continuous",
+                "'in_state', 'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
             ),
             (
                 self.to_age is None and amounts_at(self.lost_earnings, np.array([np.inf]))[0],
@@ -80,6 +82,11 @@ class CashFlow(Declaration):
         ]:
             if wrong:
                 raise InputError(message)
+
+    @property
+    def _varies(self) -> bool:
+        """Whether it depends on more than the time and the cause of death."""
+        return bool(self.in_state or self.linear or self.quadratic)
 
     @property
     def _last(self) -> float:

@@ -162,12 +162,17 @@ def _require_known(flow: CashFlow, cells: Cells) -> None:
     for cause in flow.causes:
         position(cause, cells.causes, "cause")
     for name in [*flow.linear, *flow.center, *(name for key in flow.quadratic for name in _pair(key, names))]:
-        position(name, names, "factor or class")
+        position(name, names, "factor")
+    for name in flow.in_state:
+        position(name, cells.states.names if cells.states else (), "class or state")
 
 
 def _factor_rate(flow: CashFlow, cells: Cells) -> Floats:
-    """The survivors' mean of a flow's linear and quadratic terms in each cell."""
+    """The survivors' mean of a flow's terms in states and factors, in each cell."""
     names, rate = cells.factors.names, np.zeros_like(cells.years)
+    if cells.states:
+        amounts = [flow.in_state.get(name, 0) for name in cells.states.names]
+        rate += np.einsum("k,ckl->cl", amounts, cells.states.years) / cells.years
     if not (flow.linear or flow.quadratic):
         return rate
     means = weighted(1 / cells.years, cells.factors.lived)

@@ -71,12 +71,12 @@ def present_values(
 ) -> pd.DataFrame:
     """One row for each `cash_flow`: its expected present `value` at `age`, and its `sd` between lives.
 
-    A flow that depends on the factors has no `sd`, which would need the whole path of each life.
+    A flow that depends on factors or states has no `sd`, which would need the whole path of each life.
     """
     flows = require_flows(cash_flows)
     valuation = Valuation(table, interest, age, flows)
     values = np.array([valuation.expected(flow)[0] for flow in flows])
-    spreads = [None if f.linear or f.quadratic else np.sqrt(max(valuation.variance(f)[0], 0)) for f in flows]
+    spreads = [None if f._varies else np.sqrt(max(valuation.variance(f)[0], 0)) for f in flows]
     names = [flow.name for flow in flows]
     return pd.DataFrame({"cash_flow": names, **intervals.columns("value", values), "sd": pd.array(spreads, "Float64")})
 

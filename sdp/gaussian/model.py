@@ -21,6 +21,7 @@ from sdp.life_table import LAST_AGE
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.scenario import Scenario
+from sdp.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,8 +74,9 @@ class GaussianModel(Mortality):
         and a share `missing` of the measurements is left empty. A seed always gives the same cohort.
         """
         self._warn_of_origin()
-        design = simulation.design(self.step, entry_ages, follow_up, visit_interval, missing)
-        return simulation.simulate(self, people, seed, design)
+        return simulation.simulate(
+            self, Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
+        )
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient: `parameter`, named as in the model file, and its `estimate`.
@@ -82,15 +84,11 @@ class GaussianModel(Mortality):
         A fitted model adds `standard_error` and the 95 % limits `lower` and `upper`, which stop at 0
         for what cannot be negative. Terms that the model leaves out have no row.
         """
-        lanes = intervals.draws(self._vector, self._root)
-        table = pd.DataFrame({"parameter": self._layout.names, "estimate": self._vector})
+        table = intervals.summary(self._layout.names, self._vector, self._root)
         if self._root.size:
-            table["standard_error"] = intervals.standard_error(lanes)
-            lower, upper = intervals.bounds(lanes)
             variances = self._layout.variances()
-            lower[variances] = np.maximum(lower[variances], 0)
-            table["lower"], table["upper"] = lower, upper
-        return table.iloc[np.flatnonzero(lanes.any(axis=1))].reset_index(drop=True)
+            table.loc[variances, "lower"] = table["lower"].iloc[variances].clip(lower=0)
+        return table.iloc[np.flatnonzero((self._vector != 0) | self._root.any(axis=1))].reset_index(drop=True)
 
     def risk_summary(self) -> pd.DataFrame:
         """The hazards in plain terms, at the reference age and the entry mean of the factors.
@@ -168,17 +166,13 @@ class GaussianModel(Mortality):
             body["dynamics"]["step"] = self.step
         if self.floors:
             body["floors"] = dict(self.floors)
-        if self._origin is not None:
-            body["fit"] = self._origin.model_dump()
-        if self._root.size:
-            body["uncertainty"] = Uncertainty.of(self._layout.names, self._root).model_dump()
-        return body
+        return body | self._provenance(self._layout.names, self._root)
 
     @classmethod
     def _from_body(cls, body: dict[str, Any]) -> "GaussianModel":
         file = validate(GaussianFile, body)
         layout, vector = read_coefficients(file)
-        root = file.uncertainty.root(layout.names) if file.uncertainty else np.zeros((len(layout), 0))
+        root = Uncertainty.root_of(file.uncertainty, layout.names)
         step = file.dynamics.step if file.dynamics else None
         model = cls(layout, vector, root, file.reference_age, step, file.description, file.fit)
         return model.with_floors(file.floors or {})

@@ -67,7 +67,7 @@ def follow(model: "GaussianModel", ages: Floats, scenario: Scenario) -> Cells:
     )
     treated = (sums.treated[:, 1] / sums.alive[:, 1, None])[tick]
     treated = np.stack([treated[:, 0] * years, treated[:, 1] * (np.diff(tick, prepend=-1) > 0)[:, None]], axis=1)
-    cells = Cells(finer, hazard, years, deaths, model.causes, factors, treated, noise)
+    cells = Cells(finer, hazard, years, deaths, model.causes, factors, treated, noise=noise)
     return cells.merged(np.searchsorted(finer, ages))
 
 

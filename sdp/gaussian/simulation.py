@@ -1,6 +1,6 @@
 """Synthetic cohorts: who enters when, when they are seen, and what is written down."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -8,58 +8,26 @@ import pandas as pd
 
 from sdp.arrays import Floats, Integers, matrix_root, round_up
 from sdp.compilation import Compiled
-from sdp.errors import InputError, listing, require_number, require_whole
+from sdp.errors import InputError, listing
 from sdp.gaussian import kernel
 from sdp.gaussian.parameters import Parameters, entry_mean_at
 from sdp.gaussian.paths import Clock, live
-from sdp.life_table import LAST_AGE
 from sdp.precision import float64
+from sdp.study import Study
 
 if TYPE_CHECKING:
     from sdp.gaussian.model import GaussianModel
 
 #: People are followed in batches of one size, so that one compilation serves any number.
 _BATCH = 2048
-_MOST_ROWS = 200_000_000
 _COLUMNS = ("id", "age", "exit_age", "cause")
 _stepped, _solved = Compiled(kernel.stepped), Compiled(kernel.solved)
 
 
-class Design(NamedTuple):
-    """The plan of a study; see `GaussianModel.simulate`."""
-
-    youngest: float
-    oldest: float
-    follow_up: float
-    visit_interval: float
-    missing: float
-
-
-def design(
-    step: float | None, entry_ages: tuple[float, float], follow_up: float, interval: float | None, missing: float
-) -> Design:
-    """The options of `GaussianModel.simulate`, checked."""
-    if np.shape(entry_ages) != (2,):
-        raise InputError(f"The entry ages are {entry_ages!r}: give two, the youngest and the oldest.")
-    youngest = require_number("The youngest entry age", entry_ages[0], 0, LAST_AGE)
-    interval = require_number("The visit interval", (step or 4) if interval is None else interval, 0.01, 1000)
-    if step and abs(interval / step - max(round(interval / step), 1)) > 1e-6:
-        raise InputError(f"The visit interval is {interval:g}: give a whole number of the model's {step:g}-year steps.")
-    return Design(
-        youngest,
-        require_number("The oldest entry age", entry_ages[1], youngest, LAST_AGE),
-        require_number("The follow-up", follow_up, 0.01, LAST_AGE),
-        interval,
-        require_number("The share of missing values", missing, 0, 1),
-    )
-
-
 @float64
-def simulate(model: "GaussianModel", people: int, seed: int, plan: Design) -> pd.DataFrame:
+def simulate(model: "GaussianModel", plan: Study) -> pd.DataFrame:
     """See `GaussianModel.simulate`."""
-    people, seed = (require_whole("The number of people", people, 1), require_whole("The seed", seed, 0, 2**32 - 1))
-    if people * (1 + plan.follow_up / plan.visit_interval) > _MOST_ROWS:
-        raise InputError(f"That cohort could have over {_MOST_ROWS:,} rows. Simulate fewer people, or fewer visits.")
+    people, seed = plan.people, plan.seed
     if clashes := [name for name in model.factors if name in _COLUMNS]:
         raise InputError(f"The cohort layout has its own column {listing(clashes)}. Rename that factor in the model.")
     units = model._units()
@@ -77,7 +45,7 @@ def simulate(model: "GaussianModel", people: int, seed: int, plan: Design) -> pd
     return pd.concat(batches, ignore_index=True)
 
 
-def _clock(model: "GaussianModel", p: Parameters, plan: Design) -> Clock:
+def _clock(model: "GaussianModel", p: Parameters, plan: Study) -> Clock:
     """Ticks of a month or less: short beside the visits, and beside the fastest feedback."""
     start, span = plan.youngest - model.reference_age, plan.oldest + plan.follow_up - plan.youngest
     if model.step:
@@ -99,7 +67,7 @@ def _clock(model: "GaussianModel", p: Parameters, plan: Design) -> Clock:
 
 
 def _batch(
-    p: Parameters, clock: Clock, plan: Design, random: np.random.Generator
+    p: Parameters, clock: Clock, plan: Study, random: np.random.Generator
 ) -> tuple[Integers, Floats, Floats, Floats, Integers]:
     """The visits of one batch: person, s, measurements (visits, n), s at exit, and cause (-1 if alive)."""
     size, end = len(p.entry_mean), plan.follow_up / clock.tick

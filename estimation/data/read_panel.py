@@ -1,0 +1,103 @@
+"""A cohort whose measurements are grades of membership in classes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.cohort import Cohort
+from estimation.data.read_cohort import cohort_of, reading_of
+from estimation.data.table import Source, Table, read_table
+from estimation.data.where import matching
+from sdp.arrays import Floats
+from sdp.errors import InputError, counted, listing, names_of, warn
+
+MOST_CLASSES = 20
+
+
+def read_panel(
+    data: Source,
+    scores: Sequence[str] | pd.DataFrame = (),
+    *,
+    state: str | None = None,
+    conditions: Sequence[str] = (),
+    **options: Any,
+) -> Cohort:
+    """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
+
+    `scores` names columns that add up to 1, or is the table that `grades` gave for the same rows. A row without
+    scores is a wave at which the person was alive and gave no answer. Each of `conditions` is a column of yes/no
+    or of shares, or a test such as "marital=single"; the fit then also gives the population without it.
+    `options` are those of `read_cohort`.
+    """
+    reading = reading_of(options)
+    table = read_table(data, reading.where, reading.missing)
+    if bool(len(scores)) == (state is not None):
+        raise InputError("Name either the columns of `scores` or the one column of the `state`.")
+    if state is not None:
+        labels = table.measured(state).labels(state)
+        classes = _in_order(labels[labels != ""])
+        values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
+    elif isinstance(scores, pd.DataFrame):
+        if not scores.index.equals(table.frame.index):
+            raise InputError(f"The scores are not for the rows of {table.name}. Read both with the same `where`.")
+        classes, values = tuple(scores.columns), scores.to_numpy(dtype=float)
+    else:
+        classes = names_of(scores)
+        values = np.column_stack([table.measured(name).numbers(name) for name in classes])
+    if not 2 <= len(set(classes)) == len(classes) <= MOST_CLASSES:
+        raise InputError(f"There must be from 2 to {MOST_CLASSES} different classes, not {listing(classes)}.")
+    values, notes = _on_simplex(table, classes, values)
+    conditions = names_of(conditions)
+    shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
+    cohort = cohort_of(table, reading, classes, values, shares)
+    for note in notes:
+        warn(note)
+    return replace(cohort, notes=(*cohort.notes, *notes), conditions=conditions)
+
+
+def _in_order(labels: np.ndarray) -> tuple[str, ...]:
+    """The different labels: numbers by their size, and words with the most common first."""
+    distinct, counts = np.unique(labels, return_counts=True)
+    return tuple(distinct[np.lexsort((-counts, pd.to_numeric(distinct, errors="coerce")))].tolist())
+
+
+def _on_simplex(table: Table, classes: tuple[str, ...], values: Floats) -> tuple[Floats, list[str]]:
+    blank, total = np.isnan(values), values.sum(axis=1)
+    table.refuse(
+        blank.any(axis=1) & ~blank.all(axis=1),
+        lambda row: f"the score '{classes[blank[row].argmax()]}' is empty. Give all of a row's scores, or none.",
+    )
+    table.refuse(
+        (values < -1e-6).any(axis=1),
+        lambda row: f"the score '{classes[values[row].argmin()]}' is {values[row].min():g}. Scores cannot be negative.",
+    )
+    # Scores written with two decimals can each be off by 0.005.
+    table.refuse(
+        np.abs(total - 1) > min(0.005 * len(classes), 0.03) + 1e-9,
+        lambda row: (
+            f"the scores {listing(classes)} sum to {total[row]:g}, not to 1. Name every class, and give shares "
+            "rather than percentages."
+        ),
+    )
+    rounded = int((np.abs(total - 1) > 1e-3).sum())
+    note = f"In {counted(rounded, 'row')} the scores miss a sum of 1 by rounding, and were scaled to it."
+    values = np.maximum(values, 0)
+    return values / values.sum(axis=1, keepdims=True), [note] * bool(rounded)
+
+
+def _condition(table: Table, text: str, values: Floats) -> Floats:
+    shares = (
+        matching(table, text).astype(float)
+        if text not in table.frame and set(text) & set("=<>")
+        else table.shares(text)
+    )
+    answered = ~np.isnan(values[:, 0])
+    table.refuse(
+        np.isnan(shares) & answered, lambda _: f"the condition '{text}' is empty. Fill it in, or drop the row."
+    )
+    if (shares[answered] == 1).all() or not shares[answered].any():
+        raise InputError(f"In {table.name}, everyone or no one has the condition '{text}'. Leave it out.")
+    return np.nan_to_num(shares)

@@ -1,0 +1,169 @@
+"""Fitting the dynamics and the mortality of scores."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from estimation.bootstrap import bootstrap as resample
+from estimation.bootstrap import require_replicates
+from estimation.data.cohort import Cohort, require_cohort
+from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spans, Spread
+from estimation.fuzzy.nonresponse import MOST_TILT, NonResponse
+from estimation.fuzzy.panel import Panel
+from estimation.fuzzy.prevalence import prevalence
+from estimation.maximize import MAX_STEPS, Maximum, Problem, Progress, maximize
+from estimation.result import Fit, verdict
+from estimation.uncertainty import Covariance
+from sdp.arrays import Floats
+from sdp.errors import InputError, listing, names_of, position, require_whole
+from sdp.fuzzy.model import FuzzyModel
+from sdp.fuzzy.parameters import Closure, Parameters
+from sdp.model import Origin
+from sdp.precision import float64
+
+#: Finds a problem's maximum; the number tells apart the searches that make up one estimate.
+_Solve = Callable[[int, Problem], Floats | None]
+
+
+class _Estimate(NamedTuple):
+    parameters: Parameters
+    correction: Floats  #: multiplies each visit's weight, for non-response
+    tilt: float
+
+
+@float64
+def fit_fuzzy(
+    panel: Cohort,
+    *,
+    age_degree: int = 3,
+    hazard_rank: int | None = None,
+    active: Sequence[str] | None = None,
+    nonresponse: bool = False,
+    closure: Closure = "dirichlet",
+    bootstrap: int = 100,
+    seed: int = 0,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+) -> Fit[FuzzyModel]:
+    """Fit one-year transitions and the hazard exp(θs) gᵀQg to a panel from `read_panel`, with waves at any gaps.
+
+    Transitions and the population's mean scores are polynomials of `age_degree` in age. Q has `hazard_rank`, by
+    default full; the paper's is 1. The `active` classes are by default the first. `nonresponse` corrects for waves
+    without an answer, from the deaths that follow them. Intervals come from `bootstrap` resamples of the people, or
+    of the clusters within strata; 0 gives none. `log_likelihood` is a quasi-likelihood unless the states are crisp.
+    Life tables take the scores to be Dirichlet about their mean or, with the paper's `closure`, "gaussian".
+    """
+    cohort, progress = require_cohort(panel), progress or (lambda _: None)
+    active = names_of(active) if active else cohort.factors[:1]
+    for name in active:
+        position(name, cohort.factors, "class in `active`:")
+    position(closure, get_args(Closure), "closure")
+    max_steps, count = require_whole("The limit on steps", max_steps, 1), require_replicates(bootstrap)
+    seed = require_whole("The seed", seed, 0)
+    data = Panel(cohort, require_whole("The degree in age", age_degree, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
+    silence = NonResponse(cohort, data.reference_age) if nonresponse else None
+    maxima: dict[int, Maximum] = {}
+
+    def search(k: int, problem: Problem) -> Floats:
+        maxima[k] = maximize(problem, max_steps, progress)
+        return maxima[k].estimate
+
+    def refit(multipliers: Floats, k: int) -> Floats | None:
+        found = _estimate(
+            data, silence, data.weights * multipliers, lambda j, problem: maxima[j].moved(problem.evaluate, k)
+        )
+        return found and found.parameters.flat()[:, 0]
+
+    estimate = _estimate(data, silence, data.weights, search)
+    assert estimate is not None
+    p, spread = estimate.parameters, Covariance(np.zeros((0, 0)))
+    failure = next((maximum.failure for maximum in maxima.values() if maximum.failure), "")
+    if count and not failure:
+        spread = resample(refit, cohort._design, count, seed, progress)
+        failure = spread.failure
+
+    deaths, steps = sum(cohort.deaths.values()), sum(maximum.steps for maximum in maxima.values())
+    ages = [float(age) for age in (cohort._age.min(), data.ages[1])]
+    origin = Origin(
+        converged=not failure,
+        people=cohort.people,
+        deaths=deaths,
+        entry_ages=ages,
+        last_age=float(cohort._exit_age.max()),
+    )
+    root = spread.root if spread.root.size else np.zeros((len(p.flat()), 0))
+    dispersion = None if data.crisp else float(data.spread.after(np.ones(1))[0])
+    head = cohort.factors, active, cohort.conditions, data.reference_age, 1.0, data.ages
+    model = FuzzyModel(*head, p, root, data.crisp, dispersion, f"Fitted to {cohort.source}.", origin, closure)
+    details: dict[str, Any] = {
+        "method": "maximum likelihood" if data.crisp else "quasi-likelihood",
+        "steps": steps,
+        "bootstrap": count,
+    }
+    notes = [*cohort.notes, *data.notes, *spread.notes]
+    if silence:
+        details["nonresponse_tilt"] = estimate.tilt
+        if abs(estimate.tilt) > 0.99 * MOST_TILT:
+            notes.append("No mix of respondents dies as the non-respondents do, so the correction is at its limit.")
+    return Fit(
+        model=model,
+        data=cohort._reweighted(estimate.correction),
+        converged=not failure,
+        message=verdict(failure, "Try a lower `age_degree` or `hazard_rank`, or fewer classes.", steps),
+        parameters=data.parameters,
+        log_likelihood=_total(data.likelihood, p, data.spans, data.weights),
+        people=cohort.people,
+        deaths=deaths,
+        notes=tuple(notes),
+        details=details,
+    )._announced(cohort.notes)
+
+
+def _estimate(data: Panel, silence: NonResponse | None, weights: Floats, solve: _Solve) -> _Estimate | None:
+    """All coefficients under these weights of the visits; None if a search fails."""
+    correction, tilt = np.ones(len(weights)), 0.0
+    if silence:
+        if (first := solve(-1, data.problem(weights, correction))) is None:
+            return None
+        correction, tilt = silence.multipliers(data.coefficients(first), weights)
+    # Without a condition, each visit counts for the share in which it is free of it (equations x, xiii and xv).
+    populations = [weights, *(weights * (1 - shares) for shares in data.cohort._design.conditions.T)]
+    vectors = [solve(k, data.problem(own, correction)) for k, own in enumerate(populations)]
+    found = [data.coefficients(vector) for vector in vectors if vector is not None]
+    if len(found) < len(vectors):
+        return None
+    rows = data.counted
+    shares = [
+        prevalence(data.cohort._values[rows], data.cohort._age[rows], data.basis[:, rows], (own * correction)[rows])
+        for own in populations
+    ]
+    size = len(data.cohort.factors)
+    spread = (np.ones(size), np.eye(size)) if data.crisp else shares[0][1:]
+    parts = (
+        [one.mean for one in shares],
+        [one.transitions for one in found],
+        *spread,
+        found[0].theta,
+        found[0].quadratic,
+    )
+    return _Estimate(Parameters(*(np.array(part)[..., None] for part in parts)), correction, tilt)
+
+
+def _total(likelihood: Likelihood, p: Parameters, spans: Spans, weights: Floats) -> float:
+    coefficients = Coefficients(p.transitions[0, ..., 0], p.theta[..., 0], p.quadratic[..., 0])
+    return likelihood.weighted(coefficients, likelihood.weights(weights[spans.visit], weights[spans.visit]))[0]
+
+
+@float64
+def score(model: FuzzyModel, panel: Cohort) -> float:
+    if set(require_cohort(panel).factors) != set(model.classes):
+        raise InputError(
+            f"The panel has the classes {listing(panel.factors)}. It needs the model's: {listing(model.classes)}."
+        )
+    cohort, p = panel._with_factors(model.classes), model._parameters
+    population = float(p.variance_ratio.mean())
+    spread = Spread(population, 1 - min((model._dispersion or population) / (population or 1), 1))
+    spans, weights = Spans.of(cohort), cohort._design.weight / cohort._design.weight.mean()
+    likelihood = Likelihood(cohort, spans, spread, model.reference_age, model._ages, p.transitions.shape[1], model.step)
+    return _total(likelihood, p, spans, weights)

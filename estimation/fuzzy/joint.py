@@ -1,0 +1,136 @@
+"""The paper's Grade of Membership fit: the likelihood is maximised over profiles and scores together.
+
+It has many local maxima. Quick searches from many starts find a good one, single classes of the best are then
+seeded anew, and the best few are polished. Profiles are (classes, answers) and scores (classes, patterns).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from estimation.climb import Point, Stop, climb
+from estimation.fuzzy.patterns import Patterns
+from estimation.maximize import Progress
+from sdp.arrays import Array, Floats
+from sdp.compilation import compiled
+from sdp.threads import in_threads
+
+STARTS = 64
+_QUICK_STEPS = 400
+#: The fit has converged when the `remaining` gain is below this for each record.
+TOLERANCE = 1e-4
+
+
+class Optimum(NamedTuple):
+    profiles: Floats
+    scores: Floats
+    log_likelihood: float
+    #: A bound on what new scores alone could gain, plus that for new profiles alone.
+    remaining: float = np.inf
+
+
+def search(
+    data: Patterns, classes: int, starts: int, seed: int, max_steps: int, progress: Progress
+) -> tuple[Optimum, Floats]:
+    """The best optimum found, and the log-likelihood that each start reached."""
+    random = np.random.default_rng(seed)
+    # Single precision is twice as fast, and enough to tell optima apart.
+    rough = jax.device_put(Patterns(*(part.astype(np.float32) for part in data)))
+    even = np.full((classes, len(data.weights)), 1 / classes, dtype=np.float32)
+
+    def quick(profiles: Floats) -> Optimum:
+        profiles, scores, value = _explore(rough, profiles.astype(np.float32), even)
+        return Optimum(np.asarray(profiles, float), np.asarray(scores, float), float(value))
+
+    def anew(attempt: int) -> Floats:
+        kept = np.arange(classes)[:, None] != attempt % classes
+        return np.where(kept, data.normalised(best[0].profiles + 0.05), data.seeds(classes, random))
+
+    best: list[Optimum] = []
+    reached: list[float] = []
+    while len(reached) < starts + 3 * starts // 4:
+        # Two at a time whatever the machine, so that a seed gives one result everywhere.
+        pair = [
+            data.seeds(classes, random) if k < starts else anew(k) for k in (len(reached), len(reached) + bool(best))
+        ]
+        found = in_threads(quick, pair)
+        reached += [one.log_likelihood for one in found]
+        best = sorted([*best, *found], key=lambda one: -one.log_likelihood)[:3]
+        progress(f"Search {len(reached)}: best log-likelihood {best[0].log_likelihood:.1f}")
+
+    progress("Polishing the best")
+    polished = in_threads(lambda one: _polish(data, one, Stop(min(150, max_steps), 0.05)), best)
+    top = max(polished, key=lambda one: one.log_likelihood)
+    for _ in range(max_steps // 500):
+        if top.remaining < TOLERANCE * data.weights.sum():
+            break
+        top = _polish(data, top, Stop(500, 1e-5))
+        top = _polish(data, top._replace(scores=best_scores(data, top.profiles, top.scores)[0]), Stop(0, 0))
+    return top, np.array(reached[:starts])
+
+
+@compiled()
+def _explore(data: Patterns, profiles: Array, scores: Array) -> tuple[Array, Array, Array]:
+    """EM, with each step taken about twice as far, and nothing let fall quite to zero."""
+
+    def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        profiles, scores = now
+        ratios = data.answers / (profiles.T @ scores)
+        by_profiles = (scores * data.weights) @ ratios.T + 1e-12
+        by_profiles /= (profiles * by_profiles) @ data.same_item
+        scores = scores * (profiles @ ratios) ** 2 + 1e-7
+        return data.normalised(profiles * by_profiles**1.5 + 1e-7), scores / scores.sum(0)
+
+    profiles, scores = jax.lax.fori_loop(0, _QUICK_STEPS, step, (profiles, scores))
+    return profiles, scores, (data.answers * jnp.log(profiles.T @ scores)).sum(0) @ data.weights
+
+
+@compiled()
+def best_scores(data: Patterns, profiles: Array, scores: Array) -> tuple[Array, Array]:
+    """The most likely scores of each pattern, by EM from `scores`, and its log-likelihood with them."""
+
+    def step(_: Array, scores: Array) -> Array:
+        scores = scores * (profiles @ (data.answers / (profiles.T @ scores + 1e-100))) ** 1.5 + 1e-12
+        return scores / scores.sum(0)
+
+    scores = jax.lax.fori_loop(0, 3000, step, scores)
+    return scores, (data.answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0)
+
+
+@compiled()
+def _by_roots(data: Patterns, roots: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array], Array]:
+    """The log-likelihood, its gradient and the `remaining` gain, with profiles and scores as scaled squares."""
+    sizes = roots[0] ** 2 @ data.same_item, (roots[1] ** 2).sum(0)
+    profiles, scores = roots[0] ** 2 / sizes[0], roots[1] ** 2 / sizes[1]
+    chances = jnp.where(data.answers > 0, profiles.T @ scores, 1)
+    by_profiles = (scores * data.weights) @ (data.answers / chances).T
+    by_profiles -= (profiles * by_profiles) @ data.same_item
+    by_scores = data.weights * (profiles @ (data.answers / chances) - data.answers.sum(0))
+    steepest = jnp.where(data.same_item > 0, by_profiles[:, None], 0).max(-1) / data.same_item.sum(0)
+    gradient = 2 * roots[0] * by_profiles / sizes[0], 2 * roots[1] * by_scores / sizes[1]
+    return jnp.log(chances).sum(0) @ data.weights, gradient, steepest.sum() + by_scores.max(0).sum()
+
+
+def _polish(data: Patterns, start: Optimum, stop: Stop) -> Optimum:
+    """L-BFGS on square roots, where a zero is an ordinary maximum, in the metric that makes its first step EM's."""
+    profiles, scores, placed = start.profiles, np.asarray(start.scores), jax.device_put(data)
+    counts = (scores * data.weights) @ data.answers.T @ data.same_item
+    sizes = np.append(counts + 1, np.tile(data.weights * data.answers.sum(0), len(profiles)))
+
+    def split(at: Floats) -> tuple[Floats, Floats]:
+        return at[: profiles.size].reshape(profiles.shape), at[profiles.size :].reshape(scores.shape)
+
+    def visit(at: Floats) -> Point:
+        value, gradient, _ = _by_roots(placed, split(at))
+        return Point.of(at, value, np.append(*gradient))
+
+    # A zero has no gradient by its root, and could never grow again.
+    point = climb(
+        visit, visit(np.sqrt(np.append(profiles, scores) + 1e-7 * bool(stop.steps))), stop, 0.5 / np.sqrt(sizes)
+    )
+    first, second = (root**2 for root in split(point.at))
+    return Optimum(
+        data.normalised(first), second / second.sum(0), point.value, float(_by_roots(placed, split(point.at))[2])
+    )

@@ -1,0 +1,1 @@
+"""Grade of Membership profiles, and life tables of fuzzy states."""

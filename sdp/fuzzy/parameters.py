@@ -1,0 +1,78 @@
+"""The coefficients of the fuzzy-state model (Manton, Stallard and Woodbury).
+
+    E[g next | g] = g C(age)        μ = exp(θ s) gᵀQ g
+
+C, and the population's mean scores, are polynomials in age in Bernstein's form: at each age a weighted average
+of a few stochastic matrices, or of a few rows of shares, and so always one themselves.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import comb
+
+from sdp.arrays import Array, Floats
+
+#: How scores are taken to be spread about their mean, within a step of a life table. The paper's is "gaussian".
+Closure = Literal["dirichlet", "gaussian"]
+
+
+class Parameters(NamedTuple):
+    """Arrays for K classes, each with a last axis of lanes that is not shown here.
+
+    The first two have an axis of populations: the whole, and then one without each condition.
+    """
+
+    entry_mean: Floats  #: (populations, terms, K)
+    transitions: Floats  #: (populations, terms, K, K): row i holds where class i goes
+    variance_ratio: Floats  #: (K,): each score's variance at a given age, over its bound m(1 − m)
+    correlation: Floats  #: (K, K): of the scores, given age
+    theta: Floats
+    quadratic: Floats  #: Q, (K, K)
+
+    def flat(self) -> Floats:
+        """All entries, as (entries, lanes)."""
+        return np.vstack([part.reshape(-1, part.shape[-1]) for part in self])
+
+    def like(self, flat: Floats) -> "Parameters":
+        """The inverse of `flat`, for any number of lanes."""
+        parts = np.split(flat, np.cumsum([part[..., 0].size for part in self])[:-1])
+        return Parameters(*(new.reshape(*old.shape[:-1], -1) for new, old in zip(parts, self, strict=True)))
+
+    def names(self, classes: Sequence[str], conditions: Sequence[str]) -> list[str]:
+        """The name of each of `flat`'s entries: its place in the model file."""
+        populations = ["", *(f"without.{condition}." for condition in conditions)]
+
+        def each(key: str, *axes: Sequence[object]) -> list[str]:
+            return [f"{key}[{','.join(map(str, at))}]" for at in itertools.product(*axes)]
+
+        means, matrices = (range(1, part.shape[1] + 1) for part in self[:2])
+        return [
+            *(name for who in populations for name in each(f"{who}entry.mean", means, classes)),
+            *(name for who in populations for name in each(f"{who}transitions", matrices, classes, classes)),
+            *each("entry.variance_ratio", classes),
+            *each("entry.correlation", classes, classes),
+            "hazard.theta",
+            *each("hazard.quadratic", classes, classes),
+        ]
+
+
+def bernstein(ages: Floats, span: Sequence[float], terms: int) -> Floats:
+    """Each term's weight (terms, ages). Outside the `span` of ages the nearer end holds."""
+    t, k = np.clip((ages - span[0]) / max(span[1] - span[0], 1e-9), 0, 1), np.arange(terms)[:, None]
+    return comb(terms - 1, k) * t**k * (1 - t) ** (terms - 1 - k)
+
+
+def class_rates(mean: Array, pull: Array, own: Array, ratio: Array) -> tuple[Array, Array]:
+    """E[g_k gᵀQg] / m_k for Dirichlet scores: the mean hazard of the part of the people that class k stands for.
+
+    `pull` is Q m and `own` is Q's diagonal, with the classes first. Those parts vary within themselves too, which
+    slows the hazard as a step goes on. The second result is that variance, over the mean hazard.
+    """
+    inner = ratio / (1 + ratio)
+    square = (1 - ratio) * ((1 - ratio) * (mean * pull).sum(0) + 2 * ratio * pull) + ratio**2 * own
+    rates = (1 - inner) * square + inner * ((1 - ratio) * (mean * own).sum(0) + ratio * own)
+    average = (mean * rates).sum(0)
+    return rates, (mean * (rates - average) ** 2).sum(0) * (1 - ratio) / ((ratio + 1e-9) * (average + 1e-12))

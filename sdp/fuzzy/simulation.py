@@ -1,0 +1,73 @@
+"""Synthetic panels: scores that follow a fuzzy-state model, and the answers that go with them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from sdp.arrays import Floats
+from sdp.errors import InputError
+from sdp.fuzzy.gom import GomModel
+from sdp.fuzzy.parameters import bernstein
+from sdp.study import Study
+
+if TYPE_CHECKING:
+    from sdp.fuzzy.model import FuzzyModel
+
+
+def simulate(model: "FuzzyModel", study: Study) -> pd.DataFrame:
+    """Each step's scores are Dirichlet about g C, with the model's `dispersion` as their variance ratio."""
+    if model._dispersion is None and not model._crisp:
+        raise InputError("To simulate fuzzy scores, the model needs the key 'dispersion'. Add it.")
+    random, people = np.random.default_rng(study.seed), study.people
+    means, matrices, ratio, _, theta, quadratic = (part[..., 0] for part in model._parameters)
+    entry = random.uniform(study.youngest, study.oldest, people)
+    scores = _about(bernstein(entry, model._ages, means.shape[1]).T @ means[0], float(ratio.mean()), random)
+    if model._start is not None:
+        scores = _about(np.tile(model._start, (people, 1)), float(model._crisp), random)
+    reserve, exit_age = random.exponential(size=people), entry + study.follow_up
+    alive, waves = np.ones(people, dtype=bool), []
+    for k in range(int(study.follow_up / model.step + 1e-9) + 1):
+        age = entry + k * model.step
+        if k % round(study.visit_interval / model.step) == 0:
+            answered = random.random((people, 1)) >= study.missing * (k > 0)
+            wave = pd.DataFrame(np.where(answered, scores, np.nan), columns=list(model.classes))
+            waves.append(wave.assign(id=np.arange(people) + 1, age=age)[alive])
+        rate = np.maximum(((scores @ quadratic) * scores).sum(1), 1e-300) * np.exp(theta * (age - model.reference_age))
+        length = min(model.step, study.follow_up - k * model.step)
+        spent = rate * length * exprel(theta * length)
+        dies = alive & (reserve < spent)
+        flat = reserve[dies] / rate[dies]
+        exit_age[dies] = age[dies] + (np.log1p(theta * flat) / theta if theta else flat)
+        alive, reserve = alive & ~dies, reserve - spent
+        ahead = np.einsum("tp,tpj->pj", bernstein(age, model._ages, matrices.shape[1]), scores @ matrices[0])
+        scores = _about(ahead, 1.0 if model._crisp else model._dispersion or 0.0, random)
+    panel = pd.concat(waves).sort_values(["id", "age"], ignore_index=True)[["id", "age", *model.classes]]
+    person = panel["id"] - 1
+    return panel.assign(
+        exit_age=np.maximum(exit_age[person], panel["age"]), cause=np.where(alive[person], "censored", "all")
+    )
+
+
+def _about(means: Floats, ratio: float, random: np.random.Generator) -> Floats:
+    """Scores with these `means`, whose variance is `ratio` times its bound: none at 0, and crisp states at 1."""
+    if ratio <= 0:
+        return means
+    crisp = np.eye(means.shape[1])[_pick(means, random)]
+    drawn = random.gamma(np.maximum(means, 0) * max(1 / ratio - 1, 0))
+    total = drawn.sum(1, keepdims=True)
+    return np.where(total > 0, drawn / np.where(total > 0, total, 1), crisp)
+
+
+def _pick(chances: Floats, random: np.random.Generator) -> Floats:
+    return (chances.cumsum(1)[:, :-1] < random.random((len(chances), 1))).sum(1)
+
+
+def answers(model: GomModel, scores: Floats, seed: int) -> pd.DataFrame:
+    """Answers drawn for each row of `scores`; none where it has no scores."""
+    random, blank = np.random.default_rng(seed), np.isnan(scores[:, 0])
+    drawn = {
+        item: np.array(model._answers[item])[_pick(scores @ own, random)] for item, own in model._by_item().items()
+    }
+    return pd.DataFrame(drawn).mask(pd.Series(blank), "", axis=0)

@@ -1,0 +1,131 @@
+"""The life table of fuzzy states (equations iii to vii of Manton, Stallard and Woodbury).
+
+Scores are held for a step, in which the frailer die first, and then move by C. Fuzzy scores have the variance
+that their mean implies, and a `closure` says how they are spread. Crisp states need no such approximation.
+Within this module the lanes are the first axis, as NumPy's linear algebra wants.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import exprel
+
+from sdp import intervals
+from sdp.arrays import Floats, matrix_root
+from sdp.cells import Cells, States, Traits, joined_ages
+from sdp.errors import InputError
+from sdp.fuzzy.parameters import Parameters, bernstein, class_rates
+from sdp.scenario import Scenario, transition_multipliers
+
+if TYPE_CHECKING:
+    from sdp.fuzzy.model import FuzzyModel
+
+CAUSES = ("all",)
+#: The years that are followed past the last age. Whoever is left then keeps the last hazard.
+_TAIL = 40.0
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+#: From the integral τ (times, lanes) of the Gompertz term: the cumulative hazard, and the survivors' mean.
+Selection = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def follow(model: "FuzzyModel", ages: Floats, scenario: Scenario) -> Cells:
+    """The cells that start at `ages`."""
+    lanes = model._parameters.like(intervals.draws(model._parameters.flat()[:, 0], model._root))
+    p = Parameters(*(np.moveaxis(part, -1, 0) for part in lanes))
+    steps = ages[0] + model.step * np.arange(np.ceil((ages[-1] + _TAIL - ages[0]) / model.step) + 1)
+    # Quarters of a year keep Gauss's rule exact where the hazard is high.
+    edges, steps = joined_ages(joined_ages(ages, np.arange(ages[0], ages[-1] + 5, 0.25))[0], steps)
+    times, rises = scenario._phases(ages[0])
+    strengths = np.clip((steps[1:, None] - times) / model.step, 0, 1) @ np.diff(rises, prepend=0)
+    other = 0 if scenario.remove is None else 1 + model.conditions.index(scenario.remove)
+    flows = transition_multipliers(scenario, model.classes)
+    deadly = np.array([scenario.mortality.get(name, 1.0) for name in model.classes])
+
+    start = bernstein(ages[:1], model._ages, p.entry_mean.shape[2])[:, 0] @ p.entry_mean
+    mean = start[:, other if times[0] <= ages[0] else 0]
+    if model._start is not None:
+        mean = np.broadcast_to(model._start, mean.shape)
+    spread = np.sqrt(p.variance_ratio)[:, None] * p.correlation * np.sqrt(p.variance_ratio)[..., None]
+    root = matrix_root(p.quadratic)
+    matrices = np.einsum("ta,lptij->aplij", bernstein(steps, model._ages, p.transitions.shape[2]), p.transitions)
+    hazards, occupancy, shares = [], [], []
+    for k, strength in enumerate(strengths):
+        risk = (1 + strength * (deadly - 1)) * (1 - strength * scenario._reductions(CAUSES))
+        if model._crisp:
+            select = _crisp(mean, risk * p.quadratic.diagonal(axis1=1, axis2=2))
+        else:
+            width = np.sqrt(np.maximum(mean * (1 - mean), 0)) * (k > 0 or model._start is None)
+            closure = _gaussian if model.closure == "gaussian" else _dirichlet
+            select = closure(mean, width[:, None] * spread * width[..., None], np.sqrt(risk)[:, None] * root)
+        cuts = edges[(edges >= steps[k]) & (edges <= steps[k + 1])] - steps[k]
+        lengths = np.diff(cuts)[:, None]
+        at = np.append(cuts, cuts[:-1, None] + lengths * (1 + _NODES) / 2)[:, None]
+        hazard, means = select(np.exp(p.theta * (steps[k] - model.reference_age)) * at * exprel(p.theta * at))
+        inner = hazard[len(cuts) :].reshape(len(lengths), len(_NODES), -1) - hazard[: len(lengths), None]
+        lived = np.exp(-inner) * (lengths * _WEIGHTS / 2)[..., None]
+        hazards.append(np.diff(hazard[: len(cuts)], axis=0))
+        occupancy.append(np.einsum("cnl,cnlk->ckl", lived, means[len(cuts) :].reshape(*inner.shape, -1)))
+        shares.append(means[: len(lengths), 0])
+        matrix = (1 - strength) * matrices[k, 0] + strength * matrices[k, other]
+        mean = np.einsum(
+            "li,lij->lj", means[len(lengths)], _scaled(matrix, 1 + strength * (flows - 1), model, steps[k])
+        )
+
+    hazard, years = np.vstack(hazards), np.vstack(occupancy)
+    if (hazard[-1] <= 0).any() and np.exp(-hazard.sum(0)).max() > 1e-12:
+        raise InputError("Some people never die in this model, so life expectancy is infinite. Check its hazard.")
+    years[-1] /= -np.expm1(-np.maximum(hazard[-1], 1e-3))
+    hazard[-1] = np.inf
+    count, width = hazard.shape
+    states = States(model.classes, np.vstack(shares), years, model.active)
+    none, untreated = Traits.none(count, width), np.zeros((count, 2, width))
+    cells = Cells(edges[:-1], hazard, years.sum(1), -np.expm1(-hazard)[:, None], CAUSES, none, untreated, states)
+    return cells.merged(np.searchsorted(edges, ages))
+
+
+def _crisp(mean: Floats, rates: Floats) -> Selection:
+    def select(exposure: Floats) -> tuple[Floats, Floats]:
+        least = np.where(mean[0] > 0, rates, np.inf).min(1)
+        alive = mean * np.exp(-exposure[..., None] * np.maximum(rates - least[:, None], 0))
+        return exposure * least - np.log(alive.sum(-1)), alive / alive.sum(-1, keepdims=True)
+
+    return select
+
+
+def _dirichlet(mean: Floats, covariance: Floats, root: Floats) -> Selection:
+    """Scores that stay on the simplex, spread so that their mean hazard is the one that `covariance` gives."""
+    quadratic = root @ root.swapaxes(1, 2)
+    own, pull = quadratic.diagonal(axis1=1, axis2=2), np.einsum("lij,lj->li", quadratic, mean)
+    most = (mean * (own - pull)).sum(1)
+    ratio = np.clip((quadratic * covariance).sum((1, 2)) / np.maximum(most, 1e-300), 0, 1)
+    rates, variation = class_rates(mean.T, pull.T, own.T, ratio)
+    select, variation = _crisp(mean, rates.T), np.maximum(variation, 1e-12)
+    return lambda exposure: select(np.log1p(exposure * variation) / variation)
+
+
+def _gaussian(mean: Floats, covariance: Floats, root: Floats) -> Selection:
+    """The Gaussian model's discrete step with B = 2τQ, in the basis where it is a product of scalar steps."""
+    values, vectors = np.linalg.eigh(root.swapaxes(1, 2) @ covariance @ root)
+    basis = root @ vectors
+    centre, pull = np.einsum("lk,lkr->lr", mean, basis), covariance @ basis
+
+    def select(exposure: Floats) -> tuple[Floats, Floats]:
+        widening = 1 + 2 * exposure[..., None] * np.maximum(values, 0)
+        share = exposure[..., None] * centre / widening
+        survivors = np.maximum(mean - 2 * np.einsum("lkr,tlr->tlk", pull, share), 0)
+        return (np.log(widening) / 2 + share * centre).sum(-1), survivors / survivors.sum(-1, keepdims=True)
+
+    return select
+
+
+def _scaled(matrix: Floats, multipliers: Floats, model: "FuzzyModel", age: float) -> Floats:
+    """`matrix` with its moves multiplied, and its diagonal taking up the difference."""
+    change = matrix * (multipliers - 1)
+    scaled = matrix + change - np.eye(len(multipliers)) * change.sum(-1)[..., None]
+    if (over := scaled[0].diagonal() < -1e-9).any():
+        raise InputError(
+            f"With these 'transitions', more than everyone would leave '{model.classes[over.argmax()]}' at age "
+            f"{age:g}. Use smaller multipliers."
+        )
+    return scaled
