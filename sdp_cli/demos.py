@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import pandas as pd
+
 import estimation
 import sdp
 from estimation.maximize import Progress
 from sdp.files import read_text
+from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
-from sdp_cli.reports import comparison, gaussian
+from sdp_cli.reports import comparison, fits, gom
 from sdp_cli.reports.page import Report
 
 
@@ -26,7 +29,7 @@ def cohort(progress: Progress) -> Report:
         f"teaching data, which give a life expectancy at 30 of {truth.life_table(30).life_expectancy():.2f} years."
     )
     report.attach(name, visits)
-    gaussian.describe(report, fit, start_age=30)
+    fits.describe(report, fit, start_age=30)
 
     progress("Comparing scenarios")
     path = SHIPPED / "demo-scenarios.toml"
@@ -37,4 +40,34 @@ def cohort(progress: Progress) -> Report:
     return report
 
 
-STUDIES: dict[str, Callable[[Progress], Report]] = {"cohort": cohort}
+def active_life(progress: Progress) -> Report:
+    """Simulate waves of answers from made-up models, and go from items to scores to life tables by sex."""
+    progress("Simulating a synthetic panel")
+    profiles, name, waves = sdp.example_model("synthetic-profiles"), "synthetic_panel.csv", []
+    truths = {sex: sdp.example_model(f"synthetic-{sex}") for sex in ("men", "women")}
+    for k, (sex, truth) in enumerate(truths.items()):
+        true = truth.simulate(1500, seed=k, visit_interval=2, missing=0.03)
+        items = answers(profiles, true[list(truth.classes)].to_numpy(), seed=k)
+        waves.append(true.drop(columns=list(truth.classes)).assign(id=true["id"] + 1500 * k, sex=sex).join(items))
+    table = pd.concat(waves, ignore_index=True).round(4)
+    survey = estimation.read_survey(table, profiles.items)
+    grading = estimation.fit_gom(survey, 3, method="marginal", starts=1, progress=progress)
+    grading = replace(grading, model=replace(grading.model, description=f"Fitted to {name}."))
+    panel = replace(estimation.read_panel(table, estimation.grades(grading.model, survey), group="sex"), source=name)
+    found = {
+        label: estimation.fit_fuzzy(group, age_degree=2, hazard_rank=1, bootstrap=30, progress=progress)
+        for label, group in panel.groups().items()
+    }
+    progress("Writing the report")
+    report, true_rows = Report("Active life expectancy in a synthetic panel"), []
+    for sex, truth in truths.items():
+        row = truth.life_table(65).to_frame().iloc[0]
+        true_rows.append(f"{sex} {row['ex']:.1f} years ({row['active_ex']:.1f} active)")
+    report.synthetic = f"These people are synthetic. From 65, the made-up models give {' and '.join(true_rows)}."
+    report.attach(name, table)
+    fits.describe_groups(report, found, 65)
+    gom.profiles(report, grading, "gom.json")
+    return report
+
+
+STUDIES: dict[str, Callable[[Progress], Report]] = {"cohort": cohort, "active-life": active_life}

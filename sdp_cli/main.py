@@ -11,7 +11,7 @@ import typer
 from sdp.errors import InputError
 from sdp_cli import console
 from sdp_cli.cache import use_compilation_cache
-from sdp_cli.commands import cohort, demo, models, rates, scenarios
+from sdp_cli.commands import cohort, demo, fuzzy, models, rates, scenarios
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
@@ -22,9 +22,12 @@ app.command()(demo.demo)
 app.command()(cohort.check)
 app.add_typer(fit, name="fit")
 fit.command()(cohort.gaussian)
+fit.command()(fuzzy.gom)
+fit.command()(fuzzy.fuzzy)
 fit.command("frailty")(rates.fit_frailty)
 fit.command()(rates.relative_risks)
 app.command()(cohort.score)
+app.command()(fuzzy.grades)
 app.command()(models.simulate)
 app.command()(models.life_table)
 app.command()(scenarios.compare)

@@ -21,6 +21,9 @@ Where = Annotated[
     str | None,
     typer.Option(metavar="CONDITIONS", help="Keep the rows of a table that meet these, as in sex=Male,age>=30."),
 ]
+Missing = Annotated[str | None, typer.Option(metavar="A,B", help="More marks for a missing value, such as -9.")]
+Weight = Annotated[str | None, typer.Option(metavar="COLUMN", help="Survey weights.")]
+FirstAge = Annotated[float | None, typer.Option(help="The life table's first age. [default: near the youngest]")]
 Eliminate = Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate these causes of death.")]
 Reduce = Annotated[str | None, typer.Option(metavar="A=0.25", help="Reduce these causes of death by a share.")]
 Floors = Annotated[

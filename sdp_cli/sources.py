@@ -63,6 +63,10 @@ class Source(RateReading):
             metavar="VARIANCE|FILE", help="For a table: a gamma or a saved frailty that makes causes dependent."
         ),
     ] = None
+    start_state: Annotated[
+        str | None,
+        typer.Option(metavar="CLASS|A=0.5,B=0.5", help="For classes: follow someone who starts in this state."),
+    ] = None
 
     def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
         from sdp.mortality import Mortality
@@ -82,6 +86,11 @@ class Source(RateReading):
                 model = model.with_frailty(load_kind(Path(self.frailty), "frailty"))
             else:
                 model = model.with_frailty(sdp.Frailty.with_variance(variance))
+        if self.start_state is not None:
+            if not hasattr(model, "starting_in"):
+                raise InputError(f"--start-state is for a model with classes, and {path} has none. Remove it.")
+            state = self.start_state
+            model = model.starting_in(amounts(state, "--start-state") if "=" in state else state)
         if not (floors := (floors or {}) | amounts(self.floors, "--floors")):
             return model
         if not hasattr(model, "with_floors"):

@@ -1,8 +1,6 @@
 """Commands that read a cohort."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import typer
@@ -12,36 +10,18 @@ import sdp_cli
 from sdp.errors import InputError, position
 from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Floors, Folder, MaxSteps, ModelFile, amounts, grouped, names
+from sdp_cli.commands.fuzzy import read_survey
+from sdp_cli.options import FirstAge, Floors, Folder, MaxSteps, ModelFile, amounts, grouped, names
+from sdp_cli.reading import Data, Reading
 from sdp_cli.sources import load_kind
 
-Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file with one row a visit.")]
 Factors = Annotated[str, typer.Option(metavar="A,B", help="The columns of risk factors.")]
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How a file maps onto the cohort layout."""
-
-    id: Annotated[str, typer.Option(metavar="COLUMN", help="The person.")] = "id"
-    age: Annotated[str, typer.Option(metavar="COLUMN", help="The age at the visit, in years.")] = "age"
-    exit_age: Annotated[str, typer.Option(metavar="COLUMN", help="The age at death or last contact.")] = "exit_age"
-    cause: Annotated[str, typer.Option(metavar="COLUMN", help="The cause of death; censored, 0 or empty if alive.")] = (
-        "cause"
-    )
-    censored: Annotated[str | None, typer.Option(metavar="A,B", help="More labels that mean alive at exit.")] = None
-    causes: Annotated[str | None, typer.Option(metavar="A,B", help="Keep these causes, and pool the rest.")] = None
-
-    def read(self, data: Path, factors: Sequence[str]) -> "estimation.Cohort":
-        columns = {"id": self.id, "age": self.age, "exit_age": self.exit_age, "cause": self.cause}
-        causes = None if self.causes is None else names(self.causes)
-        return estimation.read_cohort(data, factors, censored=names(self.censored), causes=causes, **columns)
 
 
 @grouped
 def check(data: Data, factors: Factors, reading: Reading) -> None:
     """Show what a cohort file holds, and whether it can be fitted."""
-    cohort = reading.read(data, names(factors))
+    cohort = estimation.read_cohort(data, names(factors), **reading.options())
     console.show(cohort.summary())
     cohort.check()
 
@@ -52,9 +32,7 @@ def gaussian(
     factors: Factors,
     out: Folder,
     reading: Reading,
-    start_age: Annotated[
-        float | None, typer.Option(help="The life table's first age. [default: the youngest, rounded down to 5]")
-    ] = None,
+    start_age: FirstAge = None,
     floors: Floors = None,
     step: Annotated[float | None, typer.Option(help="Use discrete time, with steps of this many years.")] = None,
     two_step: Annotated[
@@ -78,7 +56,7 @@ def gaussian(
     """Fit the stochastic process model to a cohort, and make its life table."""
     from sdp.life_table import require_start_age
 
-    cohort, least = reading.read(data, names(factors)), amounts(floors, "--floors")
+    cohort, least = estimation.read_cohort(data, names(factors), **reading.options()), amounts(floors, "--floors")
     for factor in least:
         position(factor, cohort.factors, "factor in --floors")
     if start_age is not None:
@@ -111,11 +89,24 @@ def gaussian(
 
 
 @grouped
-def score(model: ModelFile, data: Data, reading: Reading) -> None:
-    """Give a model's log-likelihood on a cohort, as JSON."""
+def score(
+    model: ModelFile,
+    data: Data,
+    reading: Reading,
+    state: Annotated[str | None, typer.Option(metavar="COLUMN", help="For crisp classes: each row's class.")] = None,
+) -> None:
+    """Give a model's log-likelihood on a cohort, a panel or a survey, as JSON."""
     from sdp.documents import format_json
 
-    loaded = load_kind(model, "gaussian")
-    cohort = reading.read(data, loaded.factors)
-    result = {"log_likelihood": estimation.score(loaded, cohort), "people": cohort.people}
-    print(format_json(result | {"deaths": sum(cohort.deaths.values())}), end="")
+    loaded, options = load_kind(model, "gaussian", "fuzzy", "gom"), reading.options()
+    if loaded.kind == "gom":
+        survey = read_survey(data, loaded.items, loaded.crisp, reading)
+        result = {"log_likelihood": estimation.score(loaded, survey), "people": survey.records}
+    else:
+        if loaded.kind == "fuzzy":
+            cohort = estimation.read_panel(data, () if state else loaded.classes, state=state, **options)
+        else:
+            cohort = estimation.read_cohort(data, loaded.factors, **options)
+        counts = {"people": cohort.people, "deaths": sum(cohort.deaths.values())}
+        result = {"log_likelihood": estimation.score(loaded, cohort), **counts}
+    print(format_json(result), end="")

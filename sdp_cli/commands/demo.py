@@ -9,7 +9,9 @@ from sdp_cli import console
 from sdp_cli.options import Folder
 
 
-def demo(out: Folder, name: Annotated[Literal["cohort"], typer.Argument(help="Which study.")] = "cohort") -> None:
+def demo(
+    out: Folder, name: Annotated[Literal["cohort", "active-life"], typer.Argument(help="Which study.")] = "cohort"
+) -> None:
     """Run a worked study on synthetic data."""
     from sdp_cli import demos
 

@@ -1,6 +1,6 @@
 """Commands that turn a model into one table."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,8 +15,15 @@ def simulate(
     model: ModelFile,
     people: Annotated[int, typer.Option(help="The size of the cohort.")],
     seed: Seed = 0,
-    entry_ages: Annotated[str, typer.Option(metavar="FROM,TO", help="People enter evenly over these ages.")] = "30,70",
-    follow_up: Annotated[float, typer.Option(help="The years from entry to the end of the study.")] = 24,
+    entry_ages: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FROM,TO", help="People enter evenly over these ages. [default: 30,70; 65,90 for classes]"
+        ),
+    ] = None,
+    follow_up: Annotated[
+        float | None, typer.Option(help="The years from entry to the end of the study. [default: 24; 8 for classes]")
+    ] = None,
     visit_interval: Annotated[
         float | None, typer.Option(help="The years between visits. [default: 4, or a discrete model's step]")
     ] = None,
@@ -24,17 +31,13 @@ def simulate(
     out: TableFile = None,
 ) -> None:
     """Draw a synthetic cohort from a model."""
-    ages = numbers(entry_ages, "--entry-ages")
-    if len(ages) not in (1, 2):
-        raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and the oldest, as in 30,70.")
-    cohort = load_kind(model, "gaussian").simulate(
-        people,
-        seed=seed,
-        entry_ages=(ages[0], ages[-1]),
-        follow_up=follow_up,
-        visit_interval=visit_interval,
-        missing=missing,
-    )
+    plan: dict[str, Any] = {} if follow_up is None else {"follow_up": follow_up}
+    if entry_ages is not None:
+        if len(ages := numbers(entry_ages, "--entry-ages")) not in (1, 2):
+            raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")
+        plan["entry_ages"] = ages[0], ages[-1]
+    loaded = load_kind(model, "gaussian", "fuzzy")
+    cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing=missing, **plan)
     console.show(cohort, out)
 
 

@@ -49,23 +49,30 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     if "monte_carlo_error" in table:
         gains[f"Monte Carlo error at {start:g}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
     report.table(gains)
-    figures = (
-        comparison.plot(),
-        comparison.plot_gain_by_age(),
-        comparison.plot_gain_by_cause(),
-        comparison.plot_deaths(),
-    )
-    report.figures(*figures)
-    report.text(
-        "A gain at a later age is for those who live to it. Everyone dies of something, so when one cause falls, "
-        "lifetime deaths from the others rise. The plots show at most 16 scenarios and 6 causes."
-    )
-    report.table(parts.spread(by_cause, "scenario", "cause", "gain", "{}"), "Years gained, by cause", folded=True)
+    if states := comparison.life_table()._cells.states:
+        columns = {"Active": "active_gain"} if states.active else {}
+        columns |= {f"In {name}": f"gain_{name}" for name in states.names}
+        rows = [
+            {
+                "Scenario": row["scenario"],
+                **{heading: parts.estimate_of(row, name) for heading, name in columns.items()},
+            }
+            for _, row in first.iloc[1:].iterrows()
+        ]
+        report.table(pd.DataFrame(rows), f"Years gained at {start:g}, by class")
+    report.figures(comparison.plot(), comparison.plot_gain_by_age())
+    report.text("A gain at a later age is for those who live to it. The plots show at most 16 scenarios.")
+    if deaths["cause"].nunique() > 1:
+        report.figures(comparison.plot_gain_by_cause(), comparison.plot_deaths())
+        report.text(
+            "Everyone dies of something, so when one cause falls, lifetime deaths from the others rise. The plots "
+            "show at most 6 causes."
+        )
+        report.table(parts.spread(by_cause, "scenario", "cause", "gain", "{}"), "Years gained, by cause", folded=True)
+        lifetime = parts.spread(deaths, "scenario", "cause", "deaths", "{}", 0)
+        report.table(lifetime, "Lifetime deaths of 100,000", folded=True)
     report.table(
         parts.spread(by_age, "age", "scenario", "gain", "{}"), "Years gained, by ten years of age", folded=True
-    )
-    report.table(
-        parts.spread(deaths, "scenario", "cause", "deaths", "{}", 0), "Lifetime deaths of 100,000", folded=True
     )
     if interest is not None:
         _costs(report, comparison.costs(cash_flows, interest), interest, start)

@@ -4,9 +4,7 @@ import pandas as pd
 
 import estimation
 from estimation import Cohort, Fit
-from sdp import GaussianModel, InputError, LifeTable
-from sdp.errors import counted
-from sdp.life_table import require_start_age
+from sdp import GaussianModel, LifeTable
 from sdp_cli.formats import interval
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
@@ -19,21 +17,15 @@ _QUANTITIES = {
 }
 
 
-def describe(report: Report, fit: Fit[GaussianModel], start_age: float | None = None) -> None:
-    """Fill `report`. The life table starts at `start_age`, or at the youngest entry rounded down to 5."""
-    cohort: Cohort = fit.data
-    start_age = require_start_age(cohort._entry_age.min() // 5 * 5 if start_age is None else start_age)
-    parts.open_fit(report, fit)
-    table = None
-    try:
-        with report.noting():
-            table = fit.model.life_table(start_age)
-        report.attach("life_table.csv", table.to_frame())
-    except InputError as error:
-        # The fit is worth keeping, and the table of an earlier run must not stay beside it.
-        report.notes.append(f"There is no life table. {error}")
-        report.attach("life_table.csv", pd.DataFrame({"error": [str(error)]}))
+def first_age(cohort: Cohort) -> float:
+    return float(cohort._entry_age.min() // 5 * 5)
 
+
+def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeTable | None:
+    """Fill `report`, and give the life table that it shows."""
+    cohort: Cohort = fit.data
+    parts.open_fit(report, fit)
+    table = parts.life_table_of(report, fit.model, start_age)
     _results(report, fit, table)
     report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
     report.table(cohort.summary())
@@ -49,13 +41,12 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float | None = 
             "which the intervals take to be right. Means and SDs are the survivors', free of measurement error.",
         )
     _parameters(report, fit)
+    return table
 
 
 def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -> None:
-    report.summary = f"{counted(fit.people or 0, 'person', 'people')}, {counted(fit.deaths or 0, 'death')}."
+    report.summary = parts.counts(fit)
     report.section("Results")
-    if fit.converged:
-        report.summary += f" {fit.message}"
     if table is not None:
         rows = [row for _, row in table.to_frame().iloc[:41:20].iterrows()]
         facts = {f"Life expectancy at {row['age']:g}, years": parts.estimate_of(row, "ex") for row in rows}

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -39,6 +40,7 @@ class Report:
         self.notes: list[str] = []
         self._sections: list[dict[str, Any]] = []
         self._files: dict[str, str | pd.DataFrame] = {}
+        self._parts: dict[str, Report] = {}
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._sections.append({"heading": heading, "parts": []})
@@ -75,6 +77,17 @@ class Report:
         """A file to write beside the page."""
         self._files[name] = content
 
+    def include(self, reports: Mapping[str, "Report"]) -> None:
+        """Link to other reports, each of which is written into a folder of its own."""
+        links = {}
+        for label, report in reports.items():
+            name = re.sub(r"[^\w=.]+", "_", label).strip("._")[:80]
+            # Some file systems take two names that differ in case for one.
+            while name.lower() in map(str.lower, self._parts):
+                name += "_"
+            self._parts[name], links[label] = report, f"{quote(name)}/report.html"
+        self._add("links", links=links)
+
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
         """Put the warnings of a computation on the page as well."""
@@ -84,7 +97,10 @@ class Report:
 
     def write(self, folder: Path) -> None:
         """Write the page and its files, all or none. After a failure every table is marked."""
-        texts = {}
+        write_texts(self._texts(folder))
+
+    def _texts(self, folder: Path) -> dict[Path, str]:
+        texts = {path: text for name, part in self._parts.items() for path, text in part._texts(folder / name).items()}
         for name, content in self._files.items():
             if isinstance(content, pd.DataFrame):
                 content = to_csv(content.assign(warning="not converged") if self.failure else content)
@@ -92,7 +108,7 @@ class Report:
         page = _TEMPLATES.get_template("page.html").render(
             report=self, sections=self._sections, files=list(self._files), version=version("stochastic-aging")
         )
-        write_texts(texts | {folder / "report.html": page})
+        return texts | {folder / "report.html": page}
 
     def _add(self, kind: str, **content: Any) -> None:
         self._sections[-1]["parts"].append({"kind": kind, **content})

@@ -4,7 +4,9 @@ import pandas as pd
 
 from estimation.result import Fit
 from sdp.documents import format_json
-from sdp.life_table import LifeTable, populated
+from sdp.errors import InputError, counted
+from sdp.life_table import LifeTable, populated, require_start_age
+from sdp.mortality import Mortality
 from sdp_cli.formats import interval
 from sdp_cli.reports.page import Report
 
@@ -23,6 +25,27 @@ def open_fit(report: Report, fit: Fit) -> None:
     report.attach("model.json", format_json(fit.model.to_dict()))
     report.attach("fit.json", format_json(fit.to_dict()))
     report.attach("parameters.csv", fit.summary())
+
+
+def life_table_of(report: Report, model: Mortality, start_age: float) -> LifeTable | None:
+    """A fitted model's table, attached; or None and a note."""
+    require_start_age(start_age)
+    try:
+        with report.noting():
+            table = model.life_table(start_age)
+    except InputError as error:
+        # The fit is worth keeping, and the table of an earlier run must not stay beside it.
+        report.notes.append(f"There is no life table. {error}")
+        report.attach("life_table.csv", pd.DataFrame({"error": [str(error)]}))
+        return None
+    report.attach("life_table.csv", table.to_frame())
+    return table
+
+
+def counts(fit: Fit) -> str:
+    """The first words of a fit's summary."""
+    verdict = f" {fit.message}" * fit.converged
+    return f"{counted(fit.people or 0, 'person', 'people')}, {counted(fit.deaths or 0, 'death')}.{verdict}"
 
 
 def fit_facts(fit: Fit) -> dict[str, str]:

@@ -1,0 +1,147 @@
+"""Commands that read a survey of disability."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import estimation
+import sdp_cli
+from sdp.errors import InputError
+from sdp.files import require_folder
+from sdp_cli import console
+from sdp_cli.groups import by_group
+from sdp_cli.options import (
+    FirstAge,
+    Folder,
+    MaxSteps,
+    Missing,
+    ModelFile,
+    Seed,
+    TableFile,
+    Weight,
+    Where,
+    grouped,
+    names,
+    numbers,
+)
+from sdp_cli.reading import Reading
+from sdp_cli.sources import load_kind
+
+Records = Annotated[Path, typer.Argument(metavar="DATA", help="A table with one row a record.")]
+
+
+@dataclass(frozen=True)
+class Grading:
+    """How Grade of Membership is fitted."""
+
+    items: Annotated[str | None, typer.Option(metavar="A,B", help="The columns of answers.")] = None
+    classes: Annotated[
+        str | None, typer.Option(metavar="K", help="The number of classes; or several, as 3,4,5, to choose from.")
+    ] = None
+    crisp: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Yes or no: in a class of their own, such as an institution.")
+    ] = None
+    method: Annotated[
+        Literal["joint", "marginal"], typer.Option(help="The paper's fit, or one with Dirichlet scores.")
+    ] = "joint"
+    holdout: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE|CONDITIONS", help="Judge a marginal fit on these records: 0.2, or split=test."),
+    ] = None
+    starts: Annotated[int | None, typer.Option(help="Seeded starts. [default: 64 if joint, 6 if marginal]")] = None
+
+    def fit(self, data: Path, reading: Reading, **search: Any) -> "estimation.Fit":
+        if not (self.items and self.classes):
+            raise InputError("Grade of Membership needs both --items and --classes.")
+        holdout: float | str | None = self.holdout
+        if self.holdout and not set(self.holdout) & set("=<>"):
+            holdout = numbers(self.holdout, "--holdout")[0]
+        survey, sizes = read_survey(data, names(self.items), self.crisp, reading), numbers(self.classes, "--classes")
+        classes: list[Any] = [int(size) if size.is_integer() else size for size in sizes]
+        return estimation.fit_gom(survey, classes, method=self.method, holdout=holdout, starts=self.starts, **search)
+
+
+def read_survey(data: Path, items: Sequence[str], crisp: str | None, reading: Reading) -> "estimation.Survey":
+    missing = names(reading.missing)
+    return estimation.read_survey(data, items, weight=reading.weight, crisp=crisp, missing=missing, where=reading.where)
+
+
+@grouped
+def gom(
+    data: Records,
+    out: Folder,
+    grading: Grading,
+    weight: Weight = None,
+    missing: Missing = None,
+    where: Where = None,
+    seed: Seed = 0,
+    max_steps: MaxSteps = 3000,
+) -> None:
+    """Fit Grade of Membership: profiles of classes, and each record's scores in them."""
+    require_folder(out)
+    reading = Reading(weight=weight, missing=missing, where=where)
+    with console.progress() as progress:
+        fit = grading.fit(data, reading, seed=seed, max_steps=max_steps, progress=progress)
+        summary = sdp_cli.write_report(fit, out)
+    console.finish(out, summary, converged=fit.converged)
+
+
+def grades(
+    model: ModelFile, data: Records, missing: Missing = None, where: Where = None, out: TableFile = None
+) -> None:
+    """Give the scores of new records by a fitted Grade of Membership model."""
+    loaded = load_kind(model, "gom")
+    survey = read_survey(data, loaded.items, loaded.crisp, Reading(missing=missing, where=where))
+    console.show(survey.beside(estimation.grades(loaded, survey)), out)
+
+
+@grouped
+def fuzzy(
+    data: Annotated[Path, typer.Argument(metavar="PANEL", help="A table with one row a wave of a person.")],
+    out: Folder,
+    grading: Grading,
+    reading: Reading,
+    scores: Annotated[str | None, typer.Option(metavar="G1,G2", help="The columns of scores, which sum to 1.")] = None,
+    state: Annotated[str | None, typer.Option(metavar="COLUMN", help="One crisp state a row, in their place.")] = None,
+    active: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The classes of active life. [default: the first]")
+    ] = None,
+    conditions: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Yes/no columns, or tests, that a scenario can then remove.")
+    ] = None,
+    age_degree: Annotated[int, typer.Option(help="The degree of the transitions' polynomial in age.")] = 3,
+    hazard_rank: Annotated[int | None, typer.Option(help="The rank of the hazard's matrix. [default: full]")] = None,
+    nonresponse: Annotated[
+        bool, typer.Option("--nonresponse", help="Correct for waves without an answer, from the deaths after them.")
+    ] = False,
+    closure: Annotated[
+        Literal["dirichlet", "gaussian"],
+        typer.Option(help="How life tables spread the scores. The paper's is gaussian."),
+    ] = "dirichlet",
+    bootstrap: Annotated[int, typer.Option(help="Resamples for the intervals; 0 for none.")] = 100,
+    start_age: FirstAge = None,
+    seed: Seed = 0,
+    max_steps: MaxSteps = 3000,
+) -> None:
+    """Fit the dynamics and mortality of scores, and give the years lived in each class."""
+    if sum(map(bool, (scores, state, grading != Grading()))) != 1:
+        raise InputError("Give one of --scores, --state, or --items with --classes.")
+    require_folder(out)
+    with console.progress() as progress:
+        search: dict[str, Any] = {"seed": seed, "max_steps": max_steps, "progress": progress}
+        profiles = None if scores or state else grading.fit(data, reading, **search)
+        given = estimation.grades(profiles.model, profiles.data) if profiles else names(scores)
+        panel = estimation.read_panel(data, given, state=state, conditions=names(conditions), **reading.options())
+        shape: dict[str, Any] = {"age_degree": age_degree, "hazard_rank": hazard_rank, "closure": closure}
+        fits, converged = by_group(
+            panel,
+            lambda one: estimation.fit_fuzzy(
+                one, active=names(active), nonresponse=nonresponse, bootstrap=bootstrap, **shape, **search
+            ),
+        )
+        progress("Writing the report")
+        summary = sdp_cli.write_report(fits, out, start_age=start_age, gom=profiles)
+    console.finish(out, summary, converged=converged and (not profiles or profiles.converged))

@@ -1,0 +1,85 @@
+"""The report on a fit to a cohort or a panel, or on one for each group."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from estimation import Cohort, Fit
+from sdp import InputError, LifeTable
+from sdp.documents import format_json
+from sdp.life_table import populated
+from sdp.plots import Chart
+from sdp_cli.reports import fuzzy, gaussian, parts
+from sdp_cli.reports.page import Report
+
+_KINDS: dict[str, tuple[str, Any]] = {
+    "gaussian": ("Stochastic process model of {}", gaussian),
+    "fuzzy": ("Active life expectancy in {}", fuzzy),
+}
+
+
+def describe(report: Report, fit: Fit, start_age: float | None) -> LifeTable | None:
+    """Fill `report`, and give it a title if it has none."""
+    title, kind = _KINDS[fit.model.kind]
+    report.title = report.title or title.format(fit.data.source)
+    return kind.describe(report, fit, kind.first_age(fit.data) if start_age is None else start_age)
+
+
+def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | None) -> None:
+    """Set the groups side by side. Each also gets a whole report, in a folder of its own."""
+    kinds = {fit.model.kind if isinstance(getattr(fit, "data", None), Cohort) else None for fit in fits.values()}
+    if len(kinds) != 1 or None in kinds:
+        raise InputError("Give each group's fit to its cohort or panel, all of one kind, under the group's name.")
+    title, kind = _KINDS[str(kinds.pop())]
+    start_age = max(kind.first_age(fit.data) for fit in fits.values()) if start_age is None else start_age
+    report.title = report.title or title.format(f"{len(fits)} groups")
+    own, tables = {label: Report("") for label in fits}, {}
+    for label, fit in fits.items():
+        own[label].synthetic = report.synthetic
+        if (table := describe(own[label], fit, start_age)) is not None:
+            tables[label] = table
+        report.notes += [f"{label}: {note}" for note in own[label].notes if note not in fit.data.notes]
+        report.failure = report.failure or (own[label].failure and f"{label}: {own[label].failure}")
+    report.notes += next(iter(fits.values())).data.notes
+    figures = {"converged": not report.failure, "groups": {label: fit.to_dict() for label, fit in fits.items()}}
+    report.attach("fit.json", format_json(figures))
+    summaries = {label: fit.summary() for label, fit in fits.items()}
+    report.attach("parameters.csv", pd.concat(summaries, names=["group"]).reset_index(0))
+    if tables:
+        _side_by_side(report, tables, {label: fits[label] for label in tables})
+    report.section("Each group's report")
+    report.include(own)
+
+
+def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping[str, Fit]) -> None:
+    frames = {label: table.to_frame() for label, table in tables.items()}
+    rows = pd.concat(frames, names=["group"]).reset_index(0)
+    report.attach("life_table.csv", rows)
+    first = rows[rows["age"] == rows["age"].iloc[0]]
+    age, classes = first["age"].iloc[0], getattr(next(iter(fits.values())).model, "classes", ())
+    name, words = ("active_ex", "Active life expectancy") if classes else ("ex", "Life expectancy")
+    low, high = (first.sort_values(name).iloc[k] for k in (0, -1))
+    report.summary = (
+        f"{words} at {age:g} runs from {parts.estimate_of(low, name)} years for {low['group']} to "
+        f"{parts.estimate_of(high, name)} for {high['group']}."
+    )
+    report.section(
+        f"Years left at {age:g}, by group",
+        "Someone who changes group counts in each while they are in it, so a group's table is for a life spent there."
+        + " Brackets, bars and bands are 95 % intervals." * ("ex_lower" in first),
+    )
+    grid = fuzzy.years_by_class(first, "group", classes)
+    grid.insert(1, "people", [fit.people for fit in fits.values()])
+    grid.insert(2, "deaths", [fit.deaths for fit in fits.values()])
+    report.table(grid)
+    shown = {"In all": "ex", "Active": "active_ex"} if classes else {"": "ex"}
+    bands = {label: (first[f"{c}_lower"], first[f"{c}_upper"]) for label, c in shown.items() if f"{c}_lower" in first}
+    bars, lines = Chart(f"Years left at {age:g}", "Years", ""), Chart(words, "Age (years)", "Years left")
+    bars.bars(list(frames), {label: first[column] for label, column in shown.items()}, bands)
+    for label in list(frames)[: Chart.MOST]:
+        lines.column(populated(frames[label]), "age", name, label)
+    lines.axes.set_ylim(bottom=0)
+    report.figures(bars.finish(), lines.finish())
+    if classes:
+        report.figures(*(tables[label].plot_states(f"Survivors: {label}") for label in list(tables)[: Chart.MOST]))
