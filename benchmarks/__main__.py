@@ -6,7 +6,7 @@ import sys
 
 from benchmarks.measure import SHARED, yardstick
 
-PARTS = ["commands", "life_tables"]
+PARTS = ["commands", "life_tables", "surveys", "active_life"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure speed and memory in one run.")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
