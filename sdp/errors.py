@@ -95,6 +95,7 @@ def require_whole(name: str, value: Any, low: int, high: int = 2**31 - 1) -> int
     return int(float(value))
 
 
-def file_error(action: str, path: Path, error: OSError) -> InputError:
+def file_error(action: str, path: Path, error: Exception) -> InputError:
     """The error for a file that the system would not let us `action` ('read' or 'write')."""
-    return InputError(f"Cannot {action} {path}: {error.strerror or error}. Check the path and its permissions.")
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"Cannot {action} {path}: {reason}. Check the path and its permissions.")

@@ -1,5 +1,6 @@
 """A checked cohort: people, their visits and how each left the study."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,8 +13,9 @@ from estimation.data.identifiability import require_fit
 from sdp.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing
 
-#: The `cause` of someone who was alive at exit.
-ALIVE = -1
+#: The `cause` of someone who was alive at exit, and of a death from any of the causes.
+ALIVE, UNKNOWN = -1, -2
+UNKNOWN_CAUSE = "unknown"
 _MOST_GROUPS = 100
 
 
@@ -33,7 +35,9 @@ class Cohort:
     # By person.
     _ids: np.ndarray
     _exit_age: Floats
-    _cause: Integers  #: a position in `causes`, or ALIVE
+    _cause: Integers  #: a position in `causes`, ALIVE or UNKNOWN
+    _last_alive: Floats  #: where a death is known only to lie between this age and the exit; otherwise NaN
+    covariates: tuple[str, ...] = ()
     conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove
     _uncorrected: Floats | None = None  #: the weights before a correction for non-response
 
@@ -47,8 +51,9 @@ class Cohort:
 
     @property
     def deaths(self) -> dict[str, int]:
-        """The number of deaths from each cause."""
-        return {cause: int((self._cause == k).sum()) for k, cause in enumerate(self.causes)}
+        """The number of deaths from each cause, and under "unknown" any that have none."""
+        unknown, _, *counts = np.bincount(self._cause - UNKNOWN, minlength=len(self.causes) + 2).tolist()
+        return dict(zip(self.causes, counts, strict=True)) | ({UNKNOWN_CAUSE: unknown} if unknown else {})
 
     @property
     def person_years(self) -> float:
@@ -107,7 +112,36 @@ class Cohort:
             _ids=self._ids[person],
             _exit_age=np.where(inside[last], self._exit_age[person], self._age[last]),
             _cause=np.where(inside[last], self._cause[person], ALIVE),
+            _last_alive=np.where(inside[last], self._last_alive[person], np.nan),
         )
+
+    def _of_people(self, chosen: Flags) -> "Cohort":
+        rows = np.flatnonzero(chosen[self._person])
+        by_person = {key: getattr(self, key)[chosen] for key in ("_ids", "_exit_age", "_cause", "_last_alive")}
+        by_visit = {key: getattr(self, key)[rows] for key in ("_age", "_values")}
+        person = np.cumsum(self._first[rows]) - 1
+        return replace(self, _person=person, _design=self._design.take(rows), **by_visit, **by_person)
+
+    @property
+    def _weights(self) -> Floats:
+        """Each person's weight at entry, scaled to a mean of 1."""
+        weights = self._design.weight[self._first]
+        return weights / weights.mean()
+
+    @property
+    def _surveyed(self) -> bool:
+        """Whether weights, clusters or strata make the people other than a simple sample."""
+        design, first = self._design, self._first
+        return bool(
+            np.ptp(design.weight[first]) or design.stratum.any() or len(np.unique(design.cluster[first])) < self.people
+        )
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """The same for two cohorts on which likelihoods can be compared."""
+        order = np.argsort(self.factors)
+        parts = self._age, self._exit_age, self._cause, self._last_alive, self._weights, self._values[:, order]
+        return hashlib.sha256(b"".join(np.nan_to_num(part).round(6).tobytes() for part in parts)).hexdigest()[:16]
 
     def _reweighted(self, correction: Floats) -> "Cohort":
         design = self._design._replace(weight=self._design.weight * correction)
@@ -115,10 +149,16 @@ class Cohort:
 
     def to_frame(self) -> pd.DataFrame:
         """The cohort in the standard layout, one row a visit."""
-        cause = np.array([*self.causes, "censored"])[self._cause]
+        cause = np.array([*self.causes, UNKNOWN_CAUSE, "censored"])[self._cause]
         before = pd.DataFrame({"id": self._ids[self._person], "age": self._age})
         after = pd.DataFrame({"exit_age": self._exit_age[self._person], "cause": cause[self._person]})
-        return pd.concat([before, pd.DataFrame(self._values, columns=list(self.factors)), after], axis=1)
+        if not np.isnan(self._last_alive).all():
+            after["last_alive"] = self._last_alive[self._person]
+        if np.ptp(self._design.weight):
+            after["survey_weight"] = self._design.weight
+        values = pd.DataFrame(self._values, columns=list(self.factors))
+        fixed = pd.DataFrame(self._design.fixed, columns=list(self.covariates)).infer_objects()
+        return pd.concat([before, values, fixed, after], axis=1)
 
     @cached_property
     def _first(self) -> Flags:

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from estimation.data.numerals import readings
+from estimation.data.oddities import missing_codes
+from estimation.data.reading import Reading
 from estimation.data.table import Table
 from sdp.arrays import Flags, Floats, Integers
 from sdp.errors import InputError
@@ -20,9 +23,41 @@ class Design(NamedTuple):
     #: False for a visit that only closes a spell in one group, and belongs to the next.
     own: Flags
     conditions: Floats  #: (visits, conditions): each from 0 to 1
+    fixed: np.ndarray  #: (visits, covariates): the person's, as numbers or labels
 
     def take(self, rows: Integers) -> "Design":
         return Design(*(part[rows] for part in self))
+
+
+def read_design(table: Table, reading: Reading, person: Integers, conditions: Floats) -> tuple[Design, list[str]]:
+    """Each row's design, and notes."""
+    fixed, notes = np.empty((len(person), len(reading.covariates)), dtype=object), []
+    for k, name in enumerate(reading.covariates):
+        fixed[:, k] = values = _covariate(table.measured(name), name, person)
+        notes += missing_codes(name, values) if values.dtype.kind == "f" else []
+    units, own = _clusters(table, person, reading.cluster, reading.strata), np.ones(len(person), dtype=bool)
+    groups = _groups(table, reading.group)
+    return Design(read_weights(table, reading.weight), *units, groups, own, conditions, fixed), notes
+
+
+def _covariate(table: Table, name: str, person: Integers) -> np.ndarray:
+    """Each row's person's one value. A column is of numbers if most of its cells are, and has no labels for them."""
+    labels = table.categories(name)
+    distinct = pd.unique(labels[labels != ""])
+    numeric = len(distinct) and np.isfinite(readings(distinct)).any(axis=1).mean() > 0.5
+    cells = pd.Series(table.numbers(name)) if numeric else pd.Series(labels, dtype=object).mask(labels == "")
+    values = cells.groupby(person).transform("first")
+    table.refuse(
+        values.isna().to_numpy(),
+        lambda _: (
+            f"the covariate '{name}' is empty for this person. Fill it in, or keep the rest with `where` {name}!="
+        ),
+    )
+    table.refuse(
+        (cells.notna() & (cells != values)).to_numpy(),
+        lambda _: f"the covariate '{name}' differs from this person's other rows. Give one value, or make it a factor.",
+    )
+    return values.to_numpy()
 
 
 def read_weights(table: Table, name: str | None) -> Floats:
@@ -34,16 +69,18 @@ def read_weights(table: Table, name: str | None) -> Floats:
     return weights
 
 
-def read_groups(table: Table, names: list[str]) -> np.ndarray:
+def _groups(table: Table, names: list[str]) -> np.ndarray:
     """Each row's group, such as 'sex=female, married=yes'."""
     labels = np.full(len(table.frame), "", dtype=object)
     for k, name in enumerate(names):
-        labels = labels + f"{', ' * bool(k)}{name}=" + table.labels(name, required=True)
+        labels = labels + f"{', ' * bool(k)}{name}=" + table.categories(name, required=True)
     return labels
 
 
-def read_clusters(table: Table, person: Integers, cluster: str | None, strata: str | None) -> tuple[Integers, Integers]:
+def _clusters(table: Table, person: Integers, cluster: str | None, strata: str | None) -> tuple[Integers, Integers]:
     """Each row's sampling unit and stratum. A cluster's label need only be unique within its stratum."""
+    if not (cluster or strata):
+        return person, np.zeros(len(person), dtype=np.int8)
     codes = []
     for name, otherwise in ((strata, 0 * person), (cluster, person)):
         codes.append(otherwise if name is None else pd.factorize(table.labels(name, required=True), sort=True)[0])
@@ -53,7 +90,7 @@ def read_clusters(table: Table, person: Integers, cluster: str | None, strata: s
             lambda _, name=name: f"column '{name}' differs from this person's other rows. Give one value for a person.",  # type: ignore[misc]
         )
     units = np.unique(codes[0] * (codes[1].max() + 1) + codes[1], return_inverse=True)[1]
-    if (lonely := np.bincount(codes[0][np.unique(units, return_index=True)[1]]) == 1).any() and (cluster or strata):
+    if (lonely := np.bincount(codes[0][np.unique(units, return_index=True)[1]]) == 1).any():
         table.refuse(
             lonely[codes[0]],
             lambda _: "its stratum has only one cluster, which shows no variance. Merge it with another.",

@@ -42,11 +42,6 @@ def _require_deaths(cohort: "Cohort") -> None:
             f"there are {len(deaths):,} causes of death ({listing(deaths, 3)}), and the limit is {_MOST_CAUSES}. "
             "Check the cause column, or name the main ones in `causes` to pool the rest."
         )
-    if cohort._first.all():
-        raise InputError(
-            "nobody has more than one visit, so nothing shows how the factors change. Check the id column: "
-            "a fit needs repeated visits."
-        )
 
 
 def _require_variation(cohort: "Cohort") -> None:
@@ -58,15 +53,15 @@ def _require_variation(cohort: "Cohort") -> None:
         if np.ptp(seen) <= 1e-12 * np.abs(seen).max():
             raise InputError(f"the factor '{factor}' is constant: it is always {seen[0]:g}. Leave it out.")
         earlier, later = cohort._pairs([j])
-        if len(earlier) < _SPARE_ROWS:
+        if 0 < len(earlier) < _SPARE_ROWS:
             raise InputError(
                 f"the factor '{factor}' has {counted(len(earlier), 'repeated measurement')}, too few to show "
                 "how it changes. Leave it out."
             )
-        if np.array_equal(values[earlier], values[later]):
+        if len(earlier) and np.array_equal(values[earlier], values[later]):
             raise InputError(
-                f"the factor '{factor}' never changes within a person, so it has no dynamics. Leave it out, or "
-                "fit each of its groups apart."
+                f"the factor '{factor}' never changes within a person, so it has no dynamics. Name it in `covariates` "
+                "or in `group` instead."
             )
 
 

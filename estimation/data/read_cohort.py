@@ -1,176 +1,181 @@
-"""From a table in the cohort layout to a checked `Cohort`."""
+"""From a user's table to a checked `Cohort`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohort import ALIVE, Cohort
-from estimation.data.design import Design, read_clusters, read_groups, read_weights
+from estimation.data.clock import Ages, read_ages
+from estimation.data.cohort import Cohort
+from estimation.data.design import read_design
+from estimation.data.files import Source
+from estimation.data.layouts import read_visits
+from estimation.data.oddities import missing_codes
+from estimation.data.outcomes import code_causes, read_outcomes
 from estimation.data.reading import Reading
-from estimation.data.table import Source, Table, read_table
-from sdp.arrays import Floats, Integers
-from sdp.errors import InputError, counted, listing, names_of, warn
-from sdp.life_table import LAST_AGE
+from estimation.data.table import Table
+from sdp.arrays import Flags, Floats, Integers
+from sdp.errors import InputError, counted, names_of, warn
 
-_CENSORED = ("", "0", "0.0", "censored")
-#: Labels that would become a cause of death, though they hardly mean one.
-_LIKELY_ALIVE = (
-    "alive",
-    "living",
-    "survived",
-    "censor",
-    "cens",
-    "lost",
-    "withdrawn",
-    "emigrated",
-    "none",
-    "no",
-    "false",
-)
+MOST_FACTORS = 30
 #: Ages closer than this, in years, are the same age: about half a minute.
 _INSTANT = 1e-6
-_POOLED = "other"
+#: A survivor's visit may come this long after their stated exit.
+_GRACE = 0.1
 
 
-def read_cohort(data: Source, factors: Sequence[str], **options: Any) -> Cohort:
-    """Read and check a CSV file or a DataFrame with one row a visit.
+def read_cohort(
+    data: Source, factors: Sequence[str], *, people: Source | None = None, outcomes: bool = True, **options: Any
+) -> Cohort:
+    """Read and check a file or a DataFrame. By default it has a row a visit, with ages in years.
 
-    `factors` names the columns of risk factors, where an empty cell, or any of `missing`, is a missing value.
-    `id`, `age`, `exit_age` and `cause` name the other columns; ages are in years. A cause of `censored`, 0 or
-    nothing means alive at exit, and so does any label in `censored`. Every other label is a cause of death, unless
-    `causes` lists those to keep apart: the rest are then pooled as `other`. `where` picks rows. `weight`, `cluster`
-    and `strata` name the columns of a survey's design, and `group` those that `Cohort.groups` splits by.
+    `factors` names the columns of risk factors. The others are `id`, `age`, `exit_age` and `cause`, where
+    `censored`, 0 or nothing means alive at exit. `people` is a second table with one row a person. Without
+    `outcomes`, as for a prediction, the exit and the cause are not read. The manual's page on reading data lists the
+    `options`: other layouts, times and dates, codings of the outcome, `where`, `covariates`, `weight` and `group`.
     """
-    factors, reading = names_of(factors), reading_of(options)
-    if not factors:
-        raise InputError("No factor was named. Give at least one column of measurements in `factors`.")
-    table = read_table(data, reading.where, reading.missing)
+    factors = names_of(factors)
+    if not 0 < len(factors) <= MOST_FACTORS:
+        raise InputError(f"{len(factors)} factors were named. Give from 1 to {MOST_FACTORS} columns of measurements.")
+    table, reading, notes = read_visits(data, people, Reading.of(options), factors)
     values = np.column_stack([table.measured(factor).numbers(factor) for factor in factors])
-    return cohort_of(table, reading, factors, values, values[:, :0])
+    notes += [note for factor, column in zip(factors, values.T, strict=True) for note in missing_codes(factor, column)]
+    return cohort_of(table, reading, factors, values, values[:, :0], notes, outcomes=outcomes)
 
 
-def reading_of(options: Mapping[str, Any]) -> Reading:
-    """The options, checked. Where a list is wanted, one bare name or number will do."""
-    lists = [key for key, field in Reading.model_fields.items() if "list[str]" in str(field.annotation)]
-    given = {key: value for key, value in options.items() if value is not None}
-    given |= {key: names_of(np.atleast_1d(given[key])) for key in lists if key in given}
-    return Reading(**given)
-
-
-def cohort_of(table: Table, reading: Reading, factors: tuple[str, ...], values: Floats, conditions: Floats) -> Cohort:
-    """The cohort whose rows have these `values` (rows, factors) and `conditions`."""
-    id, age, exit_age, cause, causes = reading.id, reading.age, reading.exit_age, reading.cause, reading.causes
-    columns = [id, age, exit_age, cause, *factors]
+def cohort_of(
+    table: Table,
+    reading: Reading,
+    factors: tuple[str, ...],
+    values: Floats,
+    conditions: Floats,
+    notes: list[str],
+    *,
+    outcomes: bool = True,
+) -> Cohort:
+    """The cohort whose rows have these `values` (rows, factors) and `conditions`. It warns of its notes."""
+    columns = [reading.id, reading.age, reading.exit_age, reading.cause, *factors, *reading.covariates]
     for name in columns:
-        if columns.count(name) > 1:
+        if [table.find([column]) or column for column in columns].count(table.find([name]) or name) > 1:
             raise InputError(
-                f"Column '{name}' is named twice among the factors and the id, age, exit age and cause. "
-                "Name each once; age is always in the model."
+                f"Column '{name}' is named twice among the factors, the covariates and the id, age, exit age and "
+                "cause. Name each once; age is always in the model."
             )
-    ids, ages, exits = table.labels(id), _ages(table, age), _ages(table, exit_age)
-    outcomes = _outcomes(table, cause, reading.censored, listed=causes or ())
-    table.refuse(ids == "", lambda _: f"column '{id}' is empty. Every row needs its person's identifier.")
-
+    ids = table.labels(reading.id)
+    table.refuse(ids == "", lambda _: f"column '{reading.id}' is empty. Every row needs its person's identifier.")
     # A fixed order of people and visits makes every result independent of the order of the rows.
     person, names = pd.factorize(ids, sort=True)
-    order = np.lexsort((ages, person))
-    first = np.unique(person, return_index=True)[1]
-    for name, differs, shown in [
-        (exit_age, np.abs(exits - exits[first][person]) > _INSTANT, exits),
-        (cause, outcomes != outcomes[first][person], table.labels(cause)),
-    ]:
-        _require_one_value(table, name, differs, shown, ids, first[person])
-    _require_visits_in_order(table, ids, person, ages, exits, order)
+    ages = read_ages(table, reading, person, outcomes=outcomes)
+    ends = read_outcomes(table, reading, ~np.isnan(ages.death)) if outcomes else np.full(len(ids), "", dtype=object)
+    design, more = read_design(table, reading, person, conditions)
+    if reading.layout == "stpm":
+        rows, ages, ends, values = _from_intervals(table, factors, person, ages, ends, values)
+        table, ids, person, design = (
+            replace(table, frame=table.frame.iloc[rows]),
+            ids[rows],
+            person[rows],
+            design.take(rows),
+        )
 
-    labels, codes, notes = _causes(outcomes[first], causes)
+    order, first = np.lexsort((ages.visit, person)), np.unique(person, return_index=True)[1]
+    exit_column, own = reading.exit_date or reading.exit_time or reading.exit_age, first[person]
+    _require_one_value(table, exit_column, np.abs(ages.exit - ages.exit[own]) > _INSTANT, ids, own)
+    _require_one_value(table, reading.died or reading.cause, ends != ends[own], ids, own)
+    ages = _seen_alive(ages, person, ends == "")
+    _require_visits_in_order(table, ids, person, ages, order)
+    causes, codes, pooling = code_causes(ends[first], reading.causes, reading.min_deaths)
+    notes = [*notes, *ages.notes, *more, *pooling]
     if blank := int(np.isnan(values).all(axis=1).sum()):
         notes.append(f"Nothing was measured at {counted(blank, 'visit')}. Those show only that the person was alive.")
     for note in notes:
         warn(note)
-    exit_ages = exits[first]
-    ages = np.minimum(ages, exit_ages[person])
-    weights, units = read_weights(table, reading.weight), read_clusters(table, person, reading.cluster, reading.strata)
-    design = Design(weights, *units, read_groups(table, reading.group), np.ones(len(ages), dtype=bool), conditions)
-    by_visit = person[order], ages[order], values[order], design.take(order)
-    return Cohort(table.short_name, factors, labels, tuple(notes), *by_visit, names, exit_ages, codes)
+    exits = ages.exit[first]
+    by_visit = person[order], np.minimum(ages.visit, exits[person])[order], values[order], design.take(order)
+    by_person = names, exits, codes, _last_alive(table, ages, person, ends != "")
+    return Cohort(table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates))
 
 
-def _ages(table: Table, name: str) -> Floats:
-    ages = table.numbers(name, required=True)
-    table.refuse(
-        (ages < 0) | (ages > LAST_AGE),
-        lambda row: f"column '{name}' holds {ages[row]:g}. Give ages in years, from 0 to {LAST_AGE:g}.",
+def _from_intervals(
+    table: Table, factors: tuple[str, ...], person: Integers, ages: Ages, ends: np.ndarray, values: Floats
+) -> tuple[Integers, Ages, np.ndarray, Floats]:
+    """Visits from rows that are intervals: the row behind each, and its ages, its person's outcome and its values.
+
+    An interval's end is a visit too if it has values, in columns such as y1.next, and no interval starts there.
+    """
+    order = np.lexsort((ages.visit, person))
+    following = np.empty_like(order)
+    following[order] = np.roll(order, -1)
+    last = order[np.diff(person[order], append=-1) != 0][person]
+    is_last, gap = last == np.arange(len(person)), ages.visit[following] - ages.exit
+    table.refuse(~is_last & (ends != ""), lambda _: "this person dies here, yet has a later interval. Correct one.")
+    table.refuse(~is_last & (gap < -_INSTANT), lambda _: "this interval overlaps the person's next. Correct one.")
+    later = np.full_like(values, np.nan)
+    for j, name in enumerate(f"{factor}.next" for factor in factors):
+        if table.find([name]):
+            later[:, j] = table.measured(name).numbers(name)
+    extra = np.flatnonzero((is_last | (gap > _INSTANT)) & ~np.isnan(later).all(axis=1) & (ages.exit > ages.visit))
+    rows = np.append(np.arange(len(person)), extra)
+    whole = (part[last[rows]] for part in (ages.exit, ages.death, ages.last_alive))
+    visits = Ages(np.append(ages.visit, ages.exit[extra]), next(whole), next(whole), next(whole), ages.notes)
+    return rows, visits, ends[last[rows]], np.vstack([values, later[extra]])
+
+
+def _seen_alive(ages: Ages, person: Integers, alive: Flags) -> Ages:
+    """`ages`, with a survivor's exit moved to a visit that comes just after it."""
+    late = alive & (ages.visit > ages.exit + _INSTANT) & (ages.visit < ages.exit + _GRACE)
+    if not late.any():
+        return ages
+    exits = pd.Series(np.where(late, ages.visit, ages.exit)).groupby(person).transform("max").to_numpy()
+    people = counted(len(np.unique(person[late])), "survivor")
+    return ages._replace(
+        exit=exits, notes=[*ages.notes, f"{people} had a visit just after their exit, which moves to it."]
     )
-    return ages
 
 
-def _outcomes(table: Table, name: str, censored: Sequence[str], listed: Sequence[str]) -> np.ndarray:
-    """Each row's cause of death, empty for someone alive at exit."""
-    codes, distinct = pd.factorize(table.labels(name))
-    alive = {*_CENSORED, *(label.lower() for label in censored)}
-    labels = np.array(["" if label.lower() in alive else label for label in distinct], dtype=object)
+def _last_alive(table: Table, ages: Ages, person: Integers, died: Flags) -> Floats:
+    """For each person whose death is known only to an interval, the age at which that starts; otherwise NaN."""
+    stated = np.where(died, ages.last_alive, np.nan)
+    if np.isnan(stated).all():
+        return np.full(person.max() + 1, np.nan)
     table.refuse(
-        np.array([label.lower() in _LIKELY_ALIVE and label not in listed for label in labels])[codes],
-        lambda row: (
-            f"column '{name}' holds '{labels[codes[row]]}', which would count as a cause of death. If it "
-            "means alive at exit, list it in the option `censored`; if not, in `causes`."
-        ),
+        stated > ages.exit + _INSTANT, lambda _: "this person was last seen alive after their death. Correct it."
     )
-    spellings: dict[str, str] = {}
-    for label in labels:
-        if spellings.setdefault(label.lower(), label) != label:
-            raise InputError(
-                f"{table.name}: column '{name}' has both '{spellings[label.lower()]}' and '{label}'. "
-                "Spell each cause one way."
-            )
-    return labels[codes]
+    each = pd.DataFrame({"stated": stated, "visit": ages.visit, "exit": ages.exit}).groupby(person).max()
+    start = np.maximum(each["stated"].to_numpy(), each["visit"].to_numpy())
+    return np.where(start < each["exit"].to_numpy() - _INSTANT, start, np.nan)
 
 
-def _require_one_value(
-    table: Table, name: str, differs: np.ndarray, shown: np.ndarray, ids: np.ndarray, first: Integers
-) -> None:
-    table.refuse(
-        differs,
-        lambda row: (
+def _require_one_value(table: Table, name: str, differs: Flags, ids: np.ndarray, first: Integers) -> None:
+    def problem(row: int) -> str:
+        shown = table.labels(name)
+        return (
             f"person '{ids[row]}' has '{shown[row]}' in column '{name}', but '{shown[first[row]]}' on "
-            f"{table.place(first[row])}. Give the same {name} on all of a person's rows."
-        ),
-    )
+            f"{table.place(first[row])}. Give the same {name} on all of a person's rows or, if rows are intervals, "
+            "set `layout` to stpm."
+        )
+
+    table.refuse(differs, problem)
 
 
-def _require_visits_in_order(
-    table: Table, ids: np.ndarray, person: Integers, ages: Floats, exits: Floats, order: Integers
-) -> None:
+def _require_visits_in_order(table: Table, ids: np.ndarray, person: Integers, ages: Ages, order: Integers) -> None:
+    visit = ages.visit
     table.refuse(
-        ages > exits + _INSTANT,
+        visit > ages.exit + _INSTANT,
         lambda row: (
-            f"person '{ids[row]}' has a visit at age {ages[row]:.8g}, after their exit at {exits[row]:.8g}. "
-            "Correct the age or the exit age, or remove the visit."
+            f"person '{ids[row]}' has a visit at age {visit[row]:.8g}, after their exit at {ages.exit[row]:.8g}. "
+            "Correct the visit or the exit, or remove the visit."
         ),
     )
     previous = np.empty_like(order)
     previous[order] = np.roll(order, 1)
-    repeated = (person[previous] == person) & (np.abs(ages - ages[previous]) <= _INSTANT)
+    repeated = (person[previous] == person) & (np.abs(visit - visit[previous]) <= _INSTANT)
     repeated[order[0]] = False
     table.refuse(
         repeated,
         lambda row: (
-            f"person '{ids[row]}' has a second visit at age {ages[row]:.8g} (see {table.place(previous[row])}). "
-            "Remove the repeated row, merge the two, or give exact ages."
+            f"person '{ids[row]}' has a second visit at age {visit[row]:.8g} (see {table.place(previous[row])}). "
+            "Remove the repeated row, merge the two, or give exact ages or times."
         ),
     )
-
-
-def _causes(outcomes: np.ndarray, kept: Sequence[str] | None) -> tuple[tuple[str, ...], Integers, list[str]]:
-    """The causes in order, each person's position among them, and a note of any that were pooled."""
-    found = sorted(set(outcomes) - {""})
-    labels, notes = list(dict.fromkeys(found if kept is None else kept)), []
-    if pooled := [label for label in found if label not in labels and label != _POOLED]:
-        deaths = counted(int(np.isin(outcomes, pooled).sum()), "death")
-        notes.append(f"{deaths} from {listing(pooled)} count as '{_POOLED}'.")
-    if set(found) - set(labels) and _POOLED not in labels:
-        labels.append(_POOLED)
-    positions = {label: labels.index(label if label in labels else _POOLED) for label in found} | {"": ALIVE}
-    return tuple(labels), pd.Series(outcomes).map(positions).to_numpy(dtype=np.int64), notes

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohort import Cohort
-from estimation.data.read_cohort import cohort_of, reading_of
-from estimation.data.table import Source, Table, read_table
+from estimation.data.files import Source
+from estimation.data.layouts import read_visits
+from estimation.data.read_cohort import cohort_of
+from estimation.data.reading import Reading
+from estimation.data.table import Table
 from estimation.data.where import matching
 from sdp.arrays import Floats
-from sdp.errors import InputError, counted, listing, names_of, warn
+from sdp.errors import InputError, counted, listing, names_of
 
 MOST_CLASSES = 20
 
@@ -23,6 +26,7 @@ def read_panel(
     *,
     state: str | None = None,
     conditions: Sequence[str] = (),
+    people: Source | None = None,
     **options: Any,
 ) -> Cohort:
     """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
@@ -32,12 +36,16 @@ def read_panel(
     or of shares, or a test such as "marital=single"; the fit then also gives the population without it.
     `options` are those of `read_cohort`.
     """
-    reading = reading_of(options)
-    table = read_table(data, reading.where, reading.missing)
+    if options.get("covariates") or options.get("last_alive"):
+        raise InputError(
+            "A panel of classes takes no `covariates` or `last_alive`. Fit each `group` apart, with exact deaths."
+        )
     if bool(len(scores)) == (state is not None):
         raise InputError("Name either the columns of `scores` or the one column of the `state`.")
+    measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
+    table, reading, joining = read_visits(data, people, Reading.of(options), measured)
     if state is not None:
-        labels = table.measured(state).labels(state)
+        labels = table.measured(state).categories(state)
         classes = _in_order(labels[labels != ""])
         values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
     elif isinstance(scores, pd.DataFrame):
@@ -52,10 +60,7 @@ def read_panel(
     values, notes = _on_simplex(table, classes, values)
     conditions = names_of(conditions)
     shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
-    cohort = cohort_of(table, reading, classes, values, shares)
-    for note in notes:
-        warn(note)
-    return replace(cohort, notes=(*cohort.notes, *notes), conditions=conditions)
+    return replace(cohort_of(table, reading, classes, values, shares, [*joining, *notes]), conditions=conditions)
 
 
 def _in_order(labels: np.ndarray) -> tuple[str, ...]:

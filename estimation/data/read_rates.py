@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from estimation.data.table import Source, Table, read_table
+from estimation.data.files import Source, read_table
+from estimation.data.table import Table
 from sdp.actuarial.interest import Discount
 from sdp.arrays import Floats
 from sdp.errors import InputError, context, listing, position, warn
@@ -55,7 +56,7 @@ def read_rates(
     if not (isinstance(per, int | float) and per >= 1):
         raise InputError(f"`per` is {per!r}: give the number of people that a rate is for, such as 100000.")
     ages = table.group_starts(found.get("age", "age"), LAST_AGE)
-    causes = table.labels(found["cause"], required=True) if "cause" in found else np.full(len(ages), ALL_CAUSES)
+    causes = table.categories(found["cause"], required=True) if "cause" in found else np.full(len(ages), ALL_CAUSES)
     values = table.amounts(found[measure])
     if measure == "deaths":
         exposure = table.amounts(found.get("person_years", "person_years"))

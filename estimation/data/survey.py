@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.design import read_weights
-from estimation.data.table import Source, Table, read_table
+from estimation.data.files import Source
+from estimation.data.layouts import read_visits
+from estimation.data.reading import Reading
+from estimation.data.table import JOINED, Table
 from sdp.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, names_of
 
@@ -39,7 +43,9 @@ class Survey:
 
     def beside(self, scores: pd.DataFrame) -> pd.DataFrame:
         """The rows as they were read, followed by their `scores`. An old column of a score's name gets `_before`."""
-        rows = self._table.frame.rename(columns={name: f"{name}_before" for name in scores})
+        rows = self._table.frame.drop(columns=JOINED, errors="ignore").rename(
+            columns={name: f"{name}_before" for name in scores}
+        )
         return rows.assign(**{str(name): column.to_numpy() for name, column in scores.items()}).reset_index(drop=True)
 
     @property
@@ -89,29 +95,20 @@ class Survey:
 
 
 def read_survey(
-    data: Source,
-    items: Sequence[str],
-    *,
-    weight: str | None = None,
-    crisp: str | None = None,
-    missing: Sequence[str] = (),
-    where: str | None = None,
+    data: Source, items: Sequence[str], *, crisp: str | None = None, people: Source | None = None, **options: Any
 ) -> Survey:
     """Read the answers to `items`, which may be yes/no or have many values. An empty cell is a missing answer.
 
-    So is any of `missing`, such as "9". `weight` names a column of survey weights, and `crisp` a yes/no column
-    whose members, such as people in an institution, form a class of their own. `where` picks rows.
+    `crisp` names a yes/no column whose members, such as people in an institution, form a class of their own.
+    `options` are those of `read_cohort`, of which `weight`, `missing`, `where` and the layout apply.
     """
-    return survey_of(read_table(data, where, missing), items, weight, crisp)
-
-
-def survey_of(table: Table, items: Sequence[str], weight: str | None, crisp: str | None) -> Survey:
     items = names_of(items)
     if not 2 <= len(items) <= _MOST_ITEMS or len({*items, crisp}) <= len(items):
         raise InputError(f"Name from 2 to {_MOST_ITEMS} items, each once, and none of them as the crisp class too.")
+    table, reading, _ = read_visits(data, people, Reading.of(options), [*items, *filter(None, [crisp])])
     labels = np.column_stack(
         [pd.Series(table.measured(item).labels(item)).str.lower().to_numpy(dtype=object) for item in items]
     )
-    weights = read_weights(table, weight)
+    weights = read_weights(table, reading.weight)
     members = np.nan_to_num(table.shares(crisp, crisp=True)) > 0 if crisp else np.zeros(len(labels), dtype=bool)
     return Survey(items, crisp, table, labels, weights / weights.mean(), members)

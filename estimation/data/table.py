@@ -1,25 +1,26 @@
-"""The one reader: a file or a DataFrame as columns that can say where a bad cell stands."""
+"""A table as columns that can say where a bad cell stands."""
 
-import csv
-import io
-import os
+import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimation.data.numerals import Notation, parse
 from estimation.data.where import matching
 from sdp.arrays import Flags, Floats
-from sdp.errors import InputError, counted, listing, names_of, suggestion
-from sdp.files import read_text
+from sdp.errors import InputError, counted, listing, suggestion
 from sdp.spreadsheets import unguard
 
-Source = str | os.PathLike[str] | pd.DataFrame
-
 _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
-_MISSING = ("", "na", "n/a", "nan", "null", ".", "#n/a", "<na>")
+_MISSING = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "null", ".", "#n/a", "#null!", "<na>", "\\n"))
+#: These are missing too where a number is wanted. Among labels they could mean something.
+_NO_NUMBER = re.compile(r"[-–—?]+|none|missing|unknown|\.[a-z]", re.IGNORECASE)
+#: The column that holds, after a join, each row's place in the second file.
+JOINED = "\0joined"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,23 @@ class Table:
 
     frame: pd.DataFrame
     name: str
-    row_word: str = "line"
+    short_name: str  #: without the folder, for results that will be passed on
+    row_word: str
+    notation: Notation = Notation()  # noqa: RUF009 (a tuple)
+    date_order: str | None = None
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  #: from Stata and SPSS
     missing: tuple[str, ...] = ()  #: the user's own marks for a missing measurement or answer
+    other: "Table | None" = None  #: the file of people that was joined on
 
     def place(self, row: int) -> str:
         """The row at position `row`, as its owner would look for it: 'line 12'."""
-        return f"{self.row_word} {self.frame.index[row]}"
+        own = f"{self.row_word} {self.frame.index[row]}"
+        if self.other is None or JOINED not in self.frame:
+            return own
+        return f"{own} (with {self.other.place(self.frame[JOINED].iloc[row])} of {self.other.name})"
+
+    def where(self, conditions: str | None) -> "Table":
+        return replace(self, frame=self.frame[matching(self, conditions)]) if conditions else self
 
     def refuse(self, bad: Flags, problem: Callable[[int], str]) -> None:
         """Raise for the first of the `bad` rows, if any; `problem` words it from the row's position."""
@@ -42,63 +54,93 @@ class Table:
             more = f" The same goes for {counted(others, 'more row')}." if others else ""
             raise InputError(f"{self.name}, {self.place(row)}: {problem(row)}{more}")
 
-    @property
-    def short_name(self) -> str:
-        """The file's name without its folder, for results that will be passed on."""
-        return "a DataFrame" if self.row_word == "row" else Path(self.name).name
-
     def find(self, names: Sequence[str]) -> str | None:
         """The first of `names` that is a column, in any letter case."""
         own = {column.lower(): column for column in self.frame.columns[::-1]}
-        return next((name if name in self.frame else own[name] for name in names if name in own), None)
+        return next(
+            (name if name in self.frame else own[name.lower()] for name in map(tidy, names) if name.lower() in own),
+            None,
+        )
 
     def column(self, name: str) -> pd.Series:
-        found = list(self.frame.columns).count(name)
+        names = [column for column in self.frame.columns if column != JOINED]
+        found = [c for c in names if c == name] or [c for c in names if c.lower() == tidy(name).lower()]
         if not found:
-            raise InputError(f"{self.name} has no column '{name}'. {suggestion(str(name), self.frame.columns)}")
-        if found > 1:
-            raise InputError(f"{self.name} has {found} columns named '{name}'. Rename or remove all but one.")
-        return self.frame[name]
+            raise InputError(f"{self.name} has no column '{name}'. {suggestion(str(name), filter(None, names))}")
+        if len(found) > 1:
+            raise InputError(f"{self.name} has {len(found)} columns named '{name}'. Rename or remove all but one.")
+        return self.frame[found[0]]
 
     def measured(self, name: str) -> "Table":
         """The one column `name`, with the user's marks for a missing value emptied."""
         column = self.column(name)
         if self.missing:
-            numbers = pd.to_numeric(pd.Series(self.missing), errors="coerce").dropna()
-            labels = pd.Series(self.labels(name))
-            marked = labels.str.lower().isin([mark.lower() for mark in self.missing]) | pd.to_numeric(
-                labels, errors="coerce"
-            ).isin(numbers)
-            column = column.astype(object).mask(marked.to_numpy())
-        return replace(self, frame=column.to_frame(name))
+            codes, labels = pd.factorize(self.labels(name))
+            marks = parse(list(self.missing), Notation())[0]
+            marked = np.isin(parse(list(labels), self._notation(name))[0], marks)
+            marked |= np.isin([label.lower() for label in labels], [mark.lower() for mark in self.missing])
+            column = column.astype(object).mask(marked[codes])
+        return replace(self, frame=self.frame.filter([JOINED]).assign(**{str(column.name): column.array}))
 
     def labels(self, name: str, *, required: bool = False) -> np.ndarray:
         """A column as trimmed text, empty where a value is missing. The number 1.0 reads as '1'."""
         codes, distinct = pd.factorize(self.column(name))
-        labels = np.array([*map(_label, distinct), ""], dtype=object)[codes]
+        labels = np.array([*map(_label, distinct.tolist()), ""], dtype=object)[codes]
         if required:
             self.refuse(labels == "", lambda _: f"column '{name}' is empty. Every row needs a value there.")
         return labels
+
+    def categories(self, name: str, *, required: bool = False) -> np.ndarray:
+        """`labels`, with a file's own label for each code, and letter case as in the commonest spelling."""
+        codes, distinct = pd.factorize(self.labels(name, required=required))
+        known = {_label(code): tidy(text) for code, text in self.value_labels.get(self.find([name]) or "", {}).items()}
+        # A spreadsheet may write a code with decimals.
+        named = [known.get(label) or re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", label) for label in distinct]
+        order = sorted(zip(np.bincount(codes).tolist(), named, strict=True))
+        usual = {label.lower(): label for _, label in order}
+        return np.array([usual[label.lower()] for label in named], dtype=object)[codes]
 
     def numbers(self, name: str, *, required: bool = False) -> Floats:
         """A column as floats, NaN where a value is missing. Text and infinities are refused."""
         column = self.column(name)
         if column.dtype.kind in "mMc":
             raise InputError(f"{self.name}: column '{name}' holds {column.dtype} values. Give plain numbers.")
-        values = pd.to_numeric(column.astype(object) if column.dtype == "category" else column, errors="coerce")
-        numbers = values.to_numpy(dtype=float, na_value=np.nan)
-        bad = ~(np.abs(numbers) < 1e100)
-        if not required:
-            bad[bad] = Table(self.frame.loc[bad, [name]], self.name).labels(name) != ""
+        if pd.api.types.is_numeric_dtype(column):
+            numbers = column.to_numpy(dtype=float, na_value=np.nan)
+            empty = np.isnan(numbers)
+        else:
+            numbers, empty = self._parsed(name)
 
         def problem(row: int) -> str:
-            if not _label(column.iloc[row]):
+            if empty[row]:
                 return f"column '{name}' is empty. Every row needs a number there."
-            remedy = "Correct it." if required else "Correct it, or leave the cell empty if the value is missing."
+            remedy = "Correct it." if required else "Correct it, or list it in `missing` if it means that."
             return f"column '{name}' holds '{str(column.iloc[row])[:40]}', which is not a usable number. {remedy}"
 
-        self.refuse(bad, problem)
+        self.refuse(~(np.abs(numbers) < 1e100) & (required | ~empty), problem)
         return numbers
+
+    def _notation(self, name: str) -> Notation:
+        return self.other.notation if self.other and self.other.find([name]) else self.notation
+
+    def _parsed(self, name: str) -> tuple[Floats, Flags]:
+        """The numbers in a column that holds text, and which cells are empty."""
+        codes, distinct = pd.factorize(self.column(name))
+        cells = np.array([*distinct, np.nan], dtype=object)
+        is_text = np.array([isinstance(cell, str) for cell in cells])
+        texts, values = [_label(cell) for cell in cells[is_text]], np.empty(len(cells))
+        values[~is_text] = pd.to_numeric(cells[~is_text], errors="coerce")
+        empty, twofold = np.asarray(pd.isna(cells)), np.zeros(len(cells), dtype=bool)
+        values[is_text], twofold[is_text] = parse(texts, self._notation(name))
+        empty[is_text] = [not text or bool(_NO_NUMBER.fullmatch(text)) for text in texts]
+        self.refuse(
+            twofold[codes],
+            lambda row: (
+                f"column '{name}' holds '{cells[codes[row]]}', whose mark may be for decimals or for thousands. Set "
+                "`decimal` to '.' or ','."
+            ),
+        )
+        return values[codes], empty[codes]
 
     def amounts(self, name: str, most: float = np.inf) -> Floats:
         """A column of numbers from 0 to `most`, with none missing."""
@@ -112,13 +154,12 @@ class Table:
 
     def shares(self, name: str, *, crisp: bool = False) -> Floats:
         """A column of yes and no as 1 and 0 or, unless `crisp`, of shares between them. NaN where missing."""
-        labels = pd.Series(self.labels(name)).str.lower()
-        values = pd.to_numeric(labels.replace(_YES_NO), errors="coerce").to_numpy(dtype=float)
+        codes, distinct = pd.factorize(self.labels(name))
+        values = parse([_YES_NO.get(label.lower(), label) for label in distinct], self._notation(name))[0][codes]
+        labels = distinct[codes]
         good = np.isin(values, (0, 1)) if crisp else (values >= 0) & (values <= 1)
         wanted = "yes or no, or 1 or 0" + ", or a share between them" * (not crisp)
-        self.refuse(
-            ~good & (labels != "").to_numpy(), lambda row: f"column '{name}' holds '{labels[row]}'. Give {wanted}."
-        )
+        self.refuse(~good & (labels != ""), lambda row: f"column '{name}' holds '{labels[row]}'. Give {wanted}.")
         return values
 
     def group_starts(self, name: str, most: float) -> Floats:
@@ -155,45 +196,14 @@ class Table:
         return grid
 
 
-def _label(value: object) -> str:
+def tidy(value: object) -> str:
+    """A name or a label as text, without the spaces and invisible marks that files put around it."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    text = "" if value is None else unguard(str(value).strip())
+    text = str(value).strip()
+    return unguard(text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b ")))
+
+
+def _label(value: object) -> str:
+    text = "" if value is None else tidy(value)
     return "" if text.lower() in _MISSING else text
-
-
-def read_table(source: Source, where: str | None = None, missing: Sequence[str] = ()) -> Table:
-    """A DataFrame, or a comma-separated file whose first line names the columns."""
-    if isinstance(source, pd.DataFrame):
-        table = Table(source.rename(columns=str), "The DataFrame", "row")
-    else:
-        table = _read_csv(Path(source))
-    if not len(table.frame):
-        raise InputError(f"{table.name} has no rows of data. Check that it is the right one.")
-    table = replace(table, missing=tuple(_label(mark) for mark in names_of(missing)))
-    return replace(table, frame=table.frame[matching(table, where)]) if where else table
-
-
-def _read_csv(path: Path) -> Table:
-    reader = csv.reader(io.StringIO(read_text(path), newline=""), strict=True)
-    rows, lines = [], []
-    try:
-        for row in reader:
-            if any(map(str.strip, row)):
-                rows.append(row)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes, and that it is CSV.") from None
-    header = [unguard(name.strip()) for name in rows[0]] if rows else []
-    if len(header) == 1:
-        raise InputError(
-            f"{path}, line {lines[0]}: found one column. The first line must name the columns, with commas."
-        )
-    for row, line in zip(rows, lines, strict=True):
-        # A short row is not padded: a line that was cut off would turn a death into a survivor.
-        if len(row) != len(header):
-            raise InputError(
-                f"{path}, line {line}: {counted(len(row), 'cell')} where the header has {len(header)}. "
-                "Look for a comma too many or too few."
-            )
-    return Table(pd.DataFrame(rows[1:], index=lines[1:], columns=header, dtype=object), str(path))

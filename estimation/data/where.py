@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from estimation.data.numerals import Notation, parse
 from sdp.arrays import Flags
 from sdp.errors import InputError, suggestion
 
@@ -37,9 +38,12 @@ def matching(table: "Table", where: str) -> Flags:
 
 
 def _equal(table: "Table", name: str, value: str) -> Flags:
-    codes, labels = pd.factorize(table.labels(name))
-    same = pd.Series(labels).str.lower().to_numpy() == value.lower()
-    same |= pd.to_numeric(labels, errors="coerce") == pd.to_numeric(value or "nan", errors="coerce")
-    if value and not same.any():
-        raise InputError(f"{table.name}: column '{name}' never holds '{value}'. {suggestion(value, labels[:200])}")
-    return same[codes]
+    """Whether each row holds `value`: as a number, as text in any letter case, or as the label of its code."""
+    equal = np.zeros(len(table.frame), dtype=bool)
+    for cells in (table.labels(name), table.categories(name)):
+        codes, choices = pd.factorize(cells)
+        same = pd.Series(choices).str.lower().to_numpy() == value.lower()
+        equal |= (same | (parse(list(choices), table._notation(name))[0] == parse([value], Notation())[0]))[codes]
+    if value and not equal.any():
+        raise InputError(f"{table.name}: column '{name}' never holds '{value}'. {suggestion(value, choices[:200])}")
+    return equal

@@ -1,0 +1,99 @@
+"""The ages of a cohort, from ages, from times since entry or from calendar dates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimation.data import dates
+from estimation.data.reading import Reading
+from estimation.data.table import Table
+from sdp.arrays import Floats, Integers
+from sdp.life_table import LAST_AGE
+
+_IN_A_YEAR = {"years": 1, "months": 12, "weeks": dates.YEAR / 7, "days": dates.YEAR}
+
+
+class Ages(NamedTuple):
+    """Years of age, by row. The last two are NaN where they do not apply."""
+
+    visit: Floats
+    exit: Floats
+    death: Floats
+    last_alive: Floats
+    notes: list[str]
+
+
+def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: bool = True) -> Ages:
+    """Without `outcomes`, each person's exit is their last visit."""
+    end = reading.exit_date or reading.exit_time or reading.exit_age
+    ends = [end, reading.death_at, reading.last_alive] if outcomes else []
+    dated = [name for name in (reading.date, reading.birth_date, *(ends if reading.exit_date else ())) if name]
+    calendar, unit = dates.years(table, dated) if dated else {}, _IN_A_YEAR[reading.time_unit or "years"]
+    for name in filter(None, (reading.date, reading.birth_date)):
+        table.labels(name, required=True)
+
+    elapsed, notes = np.zeros(len(person)), []
+    if reading.date or reading.time:
+        elapsed = calendar[reading.date] if reading.date else table.numbers(reading.time or "", required=True) / unit
+    if reading.birth_date:
+        visit = elapsed - calendar[reading.birth_date]
+    else:
+        visit = table.numbers(reading.age, required=not (reading.date or reading.time)) + reading.age_offset
+        if reading.date or reading.time:
+            visit = _from_first(table, reading, person, visit, elapsed)
+        entry = pd.Series(visit).groupby(person).min().to_numpy()
+        if (reading.exit_time or reading.exit_date) and len(entry) > 20 and not (entry % 1).any():
+            notes.append("Every age at entry is a whole number. If that is the last birthday, set `age_offset` to 0.5.")
+    _require_ages(table, visit, reading.date or reading.time or reading.age)
+    earliest, latest = (pd.Series(visit).groupby(person).transform(which).to_numpy() for which in ("min", "max"))
+
+    def age_at(name: str | None) -> Floats:
+        if name is None or not outcomes:
+            return np.full(len(person), np.nan)
+        if reading.exit_date:
+            ages = visit - elapsed + calendar[name]
+        elif reading.exit_time:
+            ages = (visit - elapsed if reading.time else earliest) + table.numbers(name) / unit
+        else:
+            ages = table.numbers(name) + reading.age_offset
+        return _require_ages(table, ages, name)
+
+    exit, death = age_at(end) if outcomes else latest, age_at(reading.death_at)
+    if late := len(np.unique(person[death > exit + 1e-6])):
+        notes.append(
+            f"{late:,} of the deaths in '{reading.death_at}' come after '{end}'. Follow-up is taken to run to them."
+        )
+    exit = np.where(np.isnan(death), exit, death)
+    table.refuse(np.isnan(exit), lambda _: f"column '{end}' is empty. Every row needs the end of its follow-up.")
+    return Ages(visit, exit, death, age_at(reading.last_alive), notes)
+
+
+def _from_first(table: Table, reading: Reading, person: Integers, stated: Floats, elapsed: Floats) -> Floats:
+    """The age at each visit, from one stated age a person: that at time 0 if it never changes, else their first."""
+    rows = pd.DataFrame({"age": stated, "elapsed": elapsed, "origin": stated - elapsed}).sort_values("elapsed")
+    by_person = rows.groupby(person[rows.index])
+    first = by_person.transform("first").sort_index()
+    table.refuse(
+        first["age"].isna().to_numpy(), lambda _: f"column '{reading.age}' is empty for this person. Fill it in."
+    )
+    if not (np.abs(stated - first["age"].to_numpy()) > 0).any():
+        return first["age"].to_numpy() + elapsed - (first["elapsed"].to_numpy() if reading.date else 0)
+    ages = first["origin"].to_numpy() + elapsed
+    if (np.abs(ages - stated) > 2).mean() > 0.05:
+        table.refuse(
+            np.abs(ages - stated) > 2,
+            lambda row: (
+                f"column '{reading.age}' holds {stated[row]:g}, but the time since this person's first visit makes "
+                f"them {ages[row]:.1f}. Check `time_unit`, or the dates."
+            ),
+        )
+    return ages
+
+
+def _require_ages(table: Table, ages: Floats, name: str) -> Floats:
+    table.refuse(
+        (ages < 0) | (ages > LAST_AGE),
+        lambda row: f"column '{name}' gives an age of {ages[row]:g}, outside 0 to {LAST_AGE:g} years. Check its unit.",
+    )
+    return ages

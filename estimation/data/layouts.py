@@ -1,0 +1,127 @@
+"""From the layouts in which people keep a cohort to one row a visit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.files import Source, read_table
+from estimation.data.reading import Reading
+from estimation.data.table import JOINED, Table
+from sdp.errors import InputError, counted, listing, suggestion
+
+_STPM = {"age": "t1", "exit_age": "t2", "cause": "xi"}
+_WAVE_TIME = "time of the wave"
+
+
+def read_visits(
+    data: Source, people: Source | None, reading: Reading, measured: Sequence[str]
+) -> tuple[Table, Reading, list[str]]:
+    """The rows that `where` keeps, how to read them now, and notes. `measured` names the columns that change."""
+    table = read_table(data, missing=reading.missing)
+    notes: list[str] = []
+    if reading.layout is None and not table.find([reading.age]) and all(table.find([c]) for c in _STPM.values()):
+        reading = reading.model_copy(update={"layout": "stpm"})
+    if reading.layout in ("single", "wide") and not (reading._given("id") or table.find([reading.id])):
+        table = replace(table, frame=table.frame.assign(**{reading.id: np.arange(1, len(table.frame) + 1)}))
+    if reading.layout in ("single", "wide"):
+        table.require_unique({reading.id: table.labels(reading.id)})
+
+    if reading.layout == "stpm":
+        keys = {key: name for key, name in _STPM.items() if not reading._given(key) and table.find([name])}
+        reading = reading.model_copy(update=keys)
+    elif reading.layout == "wide":
+        reading = reading.model_copy(update={"time": _WAVE_TIME} if reading.times else {})
+        table = _from_wide(table, reading, measured)
+    elif reading.layout == "measurements":
+        table = _from_measurements(table, reading, measured)
+    if people is not None:
+        table, notes = _joined(table, read_table(people), reading.id)
+    return table.where(reading.where), reading, notes
+
+
+def _joined(visits: Table, people: Table, key: str) -> tuple[Table, list[str]]:
+    """Each visit with its person's columns. Where both files have a column, the visit's counts."""
+    own, theirs = visits.labels(key, required=True), people.labels(key, required=True)
+    people.require_unique({key: theirs})
+    rows = pd.Index(theirs).get_indexer(pd.Index(own))
+    visits.refuse(rows < 0, lambda row: f"person '{own[row]}' is not in {people.name}. Add them, or remove the visit.")
+    extra = people.frame.loc[:, [name != "" and not visits.find([name]) for name in people.frame.columns]]
+    added = extra.iloc[rows].assign(**{JOINED: rows})
+    frame = pd.concat([part.reset_index(drop=True) for part in (visits.frame, added)], axis=1)
+    unseen = len(theirs) - len(np.unique(rows))
+    note = f"{counted(unseen, 'person', 'people')} in {people.short_name} had no visit, and took no part."
+    joined = replace(
+        visits,
+        frame=frame.set_axis(visits.frame.index),
+        value_labels={**people.value_labels, **visits.value_labels},
+        other=replace(people, frame=extra),
+    )
+    return joined, [note] * bool(unseen)
+
+
+def _from_wide(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
+    """One row for each wave that a person has. A wave's columns end in its mark: age1, age_2, sbp.w3."""
+    clock = reading.date or reading.time or reading.age
+    stems = {
+        name: _waves(table, name) for name in {clock, reading.age, *measured, *reading.group, reading.weight or ""}
+    }
+    waves = sorted({wave for name in ([clock] if not reading.times else measured) for wave in stems[name]})
+    for name in [*measured, *([] if reading.times else [clock])]:
+        if not stems[name] and (name == clock or not table.find([name])):
+            raise InputError(
+                f"{table.name} has no columns for the waves of '{name}', such as {name}1 or {name}_2. "
+                f"{suggestion(name, table.frame.columns)}"
+            )
+        if strays := [column for wave, column in stems[name].items() if wave not in waves]:
+            raise InputError(f"In {table.name}, {listing(strays)} has no column of '{clock}' for its wave. Add one.")
+    if reading.times and len(reading.times) != len(waves):
+        raise InputError(f"{table.name} has {counted(len(waves), 'wave')}: give as many `times`, in their order.")
+
+    parts, spent = [], {column for own in stems.values() for column in own.values()}
+    fixed = table.frame.loc[:, [column not in spent for column in table.frame.columns]]
+    for k, wave in enumerate(waves):
+        columns = {name: table.column(own[wave]).array if wave in own else None for name, own in stems.items() if own}
+        # What was measured once was measured at the first wave.
+        once = {table.find([name]) or name: None for name in measured if k and not stems[name]}
+        part = replace(
+            table, frame=fixed.assign(**columns, **once, **({_WAVE_TIME: reading.times[k]} if reading.times else {}))
+        )
+        seen = np.any([part.measured(name).labels(name) != "" for name in measured], axis=0)
+        parts.append(part.frame[seen | (k == 0 if reading.times else part.measured(clock).labels(clock) != "")])
+    labels = {name: table.value_labels.get(next(iter(own.values())), {}) for name, own in stems.items() if own}
+    return replace(table, frame=pd.concat(parts), value_labels={**table.value_labels, **labels})
+
+
+def _waves(table: Table, name: str) -> dict[int, str]:
+    """The columns of `name` by their wave's number."""
+    form = re.compile(rf"{re.escape(name)}[_. ]?(?:w|v|t|wave|visit|exam)?[_. ]?(\d+)", re.IGNORECASE)
+    found: dict[int, str] = {}
+    for column in table.frame.columns if name else ():
+        if (parts := form.fullmatch(column)) and found.setdefault(int(parts[1]), column) != column:
+            raise InputError(f"In {table.name}, '{found[int(parts[1])]}' and '{column}' are for one wave. Rename one.")
+    if found and (bare := table.find([name])):
+        raise InputError(f"{table.name} has both '{bare}' and '{found[min(found)]}'. Give '{bare}' its wave's number.")
+    return found
+
+
+def _from_measurements(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
+    """One row for the measurements that a person had at one time. The other columns are those of its first line."""
+    clock = reading.date or reading.time or reading.age
+    kinds = pd.Series(table.labels(reading.measure)).str.lower().to_numpy()
+    keys = {reading.id: table.labels(reading.id), clock: table.labels(clock)}
+    visit = pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
+    frame = table.frame.iloc[np.unique(visit, return_index=True)[1]]
+    for name in measured:
+        if not (own := kinds == name.lower()).any():
+            known = pd.unique(table.labels(reading.measure))
+            raise InputError(
+                f"{table.name}: column '{reading.measure}' never holds '{name}'. {suggestion(name, known)}"
+            )
+        rows, cells = replace(table, frame=table.frame[own]), np.full(len(frame), None, dtype=object)
+        rows.require_unique({key: labels[own] for key, labels in keys.items()})
+        cells[visit[own]] = rows.column(reading.value).to_numpy(dtype=object)
+        frame = frame.assign(**{name: cells})
+    return replace(table, frame=frame)

@@ -1,0 +1,102 @@
+"""How each person left the study, from any coding of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.cohort import ALIVE, UNKNOWN, UNKNOWN_CAUSE
+from estimation.data.reading import Reading
+from estimation.data.table import Table
+from sdp.arrays import Flags, Integers
+from sdp.errors import InputError, counted, listing, suggestion
+
+_CENSORED = ("", "0", "censored")
+#: Labels that would become a cause of death, though they hardly mean one.
+_LIKELY_ALIVE = {
+    "alive",
+    "living",
+    "survived",
+    "censor",
+    "cens",
+    "lost",
+    "withdrawn",
+    "emigrated",
+    "none",
+    "no",
+    "false",
+}
+_YES_OR_NO = ({"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"})
+_UNSAID = frozenset(("?", "missing", "-"))
+_DEATH, _POOLED = "death", "other"
+
+
+def read_outcomes(table: Table, reading: Reading, dated: Flags) -> np.ndarray:
+    """Each row's cause of death, empty for someone alive at exit. `dated` rows have a `death_at`."""
+    died = dated if reading.death_at else None
+    if reading.died:
+        table.labels(reading.died, required=True)
+        died = table.shares(reading.died, crisp=True) > 0
+    if died is not None and not (reading._given("cause") or table.find([reading.cause])):
+        return np.where(died, _DEATH, "").astype(object)
+
+    name, recode = reading.cause, {old.lower(): new for old, new in reading.recode.items()}
+    codes, distinct = pd.factorize(table.categories(name))
+    raw = table.labels(name)[np.unique(codes, return_index=True)[1]]
+    spellings = [(label.lower(), code.lower()) for label, code in zip(distinct, raw, strict=True)]
+    for old in set(recode) - {spelling for both in spellings for spelling in both}:
+        raise InputError(f"{table.name}: column '{name}' never holds '{old}'. {suggestion(old, distinct)}")
+    alive = {*(_CENSORED if died is None else ["censored"]), *(label.lower() for label in reading.censored)}
+    if died is None and not recode and any({label for label, _ in spellings} - {""} <= pair for pair in _YES_OR_NO):
+        recode = {label: _DEATH if label in ("1", "yes", "y", "true") else "censored" for label, _ in spellings}
+
+    def meaning(label: str, both: tuple[str, str]) -> str:
+        new = next((recode[spelling] for spelling in both if spelling in recode), None)
+        if new is not None and new.lower() != UNKNOWN_CAUSE:
+            return "" if new.lower() in ("", "censored") else new
+        if new is None and alive & set(both):
+            return ""
+        return UNKNOWN_CAUSE if new or both[0] in ("", UNKNOWN_CAUSE, *_UNSAID) else label
+
+    labels = np.array([meaning(*pair) for pair in zip(distinct, spellings, strict=True)], dtype=object)[codes]
+    if died is not None:
+        table.refuse(
+            died & (labels == ""),
+            lambda row: (
+                f"this person died, but column '{name}' holds '{distinct[codes[row]]}'. Correct one of the two."
+            ),
+        )
+        return np.where(died, labels, "")
+    stated = {*(reading.causes or ()), *recode.values()}
+    doubtful = np.array(
+        [label in _LIKELY_ALIVE | _UNSAID and not {label, code} & set(recode) for label, code in spellings]
+    )
+    table.refuse(
+        doubtful[codes] & ~np.isin(labels, ["", *stated]),
+        lambda row: (
+            f"column '{name}' holds '{distinct[codes[row]]}', which would count as a cause of death. If it means "
+            "alive at exit, list it in the option `censored`; if not, give it a cause in `recode`."
+        ),
+    )
+    return labels
+
+
+def code_causes(
+    outcomes: np.ndarray, kept: Sequence[str] | None, min_deaths: int
+) -> tuple[tuple[str, ...], Integers, list[str]]:
+    """The causes in order, each person's position among them, and notes of any that were pooled."""
+    counts, notes = pd.Series(outcomes[outcomes != ""]).value_counts().to_dict(), []
+    special = {"": ALIVE} | ({UNKNOWN_CAUSE: UNKNOWN} if len(counts) > 1 and UNKNOWN_CAUSE not in (kept or ()) else {})
+    found = sorted(str(label) for label in counts if label not in special)
+    spelt = {label.lower(): label for label in found}
+    chosen = found if kept is None else [spelt.get(label.lower(), label) for label in kept]
+    labels = [label for label in dict.fromkeys(chosen) if counts.get(label, min_deaths) >= min_deaths]
+    if pooled := [label for label in found if label not in labels and label != _POOLED]:
+        deaths = counted(sum(counts[label] for label in pooled), "death")
+        notes.append(f"{deaths} from {listing(pooled)} count as '{_POOLED}'.")
+    if set(found) - set(labels) and _POOLED not in labels:
+        labels.append(_POOLED)
+    if len(outcomes) > 20 and len(counts) > 1 and (outcomes != "").all():
+        notes.append(f"Everyone dies. If one of {listing(counts)} means alive at exit, list it in `censored`.")
+    positions = {label: labels.index(label if label in labels else _POOLED) for label in found} | special
+    return tuple(labels), pd.Series(outcomes).map(positions).to_numpy(dtype=np.int64), notes
