@@ -1,4 +1,5 @@
 from .data.cohort import Cohort
+from .data.files import DataFile
 from .data.read_cohort import read_cohort
 from .data.read_panel import read_panel
 from .data.read_rates import read_rates, read_yield_curve
@@ -10,17 +11,24 @@ from .fuzzy.sullivan import sullivan
 from .gaussian.calibration import calibrate
 from .gaussian.diagnostics import Diagnostics, diagnose
 from .gaussian.fit import fit_gaussian
+from .gaussian.prediction import personal_model, predict, predict_risk
 from .gaussian.relative_risks import fit_relative_risks
 from .gaussian.two_step import fit_two_step
+from .gaussian.validation import cross_validate
 from .result import Fit
 from .scoring import score
+from .selection import compare_fits
+from .team import join_team
 
 __all__ = [
     "Cohort",
+    "DataFile",
     "Diagnostics",
     "Fit",
     "Survey",
     "calibrate",
+    "compare_fits",
+    "cross_validate",
     "diagnose",
     "fit_frailty",
     "fit_fuzzy",
@@ -29,6 +37,10 @@ __all__ = [
     "fit_relative_risks",
     "fit_two_step",
     "grades",
+    "join_team",
+    "personal_model",
+    "predict",
+    "predict_risk",
     "read_cohort",
     "read_panel",
     "read_rates",

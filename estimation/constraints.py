@@ -54,9 +54,13 @@ class Coordinates:
         ]
         return np.concatenate([gradient[self._plain], *parts]) * self._units
 
+    def jacobian(self, point: Floats) -> Floats:
+        """The derivatives (entries, coordinates) of `vector`, which is quadratic."""
+        return np.array([self.vector(point + row) - self.vector(point - row) for row in np.eye(len(point))]).T / 2
+
     def curvature(self, point: Floats, gradient: Floats, information: Floats) -> Floats:
         """Minus the Hessian by the coordinates, from the gradient and minus the Hessian by the parameters."""
-        jacobian = np.array([self.gradient(point, row) for row in np.eye(len(gradient))])
+        jacobian = self.jacobian(point)
         # `self.gradient` is affine in the point, so these differences are exact.
         at_zero = self.gradient(np.zeros_like(point), gradient)
         bend = np.array([self.gradient(row, gradient) - at_zero for row in np.eye(len(point))])

@@ -10,12 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimation.data.design import Design
 from estimation.maximize import Curvature
-from sdp.arrays import Floats, Integers
+from sdp.arrays import Floats, Integers, matrix_root
 from sdp.errors import listing
 
 #: With its diagonal scaled to 1, information below this is no more than the noise of differencing.
 _SINGULAR = 1e-6
+_EDGE = (
+    "A hazard or a variance has collapsed to the edge of the valid models, and the likelihood is not curved across "
+    "that edge. The intervals take the collapse as known, and may be a little narrow: `bootstrap` does not."
+)
 
 
 class Covariance(NamedTuple):
@@ -24,23 +29,35 @@ class Covariance(NamedTuple):
     failure: str = ""  #: names the parameters that the data do not determine
 
 
-def covariance(curvature: Curvature, free: Integers, names: Sequence[str]) -> Covariance:
-    """The inverse of the observed information of the `free` entries."""
-    observed, products = (matrix[np.ix_(free, free)] for matrix in curvature)
-    notes: tuple[str, ...] = ()
-    inner, _ = _inverse_root(observed)
+def covariance(curvature: Curvature, free: Integers, names: Sequence[str], *, rank_known: bool = False) -> Covariance:
+    """The inverse of the observed information of the `free` entries or, for a survey, the sandwich around it."""
+    basis, notes = np.eye(len(names))[:, free], []
+    inner, flat = _inverse_root(curvature.observed[np.ix_(free, free)])
+    if curvature.edge and (rank_known or inner is None):
+        projection, scale = curvature.edge
+        bound = free[projection.diagonal()[free] < 1 - 1e-9]
+        values, vectors = np.linalg.eigh(projection[np.ix_(bound, bound)])
+        axes = np.eye(len(names)) * scale
+        basis = np.hstack([axes[:, np.setdiff1d(free, bound)], axes[:, bound] @ vectors[:, values > 0.5]])
+        inner, flat = _inverse_root(basis.T @ curvature.observed @ basis)
+        notes += [_EDGE] * (not rank_known)
     if inner is None:
-        inner, flat = _inverse_root(products)
-        if inner is None:
-            culprits = listing((names[k] for k in free[flat]), 4)
-            return Covariance(np.zeros((len(names), 0)), failure=f"the data do not determine {culprits}")
-        notes = (
-            "The maximum lies on the edge of the valid models, where the likelihood is not curved in every "
-            "direction. Standard errors come from the spread of the scores in place of the Hessian.",
-        )
-    root = np.zeros((len(names), len(free)))
-    root[free] = inner
-    return Covariance(root, notes)
+        sizes = np.abs(basis[:, flat]) / (np.linalg.norm(basis, axis=1)[:, None] + 1e-300)
+        culprits = listing(dict.fromkeys(names[k] for k in sizes.argmax(axis=0)), 4)
+        return Covariance(np.zeros((len(names), 0)), failure=f"the data do not determine {culprits}")
+    if curvature.variance is not None:
+        inner = inner @ matrix_root(inner.T @ basis.T @ curvature.variance @ basis @ inner)
+    return Covariance(basis @ inner, tuple(notes))
+
+
+def design_variance(design: Design, scores: Floats) -> Floats:
+    """The variance of the sum of people's `scores` (entries, people), from that between clusters within strata."""
+    _, first, unit = np.unique(design.cluster, return_index=True, return_inverse=True)
+    totals = np.array([np.bincount(unit, row) for row in scores])
+    stratum = np.unique(design.stratum[first], return_inverse=True)[1]
+    sizes = np.bincount(stratum)[stratum]
+    totals -= np.array([np.bincount(stratum, row)[stratum] for row in totals]) / sizes
+    return totals * sizes / np.maximum(sizes - 1, 1) @ totals.T
 
 
 def _inverse_root(information: Floats) -> tuple[Floats | None, Integers]:

@@ -1,10 +1,14 @@
 """`jax.jit`, with the compiler set for long loops over small arrays."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
+
+from sdp import traces
 
 #: XLA's defaults for a CPU suit large tensors. These halve both the time to compile and the time to
 #: run. They change no result, and any that a version of XLA does not know is left out.
@@ -22,14 +26,35 @@ class Compiled:
 
     def __init__(self, plain: Callable[..., Any], static: tuple[str, ...] = ()) -> None:
         self.plain, self._static = plain, static
+        self._kept: dict[Any, tuple[Any, Any]] = {}
+        self._lock = threading.Lock()
         functools.update_wrapper(self, plain)
 
     @functools.cached_property
     def jitted(self) -> Any:
         return jax.jit(self.plain, static_argnames=self._static, compiler_options=_options())
 
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.jitted(*arguments, **named)
+    def __call__(self, *arguments: Any) -> Any:
+        # A closure's name does not say what it does.
+        if not traces.folder() or "<" in self.plain.__qualname__:
+            return self.jitted(*arguments)
+        named = dict(zip(self.plain.__code__.co_varnames, arguments, strict=False))
+        static = {name: named.pop(name) for name in self._static}
+        structure: Any
+        leaves, structure = jax.tree.flatten(named)
+        leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
+        key = structure, *static.values(), *((leaf.shape, leaf.dtype) for leaf in leaves), jax.enable_x64.value
+        with self._lock:
+            if key not in self._kept:
+                name = [getattr(part, "__qualname__", part) for part in (self.plain, *static.values(), str(structure))]
+                call, results = traces.kept(
+                    repr([self.plain.__module__, *name]),
+                    lambda *some: self.plain(**structure.unflatten(some), **static),
+                    leaves,
+                )
+                self._kept[key] = jax.jit(call, compiler_options=_options()).lower(*leaves).compile(), results
+        call, results = self._kept[key]
+        return results.unflatten(call(*leaves))
 
 
 def compiled(*static: str) -> Callable[[Callable[..., Any]], Compiled]:

@@ -30,7 +30,7 @@ class Chart:
     MOST = 16
 
     def __init__(self, title: str, x: str, y: str, *, height: float = 3.7) -> None:
-        self._figure = _Figure(figsize=(5.4, height), layout="constrained")
+        self._figure = _Figure(figsize=(5.4, height))
         self.axes = self._figure.add_subplot()
         self.axes.set_title(_plain(title, 52), loc="left", fontsize=11, fontweight="bold")
         self.axes.set_xlabel(_plain(x, 60))
@@ -39,7 +39,7 @@ class Chart:
         self.axes.grid(color="#e6e6e6", linewidth=0.6)
         self.axes.set_axisbelow(True)
         self._legend: list[tuple[Any, str]] = []
-        self._series = 0
+        self._series, self._turned = 0, 0.0
 
     def line(self, x: Any, y: Any, label: str = "", band: tuple[Any, Any] | None = None) -> None:
         """A model's curve in the next colour, over its `band` of lower and upper limits."""
@@ -95,11 +95,12 @@ class Chart:
             colour = "white" if value > 0.55 else "black"
             self.axes.text(column + 0.5, row + 0.5, f"{value:.2f}", ha="center", va="center", size=8, color=colour)
         turned: dict[str, Any] = {"rotation": 40, "ha": "right"} if max(map(len, columns)) * len(columns) > 36 else {}
+        self._turned = 0.055 * min(max(map(len, columns)), 24) * bool(turned)
         self.axes.set_xticks(np.arange(len(columns)) + 0.5, [_plain(name, 24) for name in columns], **turned)
         self.axes.set_yticks(np.arange(len(rows)) + 0.5, [_plain(name, 40) for name in rows], size=9)
         self.axes.invert_yaxis()
         self.axes.grid(False)
-        self._figure.set_figheight(min(1.4 + bool(turned) + 0.24 * len(rows), 100))
+        self._figure.set_figheight(min(1.4 + self._turned + 0.24 * len(rows), 100))
 
     def logarithmic(self) -> None:
         """Put the vertical axis on a log scale, with plain numbers."""
@@ -110,14 +111,32 @@ class Chart:
         self.axes.yaxis.set_minor_formatter(FuncFormatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in shown else ""))
 
     def finish(self) -> Figure:
-        """The figure, with a legend under it if anything was named."""
+        """The figure, with a legend under it if anything was named.
+
+        Its margins are reckoned from the lengths of the labels, in inches. Measuring them would double the time.
+        """
+        figure, axes, below = self._figure, self.axes, 0.0
         if self._legend:
             handles, labels = zip(*self._legend, strict=True)
             columns = int(np.clip(60 // (max(map(len, labels)) + 7), 1, 4))
-            self._figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
-            rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
-            self._figure.set_figheight(self._figure.get_figheight() + 0.2 * rows)
-        return self._figure
+            figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False, fontsize=9)
+            below = 0.1 + 0.2 * -(-sum(label.count("\n") + 1 for label in labels) // columns)
+            figure.set_figheight(figure.get_figheight() + below)
+        axes.autoscale_view()
+        ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+        widest = max((len(line) for tick in ticks for line in tick.split("\n")), default=0)
+        title, x, y = (
+            len(text.splitlines()) for text in (axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel())
+        )
+        left, (width, height) = 0.22 + 0.085 * max(widest, 3) + 0.2 * y, figure.get_size_inches()
+        bottom = below + 0.36 + 0.18 * x + self._turned
+        figure.subplots_adjust(left / width, bottom / height, 1 - 0.2 / width, 1 - (0.14 + 0.2 * title) / height)
+        # From the figure's edge a title has the whole width, and one that is placed is not measured.
+        text = axes.get_title("left")
+        axes.set_title(text, loc="left", x=(0.1 - left) / (width - 0.2 - left), y=1.0, fontsize=11, fontweight="bold")
+        axes.yaxis.set_label_coords((0.06 + 0.17 * y) / width, (bottom / height + 0.92) / 2, figure.transFigure)
+        axes.xaxis.set_label_coords((left / width + 0.96) / 2, (below + 0.04 + 0.18 * x) / height, figure.transFigure)
+        return figure
 
     def _fill(self) -> dict[str, Any]:
         turn, colour = divmod(self._series, len(COLOURS))

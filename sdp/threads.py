@@ -1,14 +1,19 @@
 """Independent pieces of work, spread over the processors. Compiled code does not hold Python's lock."""
 
+import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+import jax
 
 from sdp.precision import float64
 
 A = TypeVar("A")
 R = TypeVar("R")
+_NAME = "sdp-worker"
 
 
 def cores() -> int:
@@ -17,12 +22,20 @@ def cores() -> int:
 
 
 def in_threads(function: Callable[[A], R], items: Sequence[A]) -> list[R]:
-    """`function` of each item, in order and in float64."""
-    if min(len(items), cores()) < 2:
-        return list(map(float64(function), items))
-    pool = ThreadPoolExecutor(cores())
-    try:
-        return list(pool.map(float64(function), items))
-    finally:
-        # An error or an interrupt need not wait for the work that has not begun.
-        pool.shutdown(cancel_futures=True)
+    """`function` of each item, in order and in float64. Work that is already on a thread is not spread further."""
+    function = float64(function)
+    # Work that is shared among devices is parallel already, and two such calls could wait on each other.
+    if (
+        min(len(items), cores()) < 2
+        or jax.local_device_count() > 1
+        or threading.current_thread().name.startswith(_NAME)
+    ):
+        return list(map(function, items))
+    # On an error or an interrupt, `map` cancels the work that has not begun.
+    return list(_pool(os.getpid()).map(function, items))
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each `process` has its own."""
+    return ThreadPoolExecutor(cores(), _NAME)

@@ -206,7 +206,10 @@ def grades(model: GomModel, survey: Survey) -> pd.DataFrame:
     table[survey._graded, : len(model.classes)] = np.where(scores < 1e-9, 0, scores)
     table[survey._in_crisp, -1] = 1
     columns = [*model.classes, *filter(None, [model.crisp])]
-    return pd.DataFrame(table / table.sum(axis=1, keepdims=True), survey._table.frame.index, columns)
+    frame = pd.DataFrame(table / table.sum(axis=1, keepdims=True), survey._table.frame.index, columns)
+    # `read_panel` needs these to lay a wide table out in the same rows.
+    frame.attrs["items"] = [*survey.items, *filter(None, [survey.crisp])]
+    return frame
 
 
 def score(model: GomModel, survey: Survey) -> float:

@@ -63,7 +63,7 @@ def calibrate(
     if not wanted.any(axis=0).all():
         raise InputError(f"The rates have no deaths from '{names[np.argmin(wanted.any(axis=0))]}' at these ages.")
 
-    course = Course.of(model, ages)
+    course = Course.of(model._modelled, ages)
     width, size = round_up(max(model._root.shape[1], 2 * len(names)) + 1, LANES), 2 * len(names)
 
     def fitted(p: Parameters, x: Floats) -> Floats:

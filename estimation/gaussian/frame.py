@@ -1,17 +1,24 @@
-"""The units and the reference age in which a Gaussian model is fitted, and the way back from them."""
+"""The units and the reference age in which a Gaussian model meets a cohort, and the way back from them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from estimation.data.cohort import Cohort
+from estimation.data.cohort import ALIVE, Cohort, require_cohort
 from sdp.arrays import Floats
-from sdp.errors import require_number
+from sdp.errors import InputError, context, counted, listing, require_number, suggestion
+from sdp.gaussian import transforms as scales
+from sdp.gaussian.covariates import Covariate, Covariates, coded, label, terms
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parameters import Units
 from sdp.life_table import LAST_AGE
 from sdp.model import Origin
+
+_MOST_LEVELS, _MOST_ENTRIES = 20, 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +30,86 @@ class Frame:
     units: Units
     age: float
     reported_age: float  #: the reference age of the model that the user gets
+    transforms: Mapping[str, str]
+    covariates: Covariates
 
     @classmethod
-    def of(cls, cohort: Cohort, reference_age: float | None) -> "Frame":
+    def of(cls, cohort: Cohort, reference_age: float | None, transforms: Mapping[str, str] | None = None) -> "Frame":
         """The frame for a cohort, once it is checked that a model can be fitted to it."""
-        cohort.check()
-        units = Units(np.nanmean(cohort._values, axis=0), np.nanstd(cohort._values, axis=0))
-        age = float(5 * round((cohort._age.mean() + cohort._exit_age[cohort._cause >= 0].mean()) / 10))
+        require_cohort(cohort).check()
+        transforms = scales.checked(transforms or {}, cohort.factors)
+        fixed = cohort._design.fixed[cohort._first]
+        covariates = {name: _covariate(cohort, name, fixed[:, k]) for k, name in enumerate(cohort.covariates)}
+        layout = Layout(cohort.factors, cohort.causes, list(terms(covariates)))
+        if len(layout) > _MOST_ENTRIES:
+            raise InputError(
+                f"This model has {len(layout):,} coefficients, and the limit is {_MOST_ENTRIES:,}. Pool causes."
+            )
+        values = _transformed(cohort, transforms)
+        age = float(5 * round((cohort._age.mean() + cohort._exit_age[cohort._cause != ALIVE].mean()) / 10))
         reported = age if reference_age is None else require_number("The reference age", reference_age, 0, LAST_AGE)
-        return cls(cohort, Layout(cohort.factors, cohort.causes), units, age, reported)
+        units = Units(np.nanmean(values, axis=0), np.nanstd(values, axis=0))
+        frame = cls(cohort, layout, units, age, reported, transforms, covariates)
+        if np.linalg.matrix_rank(np.atleast_2d(np.cov(frame.terms)) if covariates else [[1]]) < len(layout.terms):
+            raise InputError(f"In {cohort.source}, one of {listing(covariates)} follows from the others. Leave it out.")
+        return frame
 
-    @property
+    @classmethod
+    def beside(cls, model: GaussianModel, cohort: Cohort) -> "Frame":
+        """The frame of a model, for a cohort with its factors, covariates and causes."""
+        if not isinstance(model, GaussianModel):
+            raise InputError(f"A Gaussian model is needed, not a {type(model).__name__}. A fit has its own in `model`.")
+        for what, own, needed in [
+            ("factors", require_cohort(cohort).factors, model.factors),
+            ("covariates", [name for name in cohort.covariates if name in model.covariates], model.covariates),
+        ]:
+            if set(own) != set(needed):
+                raise InputError(f"The cohort was read with other {what}. Read it with the model's: {listing(needed)}.")
+        for cause in cohort.causes:
+            if cohort.deaths[cause] and cause not in model.causes and len(model.causes) * len(cohort.causes) > 1:
+                raise InputError(
+                    f"In {cohort.source}, the cause '{cause}' has {counted(cohort.deaths[cause], 'death')}, but the "
+                    f"model has no such cause. {suggestion(cause, model.causes)}"
+                )
+        ages = model.reference_age, model.reference_age
+        return cls(
+            cohort._with_factors(model.factors),
+            model._layout,
+            model._units(),
+            *ages,
+            model.transforms,
+            model._covariates,
+        )
+
+    def on(self, cohort: Cohort) -> "Frame":
+        """The same frame for other people."""
+        return replace(self, cohort=cohort)
+
+    @cached_property
     def values(self) -> Floats:
         """The standardised measurements (visits, factors)."""
-        return (self.cohort._values - self.units.center) / self.units.scale
+        return (_transformed(self.cohort, self.transforms) - self.units.center) / self.units.scale
 
-    def model(self, vector: Floats, root: Floats, step: float | None, *, converged: bool) -> GaussianModel:
-        """The model in the data's units. A fit that failed keeps no intervals."""
+    @cached_property
+    def terms(self) -> Floats:
+        """The covariates' terms (terms, people)."""
+        columns = [self.cohort.covariates.index(name) for name in self.covariates]
+        with context(self.cohort.source):
+            return coded(self.covariates, self.cohort._design.fixed[self.cohort._first][:, columns])
+
+    def log_jacobian(self) -> Floats:
+        """What turns each person's log density of `values` into that of their measurements."""
+        cohort, total = self.cohort, np.zeros(self.cohort.visits)
+        for factor, column, scale in zip(cohort.factors, cohort._values.T, self.units.scale, strict=True):
+            total += np.where(np.isnan(column), 0, scales.of(self.transforms, factor).log_slope(column) - np.log(scale))
+        return np.bincount(cohort._person, total)
+
+    def origin(self, *, converged: bool) -> Origin:
         cohort = self.cohort
         ranges = np.nanpercentile(cohort._values, [1, 99], axis=0).T
         full = np.column_stack([np.nanmin(cohort._values, axis=0), np.nanmax(cohort._values, axis=0)])
         ranges = np.where(ranges[:, :1] < ranges[:, 1:], ranges, full)
-        origin = Origin(
+        return Origin(
             converged=converged,
             people=cohort.people,
             deaths=sum(cohort.deaths.values()),
@@ -52,8 +117,41 @@ class Frame:
             last_age=float(cohort._exit_age.max()),
             factor_ranges=dict(zip(cohort.factors, ranges.tolist(), strict=True)),
         )
-        root = root if converged else root[:, :0]
-        step = None if step is None else float(step)
-        model = GaussianModel(self.layout, vector, root, self.age, step, f"Fitted to {cohort.source}.", origin)
+
+    def model(self, vector: Floats, root: Floats, step: float | None, origin: Origin) -> GaussianModel:
+        """The model in the data's units. A fit that failed keeps no intervals."""
+        root, step = root if origin.converged else root[:, :0], None if step is None else float(step)
+        about = f"Fitted to {self.cohort.source}.", origin
+        model = GaussianModel(self.layout, vector, root, self.age, step, *about, {}, self.transforms, self.covariates)
         model = model._converted(self.units.inverse())
         return model if self.reported_age == self.age else model.with_reference_age(self.reported_age)
+
+
+def _transformed(cohort: Cohort, transforms: Mapping[str, str]) -> Floats:
+    values = cohort._values.copy() if transforms else cohort._values
+    for factor, name in transforms.items():
+        scale, j = scales.of(transforms, factor), cohort.factors.index(factor)
+        if (low := values[:, j] <= scale.bound).any():
+            raise InputError(
+                f"In {cohort.source}, person '{cohort._ids[cohort._person[low.argmax()]]}' has a '{factor}' of "
+                f"{values[low.argmax(), j]:g}, and {name} needs values above {scale.bound:g}. For zeros use log1p; if "
+                "it means missing, list it in `missing`."
+            )
+        values[:, j] = scale.forward(values[:, j])
+    return values
+
+
+def _covariate(cohort: Cohort, name: str, values: np.ndarray) -> Covariate:
+    """Labels, or two numbers, are levels, with the commonest label or the lower number first."""
+    counts = pd.Series(values).value_counts().sort_index()
+    numeric = isinstance(values[0], float)
+    if len(counts) < 2 or (len(counts) > _MOST_LEVELS and not numeric):
+        raise InputError(
+            f"In {cohort.source}, the covariate '{name}' has {counted(len(counts), 'level')}, and from 2 to "
+            f"{_MOST_LEVELS} will do. Leave it out, or merge some."
+        )
+    if numeric and len(counts) > 2:
+        numbers = values.astype(float)
+        return Covariate(reference=round(float(numbers.mean()), 1 - int(np.floor(np.log10(numbers.std())))))
+    ordered = counts if numeric else counts.sort_values(ascending=False, kind="stable")
+    return Covariate(levels=[label(level) for level in ordered.index])

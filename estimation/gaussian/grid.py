@@ -5,17 +5,19 @@ interpolated. The lengths run up to a sloping line, which keeps a late start fro
 long span that nobody has: hazards at such ages are huge, and would spoil the interpolation.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sdp.arrays import Array, Floats
+from sdp.arrays import Array, Floats, Integers
 from sdp.compilation import compiled
 from sdp.gaussian import kernel
 from sdp.gaussian.kernel import Kernel
-from sdp.gaussian.parameters import Parameters
+from sdp.gaussian.parameters import Flat, Parameters, Quadratic, for_person
+from sdp.lanes import outer
 
 
 class Resolution(NamedTuple):
@@ -45,12 +47,10 @@ class Region(NamedTuple):
     def longest(self, across: Array) -> Array:
         return self.early + (self.late - self.early) * across
 
-
-class Grid(NamedTuple):
-    """The kernels at the points, each array (..., lengths, ages)."""
-
-    region: Region
-    kernels: Kernel
+    def places(self, s: Floats, length: Floats) -> Floats:
+        """Each span's length and start (2, spans), from 0 to 1."""
+        across = (s - self.first) / self.width
+        return np.stack([length / self.longest(across), across])
 
 
 def region_of(s: Floats, length: Floats) -> Region:
@@ -64,27 +64,59 @@ def region_of(s: Floats, length: Floats) -> Region:
 
 
 @compiled("resolution")
-def solve(p: Parameters, region: Region, resolution: Resolution) -> tuple[Grid, Any]:
-    """The grid, and what `pull_back` needs to turn a gradient by its kernels into one by `p`."""
+def solve(flat: Flat, terms: Array, region: Region, resolution: Resolution) -> Array:
+    """The kernels (entries, lengths, ages) for covariates with these `terms`.
+
+    They form one table, with one half of each symmetric matrix, so that one product interpolates them all.
+    """
     across, along = _points(resolution.ages), _points(resolution.lengths)
     s, lengths = region.first + region.width * across, along[:, None] * region.longest(across)
-    kernels, backward = jax.vjp(lambda p: kernel.along(p, s, lengths, resolution.steps), p)
-    return Grid(region, kernels), backward
+    exposure, offset, transition, noise = kernel.along(for_person(flat.unpacked(), terms), s, lengths, resolution.steps)
+    halves = [matrix[j, j:] for matrix in (exposure.quadratic, noise) for j in range(len(offset))]
+    return jnp.concatenate([exposure.constant[None], exposure.linear, offset, *transition, *halves])
 
 
-@compiled()
-def pull_back(backward: Any, gradient: Grid) -> Parameters:
-    return backward(gradient.kernels)[0]
+@compiled("resolution")
+def pull_back(flat: Flat, terms: Array, region: Region, resolution: Resolution, by_table: Array) -> Array:
+    """A gradient by `solve`'s table, as one by the values of `flat`."""
+    return jax.vjp(lambda flat: solve.plain(flat, terms, region, resolution), flat)[1](by_table)[0].values
 
 
-def interpolated_spans(grid: Grid, slot: Any) -> Kernel:
+def interpolated_spans(p: Parameters, table: Array, slot: Any) -> Kernel:
     """The kernels of a row of slots. A span of no length gets the identity exactly."""
-    region = jax.lax.stop_gradient(grid.region)
-    lengths, ages = grid.kernels.exposure.constant.shape
-    # Only padding lies outside the region.
-    across = jnp.clip((slot.s - region.first) / region.width, 0, 1)
-    weights = _lagrange(lengths, slot.length / region.longest(across))[:, None] * _lagrange(ages, across)
-    return jax.tree.map(lambda part: jnp.tensordot(part, weights, 2), grid.kernels)
+    size, (_, lengths, ages) = len(p.intercept), table.shape
+    weights = _lagrange(lengths, slot.place[0]), _lagrange(ages, slot.place[1])
+    constant, linear, offset, matrices = jnp.split(_interpolate(size, table, *weights), 1 + size * np.arange(3))
+    transition, quadratic, noise = matrices.reshape(3, size, size, -1)
+    return Kernel(Quadratic(constant[0], linear, quadratic), offset, transition, noise)
+
+
+def shape(size: int, resolution: Resolution) -> tuple[int, int, int]:
+    """That of the table, for so many factors."""
+    return len(_distinct(size)[0]), resolution.lengths, resolution.ages
+
+
+def _distinct(size: int) -> tuple[Integers, Integers, Integers]:
+    """Among a kernel's entries: those that are kept, the mirror image of each, and every entry's place among them."""
+    mirror = np.arange(1 + 2 * size + 3 * size**2)
+    mirror[-2 * size**2 :] = mirror[-2 * size**2 :].reshape(2, size, size).swapaxes(1, 2).ravel()
+    kept, places = np.unique(np.minimum(mirror, np.arange(len(mirror))), return_inverse=True)
+    return kept, mirror[kept], places
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _interpolate(size: int, table: Array, along: Array, across: Array) -> Array:
+    """Every entry on each lane. Its gradient forms the weights' products again, which is faster than keeping them."""
+    return (table.reshape(len(table), -1) @ outer(along, across).reshape(-1, along.shape[-1]))[_distinct(size)[2]]
+
+
+def _spread_back(size: int, weights: tuple[Array, Array], bar: Array) -> tuple[Array, None, None]:
+    (kept, mirror, _), spread = _distinct(size), outer(*weights)
+    bar = bar[kept] + (kept != mirror)[:, None] * bar[mirror]
+    return (spread.reshape(-1, bar.shape[-1]) @ bar.T).T.reshape(-1, *spread.shape[:2]), None, None
+
+
+_interpolate.defvjp(lambda size, table, *weights: (_interpolate(size, table, *weights), weights), _spread_back)
 
 
 def _points(count: int) -> Floats:
@@ -93,7 +125,8 @@ def _points(count: int) -> Floats:
 
 
 def _lagrange(count: int, at: Array) -> Array:
-    """The weight (points, lanes) of each point in the polynomial through all of them."""
-    points, same = _points(count), np.eye(count, dtype=bool)
-    reciprocals = 1 / np.where(same, 1, points[:, None] - points)
-    return jnp.where(same[..., None], 1, (at - points[:, None]) * reciprocals[..., None]).prod(1)
+    """The weight (points, lanes) of each point in the polynomial through all of them, in barycentric form."""
+    signs = (-1.0) ** np.arange(count) * np.where(np.arange(count) % (count - 1), 1, 0.5)
+    gaps = at - _points(count)[:, None]
+    shares = signs[:, None] / jnp.where(gaps == 0, 1e-200, gaps)
+    return shares / shares.sum(0)

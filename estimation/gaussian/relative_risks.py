@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from estimation.data.files import Source, read_table
 from estimation.data.read_rates import ALL_CAUSES
-from estimation.data.table import Source, Table, read_table
+from estimation.data.table import Table
 from estimation.gaussian.calibration import calibrate
 from estimation.result import Fit
 from sdp.arrays import Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.structure import Structure
-from sdp.arrays import Floats
+from sdp.arrays import Flags, Floats
 
 #: The share of a cause's hazard that starts in its background term, where it has one.
 _BACKGROUND = 0.3
@@ -28,9 +28,12 @@ def starting_values(frame: Frame, structure: Structure) -> Start:
     size = len(cohort.factors)
     entry, exit = cohort._entry_age - reference_age, cohort._exit_age - reference_age
     ages = max(float(exit.std()), float((cohort._age - reference_age).std()), 1.0)
-    for c, deaths in enumerate(cohort.deaths.values()):
-        level, theta = _gompertz(entry, exit, cohort._cause == c)
-        share = _BACKGROUND * structure.background
+    spread, leads = frame.terms.std(axis=1), structure.leads(frame)
+    for c, cause in enumerate(cohort.causes):
+        like = cohort._cause == np.argmax(index.theta == leads[index.theta[c]])
+        level, theta = _gompertz(entry, exit, cohort._weights, like, cohort._cause == c)
+        share, deaths = _BACKGROUND * (structure.background and cause not in structure.rare), cohort.deaths[cause]
+        scale[index.hazard_effects[c]] = 1 / (spread * np.sqrt(deaths))
         if structure.theta == "zero":
             share, values[index.background_theta[c]], theta = 1 - _BACKGROUND, theta, 0
         values[index.theta[c]], values[index.constant[c]] = theta, 0.8 * (1 - share) * level
@@ -42,7 +45,7 @@ def starting_values(frame: Frame, structure: Structure) -> Start:
         scale[index.background_theta[c]] = scale[index.theta[c]] / _BACKGROUND
 
     # Each estimate is about as good as a mean or a regression slope with this many observations.
-    gaps = cohort._gap[~cohort._last]
+    gaps = cohort._gap[~cohort._last] if cohort.visits > cohort.people else np.ones(1)
     people, steps = cohort.people, len(gaps)
     span = max(float(gaps.mean()) / (step or 1), 1.0 if step else 0.0)
     drift = 0.7 / (span * np.sqrt(steps))
@@ -51,6 +54,10 @@ def starting_values(frame: Frame, structure: Structure) -> Start:
     scale[index.intercept], scale[index.feedback], scale[index.diffusion] = drift, drift, drift
     scale[index.age_slope], scale[index.feedback_age_slope] = drift / ages, drift / ages
     scale[index.measurement_variance] = 0.5 / np.sqrt(steps)
+    scale[index.entry_effects], scale[index.drift_effects] = 1 / (spread * np.sqrt(people)), drift / spread
+
+    fixed = np.setdiff1d(np.flatnonzero(leads == np.arange(len(leads))), structure.free(frame))
+    values[fixed] = bool(step) * np.isin(fixed, index.feedback.diagonal())
     return Start(values, scale)
 
 
@@ -58,17 +65,22 @@ def _start_factor(values: Floats, j: int, z: Floats, frame: Frame, structure: St
     """Factor j's line in age, its variance about it, and the reversion that its autocorrelation implies."""
     cohort, index, step = frame.cohort, frame.layout.index, structure.step
     seen, s = ~np.isnan(z), cohort._age - frame.age
-    level, slope = np.linalg.lstsq(np.column_stack([np.ones(seen.sum()), s[seen]]), z[seen], rcond=None)[0]
+    slope = np.cov(s[seen], z[seen])[0, 1] / (s[seen].var() + 1e-6)
+    level = z[seen].mean() - slope * s[seen].mean()
     residual = z - level - slope * s
     variance = float(np.nanvar(residual))
+    values[index.entry_mean[j]], values[index.entry_age_slope[j]] = level, slope
+    if structure.one_entry_age:
+        values[index.entry_mean[j]] += slope * s[0]
+    if cohort.factors[j] in structure.held:
+        values[index.entry_covariance[j, j]] = variance
+        return
     earlier, later = cohort._pairs([j])
     correlation = np.clip(1 - np.mean((residual[later] - residual[earlier]) ** 2) / (2 * variance), 0.1, 0.99)
     # Measurement error and true change each get half of the blame for the lost correlation.
     reliability = np.sqrt(correlation) if structure.measurement_error else 1.0
     rate = -np.log(correlation / reliability) / np.mean(s[later] - s[earlier])
     true_variance = reliability * variance
-
-    values[index.entry_mean[j]], values[index.entry_age_slope[j]] = level, slope
     values[index.entry_covariance[j, j]] = true_variance
     values[index.measurement_variance[j]] = variance - true_variance
     if step is None:
@@ -79,9 +91,9 @@ def _start_factor(values: Floats, j: int, z: Floats, frame: Frame, structure: St
     values[[index.feedback[j, j], index.intercept[j], index.age_slope[j], index.diffusion[j, j]]] = dynamics
 
 
-def _gompertz(entry: Floats, exit: Floats, died: np.ndarray) -> tuple[float, float]:
-    """The level and slope of the best Gompertz hazard among a few slopes."""
+def _gompertz(entry: Floats, exit: Floats, weights: Floats, like: Flags, died: Flags) -> tuple[float, float]:
+    """The level of a Gompertz hazard for those who `died`, at the best of a few slopes for those `like` them."""
     slopes = np.linspace(-0.045, 0.195, 25)
-    levels = died.sum() / np.array([((np.exp(k * exit) - np.exp(k * entry)) / k).sum() for k in slopes])
-    best = np.argmax(died.sum() * np.log(levels) + slopes * exit[died].sum())
-    return float(levels[best]), float(slopes[best])
+    exposures = np.array([weights @ (np.exp(k * exit) - np.exp(k * entry)) / k for k in slopes])
+    best = np.argmax(slopes * (weights * exit)[like].sum() - weights[like].sum() * np.log(exposures))
+    return float(max(weights[died].sum(), 0.1) / exposures[best]), float(slopes[best])

@@ -4,15 +4,17 @@ With no measurement error and a complete visit at every step, the likelihood spl
 and the result is the maximum likelihood estimate. Otherwise each part uses the visits that it can.
 """
 
+from collections.abc import Mapping
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.data.cohort import ALIVE, UNKNOWN, Cohort
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.likelihood import OFF_STEP, Likelihood
 from estimation.gaussian.start import starting_values
-from estimation.gaussian.structure import Structure, hazard_blocks
+from estimation.gaussian.structure import Structure
 from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
 from estimation.result import Fit, verdict
 from estimation.uncertainty import covariance
@@ -20,7 +22,7 @@ from sdp.arrays import Array, Flags, Floats, Integers, matrix_root
 from sdp.compilation import compiled
 from sdp.errors import InputError, counted, require_whole
 from sdp.gaussian.model import GaussianModel
-from sdp.gaussian.parameters import Parameters, hazards_at, hazards_over
+from sdp.gaussian.parameters import Flat, hazards_at, hazards_over
 from sdp.precision import float64
 
 
@@ -28,6 +30,7 @@ from sdp.precision import float64
 def fit_two_step(
     cohort: Cohort,
     *,
+    transforms: Mapping[str, str] | None = None,
     step: float | None = None,
     reference_age: float | None = None,
     max_steps: int = MAX_STEPS,
@@ -40,7 +43,13 @@ def fit_two_step(
     in the notes. `log_likelihood` is that of all the data, so it compares with `fit_gaussian`'s.
     """
     max_steps = require_whole("The limit on steps", max_steps, 1)
-    frame = Frame.of(require_cohort(cohort), reference_age)
+    frame = Frame.of(cohort, reference_age, transforms)
+    plain = not (cohort._surveyed or cohort.covariates) and np.isnan(cohort._last_alive).all()
+    if not plain or not all(len(cohort._pairs([j])[0]) for j in range(len(cohort.factors))):
+        raise InputError(
+            "The two-step fit needs repeated visits, and takes no weights, clusters, covariates or deaths within an "
+            "interval. Fit by maximum likelihood."
+        )
     if step is None:
         step = float(f"{np.median(cohort._gap[~cohort._last]):.2g}")
     start = starting_values(frame, Structure(step, measurement_error=False))
@@ -78,14 +87,14 @@ def fit_two_step(
             f"{counted(gaps, 'gap')} between visits and {used[2]:,} of {counted(deaths, 'death')}. The rest have "
             f"a missing value or do not fall within one {step:g}-year step. Maximum likelihood uses them all."
         )
-    terms = Likelihood(cohort, layout, frame.units, frame.age, step).exact(maximum.estimate)
+    terms = Likelihood(frame, step).exact(maximum.estimate)
     return Fit(
-        model=frame.model(maximum.estimate, root, step, converged=not failure),
+        model=frame.model(maximum.estimate, root, step, frame.origin(converged=not failure)),
         data=cohort,
         converged=not failure,
         message=verdict(failure, "Try fewer factors or causes of death, or raise `max_steps`.", maximum.steps),
         log_likelihood=float(terms.sum()),
-        parameters=len(Structure(step, measurement_error=False).free(layout)),
+        parameters=Structure(step, measurement_error=False).count(frame),
         people=cohort.people,
         deaths=deaths,
         notes=tuple(notes),
@@ -116,7 +125,8 @@ def _regress(vector: Floats, slopes: Integers, noise: Integers, x: Floats, y: Fl
 def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, used: Flags, dies: Flags) -> Problem:
     """The likelihood of surviving, or not, for up to a step from each visit in `used`."""
     cohort, layout = frame.cohort, frame.layout
-    death = (dies & (cohort._cause[cohort._person] == np.arange(len(layout.causes))[:, None]))[:, used]
+    ending = cohort._cause[cohort._person]
+    death = (dies & ((ending == np.arange(len(layout.causes))[:, None]) | (ending == UNKNOWN)))[:, used]
     for cause, own in zip(layout.causes, death, strict=True):
         if not own.any():
             raise InputError(
@@ -128,19 +138,20 @@ def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, use
     )
 
     def evaluate(vector: Floats) -> Evaluation:
-        (_, terms), gradient = _hazard_terms(layout.unpack(vector), *visits)
-        return Evaluation(np.bincount(cohort._person[used], terms), layout.pack_gradient(gradient))
+        (_, terms), gradient = _hazard_terms(layout.flat(vector), *visits)
+        return Evaluation(np.bincount(cohort._person[used], terms), layout.gradient(gradient.values))
 
-    blocks = hazard_blocks(layout)
+    blocks = Structure(step).blocks(frame)[-len(layout.causes) :]
     free = np.union1d(layout.index.theta, [block.entries for block in blocks])
     return Problem(evaluate, start, free, scale, blocks)
 
 
 @compiled()
-def _hazard_terms(p: Parameters, x: Array, s: Array, length: Array, death: Array) -> Array:
-    def total(p: Parameters) -> tuple[Array, Array]:
+def _hazard_terms(flat: Flat, x: Array, s: Array, length: Array, death: Array) -> Array:
+    def total(flat: Flat) -> tuple[Array, Array]:
+        p = flat.unpacked()
         rate = (death * hazards_at(p, s + length).mean(x, 0)).sum(0)
         terms = jnp.log(jnp.where(death.any(0), rate, 1)) - hazards_over(p, s, length).total().mean(x, 0)
         return terms.sum(), terms
 
-    return jax.value_and_grad(total, has_aux=True)(p)
+    return jax.value_and_grad(total, has_aux=True)(flat)

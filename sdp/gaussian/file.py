@@ -8,6 +8,7 @@ import pydantic
 from sdp.arrays import Flags, Floats
 from sdp.documents import Section
 from sdp.errors import InputError, warn
+from sdp.gaussian.covariates import Covariate, terms
 from sdp.gaussian.layout import KEYS, SYMMETRIC, Layout
 from sdp.model import Origin, Uncertainty
 
@@ -19,13 +20,21 @@ Name = Annotated[str, pydantic.Field(min_length=1)]
 STEPS = (0.01, 50.0)
 #: With its diagonal scaled to 1, a matrix typed to three digits can have an eigenvalue this negative.
 _ROUNDING = 5e-3
-_OPTIONAL = ("feedback_age_slope", "background_level", "background_theta")
+_OPTIONAL = (
+    "feedback_age_slope",
+    "background_level",
+    "background_theta",
+    "entry_effects",
+    "drift_effects",
+    "hazard_effects",
+)
 
 
 class _Entry(Section):
     mean: Vector
     age_slope: Vector | None = None
     covariance: Matrix
+    effects: Matrix | None = None
 
 
 class _Dynamics(Section):
@@ -35,6 +44,7 @@ class _Dynamics(Section):
     feedback: Matrix | None = None
     feedback_age_slope: Matrix | None = None
     diffusion: Matrix | None = None
+    effects: Matrix | None = None
 
 
 class _Background(Section):
@@ -48,12 +58,15 @@ class _Cause(Section):
     linear: Vector | None = None
     quadratic: Matrix | None = None
     background: _Background | None = None
+    effects: Vector | None = None
 
 
 class GaussianFile(Section):
     description: str = ""
     factors: Annotated[list[Name], pydantic.Field(min_length=1)]
     reference_age: Annotated[float, pydantic.Field(ge=0, le=130)]
+    transforms: dict[str, str] = {}
+    covariates: dict[Name, Covariate] = {}
     entry: _Entry
     dynamics: _Dynamics | None = None
     measurement_variance: list[pydantic.NonNegativeFloat] | None = None
@@ -81,7 +94,7 @@ def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
     for factor in file.factors:
         if file.factors.count(factor) > 1:
             raise InputError(f"'factors' names '{factor}' twice. Give each factor its own name.")
-    layout = Layout(file.factors, list(file.causes))
+    layout = Layout(file.factors, list(file.causes), list(terms(file.covariates)))
     vector, content = np.zeros(len(layout)), file.model_dump(exclude={"uncertainty"})
     for field, path, index in _places(layout):
         value: Any = content
@@ -117,9 +130,10 @@ def write_coefficients(layout: Layout, vector: Floats, estimated: Flags) -> dict
 
 
 def _array(value: Any, shape: tuple[int, ...], key: str, *, symmetric: bool) -> Floats:
-    if shape and (len(value) != shape[0] or (len(shape) == 2 and any(len(row) != shape[0] for row in value))):
-        wanted = f"{shape[0]} rows of {shape[0]} numbers" if len(shape) == 2 else f"{shape[0]} numbers"
-        raise InputError(f"'{key}' has the wrong size: it needs {wanted}, one for each of 'factors'.")
+    if shape and (len(value) != shape[0] or (len(shape) == 2 and any(len(row) != shape[1] for row in value))):
+        wanted = f"{shape[0]} rows of {shape[1]} numbers" if len(shape) == 2 else f"{shape[0]} numbers"
+        each = "term of the 'covariates'" if key.endswith("effects") else "of 'factors'"
+        raise InputError(f"'{key}' has the wrong size: it needs {wanted}, one for each {each}.")
     array = np.array(value, dtype=float)
     if not symmetric:
         return array

@@ -43,9 +43,9 @@ def apply(kernel: Kernel, mean: Array, covariance: Array) -> tuple[Array, Array,
     )
 
 
-def stepped(p: Parameters, s: Array, length: Array, moves: Array) -> Kernel:
-    """Discrete time: x is held from age s for `length` years, and then takes a step where `moves`."""
-    intercept, feedback = drift_at(p, s)
+def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array = 0) -> Kernel:
+    """Discrete time: x is held from age s for `length` years, and then `moves` by the step begun `since` before s."""
+    intercept, feedback = drift_at(p, s - since)
     return Kernel(
         hazards_over(p, s, length).total(),
         jnp.where(moves, intercept, 0),

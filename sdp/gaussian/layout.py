@@ -5,26 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdp.arrays import Floats
-from sdp.gaussian.parameters import Parameters
+from sdp.gaussian.parameters import Flat, Parameters
 
-#: Each field's place in the model file, and how many of its axes run over the factors.
+#: Each field's place in the model file, and its axes: n over the factors, k over the terms of covariates.
 #: `*` stands for the name of a cause.
 KEYS = {
-    "entry_mean": ("entry.mean", 1),
-    "entry_age_slope": ("entry.age_slope", 1),
-    "entry_covariance": ("entry.covariance", 2),
-    "intercept": ("dynamics.intercept", 1),
-    "age_slope": ("dynamics.age_slope", 1),
-    "feedback": ("dynamics.feedback", 2),
-    "feedback_age_slope": ("dynamics.feedback_age_slope", 2),
-    "diffusion": ("dynamics.diffusion", 2),
-    "measurement_variance": ("measurement_variance", 1),
-    "theta": ("causes.*.theta", 0),
-    "constant": ("causes.*.constant", 0),
-    "linear": ("causes.*.linear", 1),
-    "quadratic": ("causes.*.quadratic", 2),
-    "background_level": ("causes.*.background.level", 0),
-    "background_theta": ("causes.*.background.theta", 0),
+    "entry_mean": ("entry.mean", "n"),
+    "entry_age_slope": ("entry.age_slope", "n"),
+    "entry_covariance": ("entry.covariance", "nn"),
+    "intercept": ("dynamics.intercept", "n"),
+    "age_slope": ("dynamics.age_slope", "n"),
+    "feedback": ("dynamics.feedback", "nn"),
+    "feedback_age_slope": ("dynamics.feedback_age_slope", "nn"),
+    "diffusion": ("dynamics.diffusion", "nn"),
+    "measurement_variance": ("measurement_variance", "n"),
+    "theta": ("causes.*.theta", ""),
+    "constant": ("causes.*.constant", ""),
+    "linear": ("causes.*.linear", "n"),
+    "quadratic": ("causes.*.quadratic", "nn"),
+    "background_level": ("causes.*.background.level", ""),
+    "background_theta": ("causes.*.background.theta", ""),
+    "entry_effects": ("entry.effects", "nk"),
+    "drift_effects": ("dynamics.effects", "nk"),
+    "hazard_effects": ("causes.*.effects", "k"),
 }
 SYMMETRIC = ("entry_covariance", "diffusion", "quadratic")
 
@@ -32,22 +35,24 @@ SYMMETRIC = ("entry_covariance", "diffusion", "quadratic")
 class Layout:
     """`index` is a `Parameters` of positions in the vector. A symmetric matrix keeps one triangle."""
 
-    def __init__(self, factors: Sequence[str], causes: Sequence[str]) -> None:
-        self.factors, self.causes = tuple(factors), tuple(causes)
+    def __init__(self, factors: Sequence[str], causes: Sequence[str], terms: Sequence[str] = ()) -> None:
+        self.factors, self.causes, self.terms = tuple(factors), tuple(causes), tuple(terms)
         self.names: list[str] = []
         shared = {field: self._place(field) for field, (key, _) in KEYS.items() if "*" not in key}
         own = [{field: self._place(field, cause) for field in KEYS if field not in shared} for cause in causes]
         self.index = Parameters(**shared, **{field: np.stack([one[field] for one in own]) for field in own[0]})
+        self._positions = np.concatenate([index.ravel() for index in self.index])
 
     def _place(self, field: str, cause: str = "") -> np.ndarray:
         key, axes = KEYS[field]
-        index = np.zeros((len(self.factors),) * axes, dtype=np.int64)
+        labels = [self.factors if axis == "n" else self.terms for axis in axes]
+        index = np.zeros([len(own) for own in labels], dtype=np.int64)
         for at in np.ndindex(index.shape):
             if field in SYMMETRIC and at[0] > at[1]:
                 index[at] = index[at[::-1]]
             else:
                 index[at] = len(self.names)
-                subscript = f"[{','.join(self.factors[k] for k in at)}]" if at else ""
+                subscript = f"[{','.join(own[k] for own, k in zip(labels, at, strict=True))}]" if at else ""
                 self.names.append(key.replace("*", cause) + subscript)
         return index
 
@@ -66,10 +71,12 @@ class Layout:
             vectors[index] = values
         return vectors
 
-    def pack_gradient(self, gradient: Parameters) -> Floats:
-        """The gradient by the vector, from that by one lane of `Parameters`."""
-        positions = np.concatenate([index.ravel() for index in self.index])
-        return np.bincount(positions, np.concatenate([np.ravel(part) for part in gradient])).astype(float)
+    def flat(self, vector: Floats) -> Flat:
+        return Flat(vector[self._positions], tuple(index.shape for index in self.index))
+
+    def gradient(self, by_flat: Floats) -> Floats:
+        """The gradient by the vector, from that by the values of its `flat` form."""
+        return np.bincount(self._positions, by_flat)
 
     def hazard_matrix(self, cause: int) -> np.ndarray:
         """The positions of [[a, bᵀ], [b, B]]. With a doubled it is semidefinite: no hazard is negative."""

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,14 +13,16 @@ from sdp import intervals
 from sdp.arrays import Floats
 from sdp.cells import Cells
 from sdp.documents import validate
-from sdp.errors import listing, position, require_number
-from sdp.gaussian import risks, scenarios, simulation
+from sdp.errors import listing, position, require_number, warn
+from sdp.gaussian import risks, scenarios, simulation, transforms
+from sdp.gaussian.covariates import Covariates, coded, described, references
 from sdp.gaussian.file import GaussianFile, read_coefficients, write_coefficients
 from sdp.gaussian.layout import Layout
-from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at, in_units
+from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at, for_person, in_units
 from sdp.life_table import LAST_AGE
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
+from sdp.precision import float64
 from sdp.scenario import Scenario
 from sdp.study import Study
 
@@ -31,7 +34,7 @@ if TYPE_CHECKING:
 class GaussianModel(Mortality):
     """Risk factors that drift and diffuse with age, and causes of death quadratic in them.
 
-    Get one from `sdp.load_model` or from a fit. All numbers are in the data's units and in years.
+    Get one from `sdp.load_model` or from a fit. All results are in the data's units and in years.
     """
 
     kind: ClassVar[str] = "gaussian"
@@ -45,6 +48,13 @@ class GaussianModel(Mortality):
     description: str = ""
     _origin: Origin | None = None
     floors: Mapping[str, float] = field(default_factory=dict)  #: the least mean of a factor in life tables
+    transforms: Mapping[str, str] = field(default_factory=dict)  #: the scale on which a factor is Gaussian
+    _covariates: Covariates = field(default_factory=dict)
+
+    @property
+    def covariates(self) -> dict[str, Any]:
+        """Each fixed covariate's value for the reference person, whom the model describes unless `given` others."""
+        return references(self._covariates)
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -56,6 +66,18 @@ class GaussianModel(Mortality):
 
     def __repr__(self) -> str:
         return f"<GaussianModel of {listing(self.factors)}; causes {listing(self.causes)}>"
+
+    @float64
+    def given(self, covariates: Mapping[str, Any]) -> "GaussianModel":
+        """The model of someone with these `covariates`, such as {"sex": "f"}. The rest keep their reference values."""
+        values = references(self._covariates, covariates)
+        if not values:
+            return self
+        z = coded(self._covariates, np.array([list(values.values())], dtype=object))
+        p = for_person(self._layout.unpack(intervals.draws(self._vector, self._root)), z)
+        p = p._replace(**{name: part[:, :0] for name, part in p._asdict().items() if name.endswith("_effects")})
+        layout, description = Layout(self.factors, self.causes), f"{self.description} For {described(values)}.".strip()
+        return dataclasses.replace(self._drawn(layout.pack(p)), _layout=layout, _covariates={}, description=description)
 
     def simulate(
         self,
@@ -74,9 +96,11 @@ class GaussianModel(Mortality):
         and a share `missing` of the measurements is left empty. A seed always gives the same cohort.
         """
         self._warn_of_origin()
-        return simulation.simulate(
-            self, Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
-        )
+        study = Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
+        frame = simulation.simulate(self, study)
+        for factor in self.transforms:
+            frame[factor] = transforms.of(self.transforms, factor).inverse(frame[factor].to_numpy())
+        return frame.assign(**self.covariates)
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient: `parameter`, named as in the model file, and its `estimate`.
@@ -95,7 +119,7 @@ class GaussianModel(Mortality):
 
         For each `cause`: the `hazard_at_mean` a year and its `doubling_time` in years at fixed factors.
         For each `factor` too: the `hazard_ratio_per_sd` above the mean, and the `lowest_risk_value`
-        where there is one within the factor's range.
+        where there is one within the factor's range. For each term of a covariate: its `hazard_ratio`.
         """
         return risks.summary(self)
 
@@ -126,14 +150,31 @@ class GaussianModel(Mortality):
         age = require_number("The reference age", age, 0, LAST_AGE)
         lanes = self._layout.unpack(intervals.draws(self._vector, self._root))
         moved = self._layout.pack(at_reference(lanes, age - self.reference_age))
-        return dataclasses.replace(self, _vector=moved[:, 0], _root=intervals.deviations(moved), reference_age=age)
+        return dataclasses.replace(self._drawn(moved), reference_age=age)
+
+    def _drawn(self, lanes: Floats) -> "GaussianModel":
+        """The model whose estimates and draws are `lanes` (entries, lanes)."""
+        return dataclasses.replace(self, _vector=lanes[:, 0], _root=intervals.deviations(lanes))
+
+    @cached_property
+    def _modelled(self) -> "GaussianModel":
+        """The model of the transformed factors themselves."""
+        scales = {factor: transforms.of(self.transforms, factor) for factor in self.floors}
+        floors = {f: float(scales[f].forward(np.array(low))) for f, low in self.floors.items() if low > scales[f].bound}
+        return dataclasses.replace(self, transforms={}, floors=floors) if self.transforms else self
+
+    def _warn_of_origin(self, start_age: float | None = None) -> None:
+        super()._warn_of_origin(start_age)
+        if self._covariates and start_age is not None:
+            warn(f"These results are for someone with {described(self.covariates)}. Choose others with `given`.")
 
     def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:
         super()._check_scenario(scenario, ages)
         scenarios.check(self, scenario)
 
     def _follow(self, ages: Floats, given: Sequence[Scenario], /) -> list[Cells]:
-        return scenarios.follow(self, ages, given)
+        followed = scenarios.follow(self._modelled, ages, [scenarios.modelled(self, one, ages[0]) for one in given])
+        return [transforms.restored(self.transforms, cells) for cells in followed]
 
     def _units(self, age: float | None = None) -> Units:
         """Units in which the factors are of order one at `age`, by default the reference age."""
@@ -161,6 +202,10 @@ class GaussianModel(Mortality):
     def _body(self) -> dict[str, Any]:
         body: dict[str, Any] = {"description": self.description} if self.description else {}
         body |= {"factors": list(self.factors), "reference_age": self.reference_age}
+        if self.transforms:
+            body["transforms"] = dict(self.transforms)
+        if self._covariates:
+            body["covariates"] = {name: own.model_dump(exclude_none=True) for name, own in self._covariates.items()}
         body |= write_coefficients(self._layout, self._vector, self._root.any(axis=1))
         if self.step is not None:
             body["dynamics"]["step"] = self.step
@@ -174,5 +219,8 @@ class GaussianModel(Mortality):
         layout, vector = read_coefficients(file)
         root = Uncertainty.root_of(file.uncertainty, layout.names)
         step = file.dynamics.step if file.dynamics else None
-        model = cls(layout, vector, root, file.reference_age, step, file.description, file.fit)
+        scales = transforms.checked(file.transforms, file.factors)
+        model = cls(
+            layout, vector, root, file.reference_age, step, file.description, file.fit, {}, scales, file.covariates
+        )
         return model.with_floors(file.floors or {})

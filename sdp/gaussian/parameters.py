@@ -6,8 +6,12 @@ With s = age − reference_age,
     μ_c = exp(θ_c s) (a_c + b_cᵀx + ½ xᵀB_c x) + level_c exp(θ⁰_c s)
 """
 
+import functools
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,7 +20,7 @@ from sdp.lanes import dot, matvec, outer
 
 
 class Parameters(NamedTuple):
-    """Coefficients for n factors and c causes. Each array has a last axis of lanes, not shown here."""
+    """Coefficients for n factors, c causes and k terms of covariates. A last axis of lanes is not shown."""
 
     entry_mean: Array  #: (n,)
     entry_age_slope: Array  #: (n,)
@@ -33,6 +37,22 @@ class Parameters(NamedTuple):
     quadratic: Array  #: B, (c, n, n)
     background_level: Array  #: (c,)
     background_theta: Array  #: θ⁰, (c,)
+    entry_effects: Array  #: (n, k)
+    drift_effects: Array  #: (n, k)
+    hazard_effects: Array  #: (c, k): log hazard ratios
+
+
+@functools.partial(jax.tree_util.register_dataclass, data_fields=["values"], meta_fields=["shapes"])
+@dataclass(frozen=True)
+class Flat:
+    """`Parameters` on one lane as a single array, which is far quicker to pass to compiled code and back."""
+
+    values: Array
+    shapes: tuple[tuple[int, ...], ...]
+
+    def unpacked(self) -> Parameters:
+        parts = jnp.split(self.values, np.cumsum([math.prod(shape) for shape in self.shapes])[:-1])
+        return Parameters(*(part.reshape(*shape, 1) for part, shape in zip(parts, self.shapes, strict=True)))
 
 
 class Quadratic(NamedTuple):
@@ -50,6 +70,21 @@ class Quadratic(NamedTuple):
         """Its expectation for x ~ N(mean, covariance)."""
         second_moment = covariance + outer(mean, mean)
         return self.constant + (self.linear * mean).sum(-2) + (self.quadratic * second_moment).sum((-3, -2)) / 2
+
+
+def for_person(p: Parameters, terms: Array) -> Parameters:
+    """The coefficients of someone whose covariates have these `terms` (k, lanes)."""
+    if not len(terms):
+        return p
+    ratio = jnp.exp(matvec(p.hazard_effects, terms))
+    return p._replace(
+        entry_mean=p.entry_mean + matvec(p.entry_effects, terms),
+        intercept=p.intercept + matvec(p.drift_effects, terms),
+        constant=ratio * p.constant,
+        linear=ratio[:, None] * p.linear,
+        quadratic=ratio[:, None, None] * p.quadratic,
+        background_level=ratio * p.background_level,
+    )
 
 
 def entry_mean_at(p: Parameters, s: Array) -> Array:
@@ -115,6 +150,8 @@ def in_units(p: Parameters, units: Units, *, discrete: bool) -> Parameters:
         constant=p.constant + np.stack([dot(row, center) for row in p.linear + pull / 2]),
         linear=(p.linear + pull) * scale,
         quadratic=p.quadratic * square,
+        entry_effects=p.entry_effects / scale[:, None],
+        drift_effects=p.drift_effects / scale[:, None],
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sdp import intervals
 from sdp.arrays import Floats
 from sdp.errors import position
+from sdp.gaussian import transforms
 from sdp.gaussian.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -22,12 +23,10 @@ if TYPE_CHECKING:
 def curve(model: "GaussianModel", factor: str) -> pd.DataFrame:
     """See `GaussianModel.risk_curve`."""
     j = position(factor, model.factors, "factor")
-    units = model._units()
     low, high = _range(model, j)
-    p, z = model._lanes(units), np.linspace(low, high, 101)
+    p, z = model._lanes(model._units()), np.linspace(low, high, 101)
     tables = [
-        {"cause": cause, "value": units.center[j] + units.scale[j] * z}
-        | intervals.columns("hazard", _hazard(p, c, j, z), "log")
+        {"cause": cause, "value": _value(model, j, z)} | intervals.columns("hazard", _hazard(p, c, j, z), "log")
         for c, cause in enumerate(model.causes)
     ]
     return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
@@ -68,6 +67,8 @@ def summary(model: "GaussianModel") -> pd.DataFrame:
                 rows.append((cause, "hazard_ratio_per_sd", factor, ratio[0], *intervals.bounds(ratio, "log"), ""))
             if lowest := _lowest(model, p, c, j):
                 rows.append((cause, "lowest_risk_value", factor, *lowest))
+        for term, ratio in zip(model._layout.terms, np.exp(p.hazard_effects[c]), strict=True):
+            rows.append((cause, "hazard_ratio", term, ratio[0], *intervals.bounds(ratio, "log"), ""))
     table = pd.DataFrame(rows, columns=["cause", "quantity", "factor", "estimate", "lower", "upper", "note"])
     table = table.astype({"lower": float, "upper": float})
     return table if model._root.size else table.drop(columns=["lower", "upper"])
@@ -83,7 +84,17 @@ def _range(model: "GaussianModel", j: int) -> Floats:
     """Factor j's range in the data or, for a typed model, 3 standard deviations each side of its mean."""
     units = model._units()
     seen = model._origin.factor_ranges.get(model.factors[j]) if model._origin else None
-    return (np.array(seen) - units.center[j]) / units.scale[j] if seen else np.array([-3.0, 3.0])
+    if not seen:
+        return np.array([-3.0, 3.0])
+    return (transforms.of(model.transforms, model.factors[j]).forward(np.array(seen)) - units.center[j]) / units.scale[
+        j
+    ]
+
+
+def _value(model: "GaussianModel", j: int, z: Floats) -> Floats:
+    """Factor j in the user's units."""
+    units = model._units()
+    return transforms.of(model.transforms, model.factors[j]).inverse(units.center[j] + units.scale[j] * z)
 
 
 def _lowest(model: "GaussianModel", p: Parameters, c: int, j: int) -> tuple[float, float, float, str] | None:
@@ -100,6 +111,5 @@ def _lowest(model: "GaussianModel", p: Parameters, c: int, j: int) -> tuple[floa
     lower, upper = intervals.bounds(slope + curvature * z[:, None])
     level = z[((lower <= 0) & (upper >= 0)) | (z == best)]
     note = "the interval runs to the end of the range" if level.min() == low or level.max() == high else ""
-    units = model._units()
-    value, least, most = units.center[j] + units.scale[j] * np.array([best, level.min(), level.max()])
+    value, least, most = _value(model, j, np.array([best, level.min(), level.max()]))
     return value, least, most, note

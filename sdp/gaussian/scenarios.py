@@ -9,14 +9,14 @@ import numpy as np
 
 from sdp.arrays import Floats
 from sdp.cells import Cells, Traits
-from sdp.errors import InputError
-from sdp.gaussian import screening
+from sdp.errors import InputError, context
+from sdp.gaussian import screening, transforms
 from sdp.gaussian.controls import controls_of
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.moments import Controls, Passage
 from sdp.gaussian.parameters import Parameters
 from sdp.gaussian.tables import LANES, Course
-from sdp.scenario import Scenario
+from sdp.scenario import NOTHING, Scenario
 
 if TYPE_CHECKING:
     from sdp.gaussian.model import GaussianModel
@@ -32,6 +32,36 @@ def check(model: "GaussianModel", scenario: Scenario) -> None:
     for factor, value in scenario.set.items():
         if value < model.floors.get(factor, -np.inf):
             raise InputError(f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor.")
+
+
+def modelled(model: "GaussianModel", scenario: Scenario, first_age: float) -> Scenario:
+    """The scenario on the scale of the transformed factors. A shift moves the user's mean as asked, at its start."""
+    scales = model.transforms
+    if not scales:
+        return scenario
+    with context(f"Scenario '{scenario.name}'"):
+        keys = {
+            key: {
+                factor: transforms.modelled(scales, factor, value) for factor, value in getattr(scenario, key).items()
+            }
+            for key in ("set", "above", "below")
+        }
+        shift, percent = dict(scenario.shift), dict(scenario.shift_percent)
+        for factor in [factor for factor in scales if factor in shift | percent]:
+            amount, ratio = shift.pop(factor, 0), 1 + percent.pop(factor, 0) / 100
+            if scenario._screened:
+                if amount or scales[factor] != "log":
+                    raise InputError(f"past a threshold, '{factor}' takes only 'set' or, as a log, 'shift_percent'.")
+                shift[factor] = transforms.modelled(scales, factor, ratio)
+                continue
+            ages, j = np.unique([first_age, scenario.start_age or first_age]), model.factors.index(factor)
+            before = follow(model._modelled, ages, [NOTHING])[0].factors
+            mean, variance = before.means[-1, j], before.covariances[-1, j, j]
+            target = ratio * float(transforms.of(scales, factor).means(mean, variance)[0]) + amount
+            shift[factor] = transforms.shift_to(scales[factor], mean, variance, target)
+            if not np.isfinite(shift[factor]):
+                raise InputError(f"the mean of '{factor}' cannot fall to {target:g} on its scale. Shift it less.")
+    return scenario._changed(**keys, shift=shift, shift_percent=percent)
 
 
 def follow(model: "GaussianModel", ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:
@@ -84,7 +114,15 @@ def _isolating(model: "GaussianModel", targets: Sequence[str]) -> "GaussianModel
 
     def change(p: Parameters) -> Parameters:
         real = (np.arange(len(source)) < size)[:, None]
-        vectors = ("entry_mean", "entry_age_slope", "intercept", "age_slope", "measurement_variance")
+        vectors = (
+            "entry_mean",
+            "entry_age_slope",
+            "intercept",
+            "age_slope",
+            "measurement_variance",
+            "entry_effects",
+            "drift_effects",
+        )
         return p._replace(
             **{name: getattr(p, name)[source] for name in vectors},
             **{name: getattr(p, name)[source][:, source] for name in ("entry_covariance", "diffusion")},
@@ -95,7 +133,7 @@ def _isolating(model: "GaussianModel", targets: Sequence[str]) -> "GaussianModel
 
     twins = {f"{factor}\0untreated": factor for factor in targets}
     floors = {twin: model.floors[factor] for twin, factor in twins.items() if factor in model.floors}
-    wider = model._mapped(change, Layout([*model.factors, *twins], model.causes))
+    wider = model._mapped(change, Layout([*model.factors, *twins], model.causes, model._layout.terms))
     return dataclasses.replace(wider, floors={**model.floors, **floors})
 
 

@@ -19,6 +19,7 @@ from sdp.arrays import Floats, round_up
 from sdp.cells import Cells
 from sdp.compilation import compiled
 from sdp.errors import InputError
+from sdp.gaussian import transforms
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.moments import Controls, propagate
 from sdp.gaussian.tables import LANES, Course
@@ -40,7 +41,8 @@ def sensitivity(
 
     Each has a row for its `mean` and one for its `spread`. `derivative` is for one unit of the mean or of the
     standard deviation, and `per_sd` for as many units as that standard deviation; the rows are ranked by it.
-    The change is made once, at `start_age`, unless it is `sustained` for good as in a scenario.
+    The change is made once, at `start_age`, unless it is `sustained` for good as in a scenario. The spread of a
+    transformed factor changes in proportion on its own scale.
     """
     if not isinstance(model, GaussianModel):
         raise InputError("Only a Gaussian model has factors to differentiate by. Give one of kind 'gaussian'.")
@@ -66,11 +68,14 @@ def sensitivity(
 @float64
 def _moved(model: GaussianModel, j: int, quantity: str, spread: float, sustained: bool, ages: Floats) -> Cells:
     """The cells, with `_STEP` times their derivative as the imaginary part."""
-    course = Course.of(model, ages)
+    course = Course.of(model._modelled, ages)
+    # A unit of the user's mean is this far on a transformed scale.
+    variance = model._vector[model._layout.index.entry_covariance[j, j]]
+    unit = 1 / transforms.of(model.transforms, model.factors[j]).means(course.units.center[j], variance)[1]
     controls = course.untouched()
     direction = Controls(*(np.zeros(part.shape) for part in controls))
     if quantity == "mean":
-        controls.sustain[:, j], direction.push[0, j] = sustained, 1 / course.units.scale[j]
+        controls.sustain[:, j], direction.push[0, j] = sustained, unit / course.units.scale[j]
     else:
         direction.narrow[0, j], direction.spread[:, j] = 1 / spread, sustained / spread
     lanes = model._root.shape[1] + 1
@@ -84,7 +89,7 @@ def _moved(model: GaussianModel, j: int, quantity: str, spread: float, sustained
             p, (moments, block), (change, push), schedule, model.step or 0.0, model.step is not None
         )
         passages.append(jax.tree.map(lambda a, b: np.asarray(a) + 1j * _STEP * np.asarray(b), passage, slope))
-    return course.cells(course.joined(passages, lanes))
+    return transforms.restored(model.transforms, course.cells(course.joined(passages, lanes)))
 
 
 @compiled("discrete")

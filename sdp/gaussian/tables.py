@@ -10,7 +10,7 @@ from sdp.arrays import Flags, Floats, pad, round_up
 from sdp.cells import Cells, Traits, joined_ages, weighted
 from sdp.errors import InputError
 from sdp.gaussian.moments import Controls, Moments, Passage, Schedule, propagate
-from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at
+from sdp.gaussian.parameters import Parameters, Units, entry_mean_at
 from sdp.lanes import outer
 from sdp.precision import float64
 
@@ -111,27 +111,6 @@ class Course(NamedTuple):
         untreated = np.zeros_like(hazard, shape=(len(hazard), 2, hazard.shape[1]))
         cells = Cells(self.edges, hazard, passage.years, deaths, self.model.causes, factors, untreated)
         return cells.merged(np.searchsorted(self.edges, self.ages))
-
-
-def entrants(model: "GaussianModel", entry_ages: Floats, years: float) -> tuple[Floats, Floats, Floats]:
-    """Cohorts that enter at each of `entry_ages` (the last axis), followed for `years`.
-
-    It gives the times since entry, and at those the cumulative hazard and the factors' means. Floors
-    are left out, as they are in the likelihood.
-    """
-    course = Course.of(model, model.reference_age + np.arange(np.ceil(years) + 1), tail=0)
-    controls = course.untouched()
-    controls = controls._replace(floor=np.full_like(controls.floor, -np.inf))
-    width = round_up(model._root.shape[1] + 1, LANES)
-    one = model._lanes(course.units, draws=False)
-    passages = []
-    for first in range(0, len(entry_ages), width):
-        shifts = entry_ages[first : first + width] - model.reference_age
-        p = at_reference(Parameters(*(np.repeat(part, len(shifts), -1) for part in one)), shifts)
-        passages.append(course.follow(p, controls, width=width, closed=True))
-    passage = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *passages)
-    means = course.units.center[:, None] + course.units.scale[:, None] * passage.mean
-    return course.edges - model.reference_age, np.cumsum(passage.hazard, axis=0) - passage.hazard, means
 
 
 def _require_sound(edges: Floats, years: Floats, deaths: Floats) -> None:

@@ -1,0 +1,78 @@
+"""What a cohort cannot identify, and the simpler model that it can."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.gaussian.frame import Frame
+from estimation.gaussian.structure import Structure
+from sdp.errors import counted, listing, names_of
+
+_FEWEST_DEATHS = 10
+#: Fewer deaths than this for each parameter of a hazard get a note.
+_DEATHS_A_PARAMETER = 5
+
+
+class Simpler(NamedTuple):
+    structure: Structure
+    reason: str
+    change: str  #: what the simpler model does, to follow "the model"
+
+
+def foreseen(frame: Frame, structure: Structure) -> Simpler | None:
+    """The next thing that the data plainly cannot show, if there is one."""
+    cohort, layout = frame.cohort, frame.layout
+    once = tuple(factor for j, factor in enumerate(layout.factors) if not len(cohort._pairs([j])[0]))
+    if once != structure.held:
+        reason = f"Nobody has {listing(once)} measured twice, so their dynamics and measurement_variance are unknown"
+        return Simpler(replace(structure, held=once), reason, "holds them for life at their value on entry")
+    if np.ptp(cohort._entry_age) < 1e-3 and not structure.one_entry_age:
+        reason = "Everyone enters at one age, so entry.age_slope is unknown"
+        return Simpler(replace(structure, one_entry_age=True), reason, "sets it to 0: start life tables at that age")
+    for c, cause in enumerate(layout.causes):
+        deaths, omitted = cohort.deaths[cause], names_of(structure.omit.get(cause, ()))
+        if deaths < _FEWEST_DEATHS and cause not in structure.rare:
+            omit = {**structure.omit, cause: [*layout.factors, *frame.covariates]}
+            reason = f"'{cause}' has {counted(deaths, 'death')}, too few for causes.{cause}.linear and .quadratic"
+            change = "gives it no factors and the commonest cause's theta. `min_deaths` would pool it"
+            return Simpler(replace(structure, omit=omit, rare=(*structure.rare, cause)), reason, change)
+        fixed = cohort._design.fixed[cohort._first][cohort._cause == c]
+        for (name, own), values in zip(frame.covariates.items(), fixed.T, strict=True):
+            if name not in omitted and len(set(values)) < len(own.levels or ()):
+                reason = f"A level of '{name}' has no deaths from '{cause}', so causes.{cause}.effects is unknown"
+                omit = {**structure.omit, cause: [*omitted, name]}
+                return Simpler(replace(structure, omit=omit), reason, f"leaves '{name}' out of that cause")
+    return None
+
+
+def after_failure(structure: Structure, failure: str) -> Simpler | None:
+    """The simpler model to try next: first one without what the `failure` names."""
+    choices = [
+        (("background",), replace(structure, background=structure.theta == "zero"), "has no background hazard"),
+        (("feedback_age",), replace(structure, feedback_age_slope=False), "has feedback that does not change with age"),
+        (
+            ("measurement", "diffusion", "entry.cov"),
+            replace(structure, measurement_error=False),
+            "has no measurement error",
+        ),
+        (("feedback",), replace(structure, feedback="diagonal"), "has diagonal feedback"),
+        (("causes.",), replace(structure, hazard_rank=1), "has hazards of rank 1"),
+    ]
+    left = sorted((c for c in choices if c[1] != structure), key=lambda c: not any(word in failure for word in c[0]))
+    return Simpler(left[0][1], f"A fuller model did not converge: {failure}", left[0][2]) if left else None
+
+
+def thin_causes(frame: Frame, structure: Structure) -> list[str]:
+    """A note of the causes with few deaths beside their parameters."""
+    thin = []
+    for cause, block in zip(frame.layout.causes, structure.blocks(frame)[-len(frame.layout.causes) :], strict=True):
+        size = len(block.entries)
+        rank = block.rank or size
+        if size > 1 and frame.cohort.deaths[cause] < _DEATHS_A_PARAMETER * (rank * size - rank * (rank - 1) // 2 + 1):
+            thin.append(cause)
+    note = (
+        f"There are under {_DEATHS_A_PARAMETER} deaths a parameter for {listing(thin)}, so those hazards are rough. "
+        "Try `hazard_rank` 1, `ridge`, `omit` or pooling by `min_deaths`."
+    )
+    return [note] * bool(thin and not structure.ridge)

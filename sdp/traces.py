@@ -1,0 +1,53 @@
+"""Traced functions, kept on disk. JAX's own cache saves compiling, but not the tracing that comes before it."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+
+#: The command sets this to a folder that only the user can write to. Without it nothing is kept.
+VARIABLE = "SDP_TRACES_DIR"
+
+
+def folder() -> str | None:
+    return os.environ.get(VARIABLE) if jax.device_count() == 1 else None
+
+
+def kept(name: str, function: Callable[..., Any], leaves: list[Any]) -> tuple[Callable[..., Any], Any]:
+    """`function` of arrays like `leaves`, from the folder if it is there: its flat form, and its result's structure.
+
+    `name` must tell it from every other function in this version of the source.
+    """
+    shapes = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in map(jax.typeof, leaves)]
+    key = name, shapes, _source(), jax.__version__, jax.default_backend(), jax.enable_x64.value
+    path = Path(os.environ[VARIABLE], f"traced-{hashlib.sha256(repr(key).encode()).hexdigest()}")
+    # Whatever is wrong with a kept file, the remedy is to make it again.
+    with contextlib.suppress(Exception):
+        program, structure = pickle.loads(path.read_bytes())
+        return jax.export.deserialize(program).call, structure
+    structures = []
+
+    def flat(*leaves: Any) -> list[Any]:
+        results, structure = jax.tree.flatten(function(*leaves))
+        structures.append(structure)
+        return results
+
+    exported, draft = jax.export.export(jax.jit(flat))(*shapes), path.with_suffix(f".{os.getpid()}-{id(structures)}")
+    with contextlib.suppress(OSError):
+        draft.write_bytes(pickle.dumps((exported.serialize(), structures[0])))
+        draft.replace(path)
+    return exported.call, structures[0]
+
+
+@functools.cache
+def _source() -> str:
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted([*root.glob("sdp/**/*.py"), *root.glob("estimation/**/*.py")]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
