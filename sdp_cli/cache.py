@@ -24,5 +24,5 @@ def use_compilation_cache() -> None:
     if hasattr(os, "geteuid") and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
         warn(f"Others can write to {folder}, so compiled code is not kept there. Remove it, or set SDP_CACHE_DIR.")
         return
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["SDP_TRACES_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

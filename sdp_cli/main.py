@@ -3,38 +3,59 @@
 import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sdp.errors import InputError
-from sdp_cli import console
+from sdp_cli import console, studies
 from sdp_cli.cache import use_compilation_cache
 from sdp_cli.commands import cohort, demo, fuzzy, models, rates, scenarios
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+_COMMANDS: dict[str, Callable[..., None]] = {}
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_PLAIN)
 fit = typer.Typer(help="Fit a model to data.", **_PLAIN)
 
-app.command()(demo.demo)
-app.command()(cohort.check)
+
+def run_study(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML file, such as run/study.toml.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write here, whatever the file says.")] = None,
+) -> None:
+    """Run the command that a study file holds."""
+    app(studies.arguments(study, {name: one for name, one in _COMMANDS.items() if name != "run"}, out), prog_name="sdp")
+
+
+def _add(name: str, command: Callable[..., None], *, recorded: bool = False) -> None:
+    _COMMANDS[name] = command
+    (fit if name.startswith("fit ") else app).command(name.split()[-1])(
+        studies.recording(name, command) if recorded else command
+    )
+
+
 app.add_typer(fit, name="fit")
-fit.command()(cohort.gaussian)
-fit.command()(fuzzy.gom)
-fit.command()(fuzzy.fuzzy)
-fit.command("frailty")(rates.fit_frailty)
-fit.command()(rates.relative_risks)
-app.command()(cohort.score)
-app.command()(fuzzy.grades)
-app.command()(models.simulate)
-app.command()(models.life_table)
-app.command()(scenarios.compare)
-app.command()(scenarios.value)
-app.command()(scenarios.sensitivity)
-app.command()(rates.calibrate)
-app.command()(rates.frailty)
+_add("demo", demo.demo)
+_add("check", cohort.check)
+_add("fit gaussian", cohort.gaussian, recorded=True)
+_add("fit gom", fuzzy.gom, recorded=True)
+_add("fit fuzzy", fuzzy.fuzzy, recorded=True)
+_add("fit frailty", rates.fit_frailty, recorded=True)
+_add("fit relative-risks", rates.relative_risks, recorded=True)
+_add("run", run_study)
+_add("compare-fits", cohort.compare_fits)
+_add("score", cohort.score)
+_add("predict", cohort.predict, recorded=True)
+_add("grades", fuzzy.grades)
+_add("simulate", models.simulate)
+_add("life-table", models.life_table)
+_add("compare", scenarios.compare, recorded=True)
+_add("value", scenarios.value)
+_add("sensitivity", scenarios.sensitivity)
+_add("calibrate", rates.calibrate, recorded=True)
+_add("frailty", rates.frailty, recorded=True)
 
 
 def _show_version(wanted: bool) -> None:

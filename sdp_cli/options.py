@@ -21,11 +21,12 @@ Where = Annotated[
     str | None,
     typer.Option(metavar="CONDITIONS", help="Keep the rows of a table that meet these, as in sex=Male,age>=30."),
 ]
-Missing = Annotated[str | None, typer.Option(metavar="A,B", help="More marks for a missing value, such as -9.")]
-Weight = Annotated[str | None, typer.Option(metavar="COLUMN", help="Survey weights.")]
 FirstAge = Annotated[float | None, typer.Option(help="The life table's first age. [default: near the youngest]")]
 Eliminate = Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate these causes of death.")]
 Reduce = Annotated[str | None, typer.Option(metavar="A=0.25", help="Reduce these causes of death by a share.")]
+Given = Annotated[
+    str | None, typer.Option(metavar="sex=f,bmi=30", help="For someone with these covariates. [default: the reference]")
+]
 Floors = Annotated[
     str | None,
     typer.Option(metavar="A=0,B=0", help="Keep the mean of these factors from falling below a value in life tables."),
@@ -50,7 +51,14 @@ def pairs(text: str | None, option: str) -> dict[str, str]:
     found = [part.rpartition("=") for part in names(text)]
     if not all(name and value for name, _, value in found):
         raise InputError(f"{option} is '{text}': give NAME=VALUE, with commas between several.")
+    if len({name.strip() for name, _, _ in found}) < len(found):
+        raise InputError(f"{option} is '{text}', which has a name twice. Give each once.")
     return {name.strip(): value.strip() for name, _, value in found}
+
+
+def groups(text: str | None, option: str) -> dict[str, list[str]]:
+    """The names and their members in 'a=x|y,b=z'."""
+    return {name: [part.strip() for part in parts.split("|")] for name, parts in pairs(text, option).items()}
 
 
 def amounts(text: str | None, option: str) -> dict[str, float]:
@@ -61,14 +69,14 @@ def amounts(text: str | None, option: str) -> dict[str, float]:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass, whose fields then appear as its options."""
     own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+    classes: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
     flat: list[inspect.Parameter] = []
     for name, parameter in own.items():
-        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        flat += inspect.signature(classes[name]).parameters.values() if name in classes else [parameter]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        for name, group in groups.items():
+        for name, group in classes.items():
             given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
         command(**given)
 

@@ -9,7 +9,8 @@ import typer
 import estimation
 import sdp
 from sdp.errors import InputError
-from sdp_cli.options import Floors, Where, amounts, pairs
+from sdp_cli.options import Floors, Given, Where, amounts, pairs
+from sdp_cli.reading import Format
 
 if TYPE_CHECKING:
     from sdp.mortality import Mortality
@@ -29,7 +30,7 @@ def load_kind(path: Path, *kinds: str) -> Any:
 
 
 @dataclass(frozen=True)
-class RateReading:
+class RateReading(Format):
     """How a file maps onto a table of rates."""
 
     columns: Annotated[
@@ -49,7 +50,9 @@ class RateReading:
         if path.suffix.lower() == ".json":
             return load_kind(path, "rates")
         columns = pairs(self.columns, "--columns")
-        return estimation.read_rates(path, columns=columns, where=where or self.where, per=self.per, within=self.within)
+        return estimation.read_rates(
+            self.file(path), columns=columns, where=where or self.where, per=self.per, within=self.within
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Source(RateReading):
     """How to get a model with a life table from a file of either sort."""
 
     floors: Floors = None
+    given: Given = None
     frailty: Annotated[
         str | None,
         typer.Option(
@@ -86,6 +90,10 @@ class Source(RateReading):
                 model = model.with_frailty(load_kind(Path(self.frailty), "frailty"))
             else:
                 model = model.with_frailty(sdp.Frailty.with_variance(variance))
+        if self.given is not None:
+            if not hasattr(model, "given"):
+                raise InputError(f"--given is for a model with covariates, and {path} has none. Remove it.")
+            model = model.given(pairs(self.given, "--given"))
         if self.start_state is not None:
             if not hasattr(model, "starting_in"):
                 raise InputError(f"--start-state is for a model with classes, and {path} has none. Remove it.")

@@ -13,21 +13,19 @@ from sdp.errors import InputError
 from sdp.files import require_folder
 from sdp_cli import console
 from sdp_cli.groups import by_group
+from sdp_cli.machines import Device
 from sdp_cli.options import (
     FirstAge,
     Folder,
     MaxSteps,
-    Missing,
     ModelFile,
     Seed,
     TableFile,
-    Weight,
-    Where,
     grouped,
     names,
     numbers,
 )
-from sdp_cli.reading import Reading
+from sdp_cli.reading import Reading, Rows
 from sdp_cli.sources import load_kind
 
 Records = Annotated[Path, typer.Argument(metavar="DATA", help="A table with one row a record.")]
@@ -53,7 +51,7 @@ class Grading:
     ] = None
     starts: Annotated[int | None, typer.Option(help="Seeded starts. [default: 64 if joint, 6 if marginal]")] = None
 
-    def fit(self, data: Path, reading: Reading, **search: Any) -> "estimation.Fit":
+    def fit(self, data: Path, reading: Rows, **search: Any) -> "estimation.Fit":
         if not (self.items and self.classes):
             raise InputError("Grade of Membership needs both --items and --classes.")
         holdout: float | str | None = self.holdout
@@ -64,9 +62,8 @@ class Grading:
         return estimation.fit_gom(survey, classes, method=self.method, holdout=holdout, starts=self.starts, **search)
 
 
-def read_survey(data: Path, items: Sequence[str], crisp: str | None, reading: Reading) -> "estimation.Survey":
-    missing = names(reading.missing)
-    return estimation.read_survey(data, items, weight=reading.weight, crisp=crisp, missing=missing, where=reading.where)
+def read_survey(data: Path, items: Sequence[str], crisp: str | None, reading: Rows) -> "estimation.Survey":
+    return estimation.read_survey(reading.file(data), items, crisp=crisp, **reading.options())
 
 
 @grouped
@@ -74,27 +71,25 @@ def gom(
     data: Records,
     out: Folder,
     grading: Grading,
-    weight: Weight = None,
-    missing: Missing = None,
-    where: Where = None,
+    reading: Rows,
+    device: Device,
     seed: Seed = 0,
     max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit Grade of Membership: profiles of classes, and each record's scores in them."""
     require_folder(out)
-    reading = Reading(weight=weight, missing=missing, where=where)
+    device.choose()
     with console.progress() as progress:
         fit = grading.fit(data, reading, seed=seed, max_steps=max_steps, progress=progress)
         summary = sdp_cli.write_report(fit, out)
     console.finish(out, summary, converged=fit.converged)
 
 
-def grades(
-    model: ModelFile, data: Records, missing: Missing = None, where: Where = None, out: TableFile = None
-) -> None:
+@grouped
+def grades(model: ModelFile, data: Records, reading: Rows, out: TableFile = None) -> None:
     """Give the scores of new records by a fitted Grade of Membership model."""
     loaded = load_kind(model, "gom")
-    survey = read_survey(data, loaded.items, loaded.crisp, Reading(missing=missing, where=where))
+    survey = read_survey(data, loaded.items, loaded.crisp, reading)
     console.show(survey.beside(estimation.grades(loaded, survey)), out)
 
 
@@ -104,6 +99,7 @@ def fuzzy(
     out: Folder,
     grading: Grading,
     reading: Reading,
+    device: Device,
     scores: Annotated[str | None, typer.Option(metavar="G1,G2", help="The columns of scores, which sum to 1.")] = None,
     state: Annotated[str | None, typer.Option(metavar="COLUMN", help="One crisp state a row, in their place.")] = None,
     active: Annotated[
@@ -130,11 +126,14 @@ def fuzzy(
     if sum(map(bool, (scores, state, grading != Grading()))) != 1:
         raise InputError("Give one of --scores, --state, or --items with --classes.")
     require_folder(out)
+    device.choose()
     with console.progress() as progress:
         search: dict[str, Any] = {"seed": seed, "max_steps": max_steps, "progress": progress}
         profiles = None if scores or state else grading.fit(data, reading, **search)
         given = estimation.grades(profiles.model, profiles.data) if profiles else names(scores)
-        panel = estimation.read_panel(data, given, state=state, conditions=names(conditions), **reading.options())
+        panel = estimation.read_panel(
+            reading.file(data), given, state=state, conditions=names(conditions), **reading.options()
+        )
         shape: dict[str, Any] = {"age_degree": age_degree, "hazard_rank": hazard_rank, "closure": closure}
         fits, converged = by_group(
             panel,

@@ -10,7 +10,7 @@ import sdp
 import sdp_cli
 from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Folder, ModelFile, StartAge, grouped, names, numbers, pairs
+from sdp_cli.options import Folder, ModelFile, StartAge, grouped, groups, names, numbers
 from sdp_cli.sources import RateReading, RatesFile, load_kind
 
 Distribution = Annotated[Literal["gamma", "exponential", "discrete"], typer.Option(help="The frailty's distribution.")]
@@ -18,10 +18,6 @@ LastAge = Annotated[float | None, typer.Option(help="Match the rates up to this 
 Causes = Annotated[
     str | None, typer.Option(metavar="cvd=I00-I99|G45", help="The causes in RATES that make up each of the model's.")
 ]
-
-
-def _groups(text: str | None) -> dict[str, list[str]]:
-    return {cause: [part.strip() for part in parts.split("|")] for cause, parts in pairs(text, "--causes").items()}
 
 
 @grouped
@@ -94,7 +90,7 @@ def calibrate(
     """Carry a Gaussian model to another population, by each cause's level and Gompertz slope."""
     require_folder(out)
     loaded, table = load_kind(model, "gaussian"), reading.rates(rates)
-    fit = estimation.calibrate(loaded, table, start_age, to_age=to_age, causes=_groups(causes))
+    fit = estimation.calibrate(loaded, table, start_age, to_age=to_age, causes=groups(causes, "--causes"))
     console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)
 
 
@@ -112,6 +108,11 @@ def relative_risks(
     """Build a Gaussian model without a cohort, from published U-shaped relative risks and national rates."""
     require_folder(out)
     fit = estimation.fit_relative_risks(
-        curves, reading.rates(rates), start_age, relative_to=relative_to, to_age=to_age, causes=_groups(causes)
+        reading.file(curves),
+        reading.rates(rates),
+        start_age,
+        relative_to=relative_to,
+        to_age=to_age,
+        causes=groups(causes, "--causes"),
     )
     console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)

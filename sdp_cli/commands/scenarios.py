@@ -12,7 +12,19 @@ import sdp_cli
 from sdp.errors import InputError, position
 from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Eliminate, Folder, ModelFile, Reduce, StartAge, TableFile, amounts, grouped, names
+from sdp_cli.options import (
+    Eliminate,
+    Folder,
+    Given,
+    ModelFile,
+    Reduce,
+    StartAge,
+    TableFile,
+    amounts,
+    grouped,
+    names,
+    pairs,
+)
 from sdp_cli.sources import ModelOrTable, Source, load_kind
 
 if TYPE_CHECKING:
@@ -123,6 +135,7 @@ def sensitivity(
     from_age: FromAge = None,
     to_age: ToAge = None,
     cash_flows: CashFlows = None,
+    given: Given = None,
     out: TableFile = None,
 ) -> None:
     """Rank each factor's mean and spread by its effect on life expectancy or on a value."""
@@ -133,6 +146,7 @@ def sensitivity(
         () if of == "ex" else (_named(of, file, from_age, to_age), discounting.chosen(file.interest if file else None))
     )
     loaded = loaded.with_floors(file.floors if file else {})
+    loaded = loaded.given(pairs(given, "--given")) if given else loaded
     console.show(sdp.sensitivity(loaded, start_age, *worth, sustained=change == "sustained"), out)
 
 

@@ -1,10 +1,14 @@
 """The report on a fit of the Gaussian model."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 import estimation
 from estimation import Cohort, Fit
 from sdp import GaussianModel, LifeTable
+from sdp.gaussian.covariates import described
 from sdp_cli.formats import interval
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
@@ -14,7 +18,10 @@ _QUANTITIES = {
     "doubling_time": "Years for that to double",
     "hazard_ratio_per_sd": "Hazard ratio, 1 SD above the mean",
     "lowest_risk_value": "Value with the lowest risk",
+    "hazard_ratio": "Hazard ratio, for a level or a unit",
 }
+#: A larger cohort is set beside the model by a sample of this many people.
+_SAMPLE = 20_000
 
 
 def first_age(cohort: Cohort) -> float:
@@ -25,8 +32,14 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
     """Fill `report`, and give the life table that it shows."""
     cohort: Cohort = fit.data
     parts.open_fit(report, fit)
-    table = parts.life_table_of(report, fit.model, start_age)
+    table = parts.life_table_of(report, fit.model.given({}), start_age)
+    if cohort.people != fit.people:
+        report.notes.append(
+            f"The data and the checks on this page are for one process's share: {cohort.people:,} people."
+        )
     _results(report, fit, table)
+    if table is not None and fit.model.covariates:
+        _by_covariate(report, fit.model, start_age)
     report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
     report.table(cohort.summary())
     if table is not None:
@@ -52,13 +65,47 @@ def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -
         facts = {f"Life expectancy at {row['age']:g}, years": parts.estimate_of(row, "ex") for row in rows}
         report.facts(facts)
         if fit.converged:
-            report.summary += f" Life expectancy at {rows[0]['age']:g} is {parts.estimate_of(rows[0], 'ex')} years."
-            report.text("Brackets and bands are 95 % intervals for the error of estimation.")
+            report.summary += f" Life expectancy at {rows[0]['age']:g} is {parts.estimate_of(rows[0], 'ex')} years"
+            report.summary += f" for {described(fit.model.covariates)}" * bool(fit.model.covariates) + "."
+            kind = fit.details.get("errors", "asymptotic")
+            report.text(f"Brackets and bands are {kind} 95 % intervals for the error of estimation.")
     report.facts(parts.fit_facts(fit))
+    if found := fit.details.get("cross_validation"):
+        report.text(
+            f"Predicting death within {found['years']:g} years of the first visit, in {found['folds']}-fold "
+            f"cross-validation, the concordance is {found['concordance']:.3f} (0.5 is chance). The Brier score is "
+            f"{found['brier']:.4f}, against {found['brier_without_model']:.4f} with one risk for all (lower is better)."
+        )
+
+
+def _by_covariate(report: Report, model: GaussianModel, start_age: float) -> None:
+    report.text(
+        f"Life tables and risks on this page are for someone with {described(model.covariates)}, and are not the "
+        "cohort's average."
+    )
+    levels = [{name: level} for name, own in model._covariates.items() for level in own.levels or ()]
+    with report.noting():
+        rows = [(described(one), model.given(one).life_table(start_age).to_frame().iloc[0]) for one in levels[:12]]
+    if rows:
+        heading = f"Life expectancy at {start_age:g}"
+        report.table(pd.DataFrame([{"With": label, heading: parts.estimate_of(row, "ex")} for label, row in rows]))
 
 
 def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
-    diagnostics = estimation.diagnose(fit.model, fit.data)
+    cohort: Cohort = fit.data
+    if sampled := cohort.people > _SAMPLE:
+        cohort = cohort._of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)
+    diagnostics = estimation.diagnose(fit.model, cohort)
+    report.section("Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled)
+    for sentence in diagnostics.verdict():
+        report.text(sentence)
+    kinds: list[Any] = ["age", "risk", *["cause"] * (len(fit.model.causes) > 1)]
+    report.figures(*map(diagnostics.plot_deaths, kinds), diagnostics.plot_residuals())
+    tables = {by: diagnostics.deaths(by).rename(columns={by: "group"}).astype({"group": str}) for by in kinds}
+    deaths = pd.concat(tables, names=["by"]).reset_index(0).drop(columns="variance")
+    report.attach("expected_deaths.csv", deaths)
+    report.attach("residuals.csv", diagnostics.residuals())
+    report.table(deaths, "Observed and expected deaths", folded=True)
     report.section(
         "Model and data",
         "The solid line is what the model expects of people who enter at the ages that these did, and should "
@@ -76,6 +123,7 @@ def risks(report: Report, model: GaussianModel) -> None:
         f"For a person aged {model.reference_age:g} with every other factor at its mean. Risk follows a factor's "
         "true value, so it is steeper than that seen for a single measurement, and an SD is that of true values. "
         "These are associations, not proof of cause. A lowest-risk value is given where one lies within the data.",
+        "A transformed factor's mean and SD are here those on its own scale." * bool(model.transforms),
     )
     report.figures(*map(model.plot_risk, model.factors))
     rows: dict[tuple[str, str], dict[str, str]] = {}
@@ -106,6 +154,8 @@ def _parameters(report: Report, fit: Fit[GaussianModel]) -> None:
     report.text(
         "The noise has the covariance named diffusion. feedback[a,b] is the effect of b on a. A hazard's "
         "coefficients are for x = 0, and are best read through the section on risk."
+        + "".join(f" Here x holds {name}({factor})." for factor, name in model.transforms.items())
+        + " A covariate's effects add to the entry mean, the drift and the log of a hazard." * bool(model.covariates)
     )
     summary = parts.headed(fit.summary())
     report.table(summary, "All parameters", folded=len(summary) > 60)

@@ -52,6 +52,7 @@ def fit_facts(fit: Fit) -> dict[str, str]:
     return {
         "Verdict": "Converged" if fit.converged else "Not converged",
         **({} if fit.log_likelihood is None else {"Log-likelihood": f"{fit.log_likelihood:,.2f}"}),
+        **({"AIC": f"{fit.details['aic']:,.1f}"} if "aic" in fit.details else {}),
         "Parameters estimated": f"{fit.parameters:,}",
     }
 

@@ -1,0 +1,59 @@
+"""The report on predictions for single people."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+import estimation
+from estimation import Cohort
+from sdp import GaussianModel
+from sdp.errors import counted
+from sdp.plots import Chart
+from sdp_cli.reports import parts
+from sdp_cli.reports.page import Report
+
+_MOST_SHOWN = 20
+
+
+def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequence[str]) -> Report:
+    report = Report(f"Predictions for the people of {cohort.source}")
+    with report.noting():
+        risks, curves = estimation.predict_risk(model, cohort, years), estimation.predict(model, cohort, people)
+    if model._origin and not model._origin.converged:
+        report.failure = "The model comes from a fit that did not converge."
+    report.attach("risks.csv", risks)
+    report.attach("predictions.csv", curves)
+    low, middle, high = risks["risk"].quantile([0, 0.5, 1])
+    report.summary = (
+        f"For {counted(cohort.people, 'person', 'people')}, the risk of death within {years:g} years of the last visit "
+        f"runs from {low:.1%} to {high:.1%}, with a median of {middle:.1%}."
+    )
+    report.section(
+        "How to read this",
+        f"{model.description} Each prediction starts from a person alive at their last visit. Bands on survival and "
+        "risk are 95 % intervals for the error of estimation. Bands on a factor hold a survivor's true value 95 % of "
+        "the time.",
+    )
+    visits = cohort.to_frame()
+    for person in list(dict.fromkeys(people))[:_MOST_SHOWN]:
+        _person(report, model, curves[curves["id"] == person], visits[visits["id"] == person])
+    return report
+
+
+def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd.DataFrame) -> None:
+    first = rows.iloc[0]
+    report.section(f"Person {first['id']}")
+    report.facts({"Age at the last visit": f"{first['age']:.1f}", "Years left": parts.estimate_of(first, "ex")})
+    alive, dead = (
+        Chart("Survival", "Age (years)", "Chance"),
+        Chart("Risk of each cause", "Age (years)", "Chance of having died"),
+    )
+    alive.column(rows, "age", "survival")
+    for cause in model.causes[: Chart.MOST]:
+        dead.column(rows, "age", f"risk_{cause}", cause)
+    charts = [alive, dead]
+    for factor in model.factors:
+        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", factor))
+        chart.points(visits["age"], visits[factor], "Measured")
+        chart.column(rows[rows["survival"] > 0.05], "age", f"forecast_{factor}", "Median, if alive")
+    report.figures(*(chart.finish() for chart in charts))

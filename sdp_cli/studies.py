@@ -1,0 +1,105 @@
+"""Study files: a command with its options as TOML, which reruns an analysis."""
+
+import contextlib
+import functools
+import inspect
+import os
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from sdp.errors import InputError, context, position
+from sdp.files import read_text, write_texts
+from sdp_cli.console import NOT_CONVERGED
+
+FORMAT, VERSION = "sdp-study", 1
+#: These say where a run took place, and not what it was.
+_NOT_KEPT = ("out", "device", "processes", "process", "coordinator")
+_NAME = "study.toml"
+_HEAD = "# Written by sdp. Rerun it with: sdp run study.toml --out DIR\n"
+
+
+def recording(name: str, command: Callable[..., None]) -> Callable[..., None]:
+    """`command`, which then also leaves its study file in the folder that it writes."""
+    defaults = {key: parameter.default for key, parameter in inspect.signature(command).parameters.items()}
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        chosen = {key: given[key] for key in defaults if given[key] != defaults[key] and key not in _NOT_KEPT}
+        try:
+            command(**given)
+        except typer.Exit as ending:
+            if ending.exit_code == NOT_CONVERGED and not given.get("process"):
+                _save(name, chosen, given["out"])
+            raise
+        _save(name, chosen, given["out"])
+
+    return run
+
+
+def _save(name: str, options: dict[str, Any], folder: Path) -> None:
+    import tomli_w
+
+    path = folder / _NAME
+    # A study file that a person wrote is not replaced.
+    if path.exists() and not path.read_bytes().startswith(_HEAD.encode()):
+        return
+    for key, value in options.items():
+        if isinstance(value, Path):
+            with contextlib.suppress(ValueError):
+                value = Path(os.path.relpath(value.resolve(), folder.resolve()))
+            options[key] = value.as_posix()
+    write_texts({path: _HEAD + tomli_w.dumps({"format": FORMAT, "version": VERSION, "command": name, **options})})
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """A study file's keys, once its head is checked and taken off."""
+    from sdp.documents import parse_toml
+
+    text = read_text(path)
+    with context(path):
+        keys = parse_toml(text)
+        if keys.pop("format", FORMAT) != FORMAT:
+            raise InputError(f"This is not a study file: its key 'format' must be \"{FORMAT}\".")
+        if (version := keys.pop("version", VERSION)) != VERSION:
+            raise InputError(
+                f"It has 'version' {version!r}, and this release reads {VERSION}. Upgrade stochastic-aging."
+            )
+    return keys
+
+
+def arguments(path: Path, commands: Mapping[str, Callable[..., None]], out: Path | None) -> list[str]:
+    """The command line that a study file stands for. `out` overrides the file's."""
+    keys, options, places = {key.replace("-", "_"): value for key, value in read_study(path).items()}, [], []
+    with context(path):
+        position(name := str(keys.pop("command", "")), list(commands), "'command':")
+        parameters = inspect.signature(commands[name]).parameters
+        keys |= {"out": out.absolute()} if out else {}
+        for key in keys:
+            position(key, list(parameters), "key")
+        for key, parameter in parameters.items():
+            (kind, about), flag = typing.get_args(parameter.annotation), key.replace("_", "-")
+            if (value := keys.get(key, parameter.default)) is parameter.empty:
+                raise InputError(f"The key '{key}' is missing: add it{', or give --out' * (key == 'out')}.")
+            if (kind is bool) != isinstance(value, bool):
+                raise InputError(
+                    f"'{key}' is {value!r}: give {'true or false' if kind is bool else 'text or a number'}."
+                )
+            if value == parameter.default:
+                continue
+            texts = [_text(item) for item in (value if kind == list[Path] and isinstance(value, list) else [value])]
+            texts = [str(path.parent / text) for text in texts] if Path in (kind, *typing.get_args(kind)) else texts
+            if isinstance(about, typer.models.ArgumentInfo):
+                places += texts
+            else:
+                options.append(f"--{'no-' * (not value)}{flag}" if kind is bool else f"--{flag}={texts[0]}")
+    return [*name.split(), *options, "--", *places]
+
+
+def _text(value: Any, separator: str = ",") -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{key}={_text(item, '|')}" for key, item in value.items())
+    return separator.join(map(str, value)) if isinstance(value, list) else str(value)
