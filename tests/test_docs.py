@@ -64,6 +64,7 @@ def test_the_framingham_example_gives_the_figures_in_the_manual(shared, tmp_path
     assert all(f"| {age} | {ex} ({lower} to {upper}) | {theirs} |" in manual for age, ex, lower, upper, theirs in rows)
 
 
+@pytest.mark.slow
 def test_the_seven_factor_example_gives_the_figures_in_the_manual(shared, tmp_path):
     assert "The fit converged" in example("tolley_manton.py", shared / "data/framingham_men.csv", tmp_path)
     manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8").replace("−", "-")

@@ -5,7 +5,7 @@ from scipy.stats import chi2
 
 import estimation
 import sdp
-from estimation.gaussian.fit import _without_vanished
+from estimation.gaussian.search import _without_vanished
 from tests import models
 
 FACTORS = ["pressure", "weight"]

@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 import estimation
 import sdp
+from estimation.gaussian.frame import Frame
 from estimation.gaussian.likelihood import Likelihood
 from tests import models
 from tests.slow import Slow
@@ -24,9 +25,8 @@ CASES = {
 
 
 def likelihood_of(model, visits):
-    units = model._units()
-    cohort = estimation.read_cohort(visits, FACTORS)
-    return Likelihood(cohort, model._layout, units, model.reference_age, model.step), model._converted(units)._vector
+    frame = Frame.beside(model, estimation.read_cohort(visits, FACTORS))
+    return Likelihood(frame, model.step), model._converted(frame.units)._vector
 
 
 def test_reference_value(shared):

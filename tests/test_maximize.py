@@ -51,7 +51,7 @@ def test_a_likelihood_without_a_maximum_fails():
 
 def test_parameters_that_only_act_together_are_named():
     def evaluate(vector):
-        terms, (by_mean, by_variance) = normal([vector[0] + vector[2], vector[1]])
+        terms, (by_mean, by_variance), _ = normal([vector[0] + vector[2], vector[1]])
         return Evaluation(terms, np.array([by_mean, by_variance, by_mean]))
 
     _, spread = search(evaluate, [0, 1, 0], [Block(np.array([[1]]))])
