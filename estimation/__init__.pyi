@@ -1,7 +1,9 @@
 from .data.cohort import Cohort
 from .data.files import DataFile
 from .data.read_cohort import read_cohort
+from .data.read_jumps import read_jumps
 from .data.read_panel import read_panel
+from .data.read_population import read_population
 from .data.read_rates import read_rates, read_yield_curve
 from .data.survey import Survey, read_survey
 from .frailty import fit_frailty
@@ -11,10 +13,12 @@ from .fuzzy.sullivan import sullivan
 from .gaussian.calibration import calibrate
 from .gaussian.diagnostics import Diagnostics, diagnose
 from .gaussian.fit import fit_gaussian
+from .gaussian.jumps import fit_jump
 from .gaussian.prediction import personal_model, predict, predict_risk
 from .gaussian.relative_risks import fit_relative_risks
 from .gaussian.two_step import fit_two_step
 from .gaussian.validation import cross_validate
+from .multistate.fit import fit_multistate
 from .result import Fit
 from .scoring import score
 from .selection import compare_fits
@@ -34,6 +38,8 @@ __all__ = [
     "fit_fuzzy",
     "fit_gaussian",
     "fit_gom",
+    "fit_jump",
+    "fit_multistate",
     "fit_relative_risks",
     "fit_two_step",
     "grades",
@@ -42,7 +48,9 @@ __all__ = [
     "predict",
     "predict_risk",
     "read_cohort",
+    "read_jumps",
     "read_panel",
+    "read_population",
     "read_rates",
     "read_survey",
     "read_yield_curve",

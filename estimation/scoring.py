@@ -6,7 +6,7 @@ from typing import Any
 from sdp.errors import InputError
 from sdp.model import Model
 
-_MODULES = {"gaussian": "gaussian.likelihood", "gom": "fuzzy.gom", "fuzzy": "fuzzy.fit"}
+_MODULES = {"gaussian": "gaussian.likelihood", "gom": "fuzzy.gom", "fuzzy": "fuzzy.fit", "multistate": "multistate.fit"}
 
 
 def score(model: Model, data: Any) -> float:

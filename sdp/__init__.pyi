@@ -6,10 +6,15 @@ from .errors import InputError, ResultWarning
 from .frailty import Frailty
 from .fuzzy.gom import GomModel
 from .fuzzy.model import FuzzyModel
+from .gaussian.jumps import JumpModel
 from .gaussian.model import GaussianModel
 from .gaussian.sensitivity import sensitivity
 from .life_table import LifeTable
 from .model_file import example_model, load_model
+from .multistate.attribution import rates_by_class
+from .multistate.model import MultistateModel
+from .multistate.population import Population
+from .multistate.projection import Projection, project
 from .rates import Rates
 from .scenario import Scenario
 from .scenario_file import load_scenarios
@@ -22,7 +27,11 @@ __all__ = [
     "GaussianModel",
     "GomModel",
     "InputError",
+    "JumpModel",
     "LifeTable",
+    "MultistateModel",
+    "Population",
+    "Projection",
     "Rates",
     "ResultWarning",
     "Scenario",
@@ -32,6 +41,8 @@ __all__ = [
     "load_model",
     "load_scenarios",
     "present_values",
+    "project",
+    "rates_by_class",
     "reserves",
     "sensitivity",
     "value",

@@ -5,13 +5,16 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pydantic
 
-from sdp.errors import InputError, suggestion
+from sdp.errors import InputError, context, suggestion
+from sdp.files import read_text
 
+STUDY_HEAD = {"format": "sdp-study", "version": 1}
 _TYPE_NAME = re.compile(r"bool|float|str|\[key\]|(dict|list|literal|function-\w+)\[.*\]")
 
 
@@ -111,6 +114,18 @@ def parse_toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"This is not valid TOML: {error}. Text needs quotes, and decimals a point.") from None
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """A study file's keys, once its head is checked and taken off."""
+    text, (form, known) = read_text(path), STUDY_HEAD.values()
+    with context(path):
+        keys = parse_toml(text)
+        if keys.pop("format", form) != form:
+            raise InputError(f"This is not a study file: its key 'format' must be \"{form}\".")
+        if (version := keys.pop("version", known)) != known:
+            raise InputError(f"It has 'version' {version!r}, and this release reads {known}. Upgrade stochastic-aging.")
+    return keys
 
 
 def format_json(content: Any) -> str:

@@ -86,7 +86,7 @@ class LifeTable:
         chart.axes.set_ylim(bottom=0)
         return chart.finish()
 
-    def plot_states(self, title: str = "Survivors by class") -> "Figure":
+    def plot_states(self, title: str = "Survivors by state") -> "Figure":
         """Survival, stacked by class or state."""
         from sdp.plots import Chart
 

@@ -12,7 +12,15 @@ from sdp.files import read_text
 from sdp.model import FORMAT, VERSION
 
 #: Each kind's class in `sdp`, which is imported only when a file needs it.
-_KINDS = {"gaussian": "GaussianModel", "gom": "GomModel", "fuzzy": "FuzzyModel", "rates": "Rates", "frailty": "Frailty"}
+_KINDS = {
+    "gaussian": "GaussianModel",
+    "gom": "GomModel",
+    "fuzzy": "FuzzyModel",
+    "multistate": "MultistateModel",
+    "jump": "JumpModel",
+    "rates": "Rates",
+    "frailty": "Frailty",
+}
 SHIPPED = Path(__file__).parent / "shipped"
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -102,6 +102,13 @@ class Chart:
         self.axes.grid(False)
         self._figure.set_figheight(min(1.4 + self._turned + 0.24 * len(rows), 100))
 
+    def skip(self) -> None:
+        """Pass over the next colour, so that series keep theirs in a chart that lacks one."""
+        self._series += 1
+
+    def whole_years(self) -> None:
+        self.axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
     def logarithmic(self) -> None:
         """Put the vertical axis on a log scale, with plain numbers."""
         self.axes.set_yscale("log")
@@ -123,6 +130,8 @@ class Chart:
             below = 0.1 + 0.2 * -(-sum(label.count("\n") + 1 for label in labels) // columns)
             figure.set_figheight(figure.get_figheight() + below)
         axes.autoscale_view()
+        if axes.get_yscale() == "linear" and max(map(abs, axes.get_ylim())) >= 1e4:
+            axes.yaxis.set_major_formatter(FuncFormatter(_large))
         ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
         widest = max((len(line) for tick in ticks for line in tick.split("\n")), default=0)
         title, x, y = (
@@ -148,6 +157,11 @@ class Chart:
         if label:
             # matplotlib hides a label that starts with an underscore.
             self._legend.append((handle, _plain("\u200b" + label if label[0] == "_" else label, 56)))
+
+
+def _large(value: float, _: object) -> str:
+    size, word = next((pair for pair in [(1e9, " bn"), (1e6, " m")] if abs(value) >= pair[0]), (1, ""))
+    return f"{value / size:,.7g}{word}".replace("-", "−")
 
 
 def _plain(text: str, width: int) -> str:

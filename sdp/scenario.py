@@ -65,6 +65,15 @@ class Scenario(Declaration):
     #: Multipliers of mortality in a class or state.
     mortality: dict[str, Annotated[float, Field(ge=0)]] = {}
 
+    #: For a population: the year in which it starts, and the first and last age that it reaches.
+    start_year: int | None = None
+    ages: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    #: These shares of a class move to another once, under keys such as "current -> former".
+    move: dict[str, Share] = {}
+    #: Multipliers of a disease's rates. `mortality` multiplies its case fatality.
+    incidence: dict[str, Annotated[float, Field(ge=0)]] = {}
+    remission: dict[str, Annotated[float, Field(ge=0)]] = {}
+
     #: What each person reached costs a year, and once at the start.
     cost: float = 0
     initial_cost: float = 0
@@ -102,10 +111,18 @@ class Scenario(Declaration):
             *([f"people are as those without {self.remove}"] if self.remove else []),
             *(f"moves {move} are multiplied by {k:g}" for move, k in self.transitions.items()),
             *(f"mortality in {state} is multiplied by {k:g}" for state, k in self.mortality.items()),
+            *(f"{100 * share:g} % move {move}" for move, share in self.move.items()),
+            *(
+                f"the {rate} of {d} is multiplied by {k:g}"
+                for rate in ("incidence", "remission")
+                for d, k in getattr(self, rate).items()
+            ),
             *(f"{cause} is eliminated" for cause in self.eliminate),
             *(f"{cause} falls by {100 * share:g} %" for cause, share in self.reduce.items()),
         ]
         text = "From the start" if self.start_age is None else f"From age {self.start_age:g}"
+        text = text if self.start_year is None else f"From {self.start_year}"
+        text += f", at ages {self.ages[0]:g} to {self.ages[1]:g}" if self.ages else ""
         text += f", phased in over {self.phase_in:g} years" * bool(self.phase_in)
         text += f", for {100 * self.share:g} % of people" * (self.share < 1)
         if self._screened:
@@ -152,15 +169,21 @@ def strength_at(ages: Floats, phases: tuple[Floats, Floats]) -> Floats:
     return np.append(0, phases[1])[np.searchsorted(phases[0], ages + 1e-9)]
 
 
-def transition_multipliers(scenario: Scenario, states: Sequence[str]) -> Floats:
-    """What the scenario multiplies each move (from, to) by, at full strength. Staying has a multiplier of 1."""
-    multipliers = np.ones((len(states), len(states)))
+def transition_multipliers(scenario: Scenario, states: Sequence[str], causes: Sequence[str] = ()) -> Floats:
+    """What the scenario multiplies each move (from, to) by, at full strength. Staying has a multiplier of 1.
+
+    The columns of the `causes` of death follow those of the states. A * stands for the living states alone.
+    """
+    scenario._require_known(["mortality"], states, "state")
+    multipliers = np.ones((len(states), len(states) + len(causes)))
+    multipliers[:, len(states) :] = np.array([scenario.mortality.get(name, 1.0) for name in states])[:, None]
     for move, k in scenario.transitions.items():
         ends = [end.strip() for end in move.split("->")]
         if len(ends) != 2 or ends[0] == ends[1] != "*":
             raise InputError(f"'transitions' has the key '{move}'. Name a move from one to another, as in \"a -> b\".")
         rows, columns = (
-            slice(None) if end == "*" else position(end, states, "state in 'transitions':") for end in ends
+            slice(len(states)) if end == "*" else position(end, known, "state in 'transitions':")
+            for end, known in zip(ends, (states, [*states, *causes]), strict=True)
         )
         multipliers[rows, columns] *= k
     np.fill_diagonal(multipliers, 1)

@@ -39,14 +39,17 @@ def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
         file = validate(_File, parse_toml(text))
         if file.interest is not None:
             Discount(file.interest)
-        scenarios, flows = _each(Scenario, file.scenario, "scenario"), _each(CashFlow, file.cash_flow, "cash flow")
+        scenarios, flows = (
+            declared(Scenario, file.scenario, "scenario"),
+            declared(CashFlow, file.cash_flow, "cash flow"),
+        )
     return ScenarioFile(scenarios, flows, file.interest, file.floors)
 
 
-def _each(kind: type[D], entries: list[dict[str, Any]], what: str) -> list[D]:
-    declared = []
+def declared(kind: type[D], entries: list[dict[str, Any]], what: str) -> list[D]:
+    found = []
     for number, entry in enumerate(entries, 1):
         keys = {"name": f"{what} {number}"} | entry
         with context(f"{what} '{entry['name']}'" if "name" in entry else keys["name"]):
-            declared.append(kind(**keys))
-    return declared
+            found.append(kind(**keys))
+    return found

@@ -11,7 +11,7 @@ from estimation.maximize import Progress
 from sdp.files import read_text
 from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
-from sdp_cli.reports import comparison, fits, gom
+from sdp_cli.reports import comparison, fits, gom, projection
 from sdp_cli.reports.page import Report
 
 
@@ -70,4 +70,18 @@ def active_life(progress: Progress) -> Report:
     return report
 
 
-STUDIES: dict[str, Callable[[Progress], Report]] = {"cohort": cohort, "active-life": active_life}
+def population(progress: Progress) -> Report:
+    """Project a made-up country's smoking, weight and diseases under three policies."""
+    progress("Following a synthetic population")
+    report, folder = Report(""), SHIPPED / "population"
+    projection.describe(report, sdp.project(*estimation.read_population(folder / "study.toml")))
+    for path in sorted(folder.iterdir()):
+        report.attach(f"inputs/{path.name}", read_text(path))
+    return report
+
+
+STUDIES: dict[str, Callable[[Progress], Report]] = {
+    "cohort": cohort,
+    "active-life": active_life,
+    "population": population,
+}

@@ -12,7 +12,7 @@ import typer
 from sdp.errors import InputError
 from sdp_cli import console, studies
 from sdp_cli.cache import use_compilation_cache
-from sdp_cli.commands import cohort, demo, fuzzy, models, rates, scenarios
+from sdp_cli.commands import cohort, demo, fuzzy, models, rates, scenarios, states
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 _COMMANDS: dict[str, Callable[..., None]] = {}
@@ -42,6 +42,8 @@ _add("check", cohort.check)
 _add("fit gaussian", cohort.gaussian, recorded=True)
 _add("fit gom", fuzzy.gom, recorded=True)
 _add("fit fuzzy", fuzzy.fuzzy, recorded=True)
+_add("fit multistate", states.multistate, recorded=True)
+_add("fit jump", states.jump, recorded=True)
 _add("fit frailty", rates.fit_frailty, recorded=True)
 _add("fit relative-risks", rates.relative_risks, recorded=True)
 _add("run", run_study)
@@ -52,6 +54,7 @@ _add("grades", fuzzy.grades)
 _add("simulate", models.simulate)
 _add("life-table", models.life_table)
 _add("compare", scenarios.compare, recorded=True)
+_add("project", states.project)
 _add("value", scenarios.value)
 _add("sensitivity", scenarios.sensitivity)
 _add("calibrate", rates.calibrate, recorded=True)

@@ -27,6 +27,7 @@ Reduce = Annotated[str | None, typer.Option(metavar="A=0.25", help="Reduce these
 Given = Annotated[
     str | None, typer.Option(metavar="sex=f,bmi=30", help="For someone with these covariates. [default: the reference]")
 ]
+Dead = Annotated[str | None, typer.Option(metavar="A,B", help="The states that mean death, if it is a row of its own.")]
 Floors = Annotated[
     str | None,
     typer.Option(metavar="A=0,B=0", help="Keep the mean of these factors from falling below a value in life tables."),

@@ -12,10 +12,9 @@ from typing import Any
 import typer
 
 from sdp.errors import InputError, context, position
-from sdp.files import read_text, write_texts
+from sdp.files import write_texts
 from sdp_cli.console import NOT_CONVERGED
 
-FORMAT, VERSION = "sdp-study", 1
 #: These say where a run took place, and not what it was.
 _NOT_KEPT = ("out", "device", "processes", "process", "coordinator")
 _NAME = "study.toml"
@@ -43,6 +42,8 @@ def recording(name: str, command: Callable[..., None]) -> Callable[..., None]:
 def _save(name: str, options: dict[str, Any], folder: Path) -> None:
     import tomli_w
 
+    from sdp.documents import STUDY_HEAD
+
     path = folder / _NAME
     # A study file that a person wrote is not replaced.
     if path.exists() and not path.read_bytes().startswith(_HEAD.encode()):
@@ -52,30 +53,17 @@ def _save(name: str, options: dict[str, Any], folder: Path) -> None:
             with contextlib.suppress(ValueError):
                 value = Path(os.path.relpath(value.resolve(), folder.resolve()))
             options[key] = value.as_posix()
-    write_texts({path: _HEAD + tomli_w.dumps({"format": FORMAT, "version": VERSION, "command": name, **options})})
-
-
-def read_study(path: Path) -> dict[str, Any]:
-    """A study file's keys, once its head is checked and taken off."""
-    from sdp.documents import parse_toml
-
-    text = read_text(path)
-    with context(path):
-        keys = parse_toml(text)
-        if keys.pop("format", FORMAT) != FORMAT:
-            raise InputError(f"This is not a study file: its key 'format' must be \"{FORMAT}\".")
-        if (version := keys.pop("version", VERSION)) != VERSION:
-            raise InputError(
-                f"It has 'version' {version!r}, and this release reads {VERSION}. Upgrade stochastic-aging."
-            )
-    return keys
+    write_texts({path: _HEAD + tomli_w.dumps({**STUDY_HEAD, "command": name, **options})})
 
 
 def arguments(path: Path, commands: Mapping[str, Callable[..., None]], out: Path | None) -> list[str]:
     """The command line that a study file stands for. `out` overrides the file's."""
+    from sdp.documents import read_study
+
     keys, options, places = {key.replace("-", "_"): value for key, value in read_study(path).items()}, [], []
     with context(path):
         position(name := str(keys.pop("command", "")), list(commands), "'command':")
+        keys = {"study": path.name} if name == "project" else keys
         parameters = inspect.signature(commands[name]).parameters
         keys |= {"out": out.absolute()} if out else {}
         for key in keys:

@@ -71,7 +71,7 @@ def test_the_likelihood_its_gradient_and_the_life_table_lower_for_cuda(visits):
             grid.RESOLUTIONS[0],
         )
         flat, table = frame.layout.flat(model._vector), np.zeros(grid.shape(2, resolution))
-        solving = flat, np.zeros((0, 1)), own._region, resolution
+        solving = flat, own._patterns[0], own._region, resolution
         for function, arguments in [
             (grid.solve, solving),
             (grid.pull_back, (*solving, table)),

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,14 @@ from sdp.errors import InputError, counted, listing
 ALIVE, UNKNOWN = -1, -2
 UNKNOWN_CAUSE = "unknown"
 _MOST_GROUPS = 100
+
+
+class Chain(NamedTuple):
+    """For a cohort whose "people" are spells in a state, and whose causes are the ways to leave one."""
+
+    linked: Flags  #: whether each spell goes on from the one before
+    exits: Flags  #: (causes, states): those that are open to each state
+    state: Integers  #: each spell's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +47,9 @@ class Cohort:
     _cause: Integers  #: a position in `causes`, ALIVE or UNKNOWN
     _last_alive: Floats  #: where a death is known only to lie between this age and the exit; otherwise NaN
     covariates: tuple[str, ...] = ()
-    conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove
+    conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove; or, with jumps, the states
     _uncorrected: Floats | None = None  #: the weights before a correction for non-response
+    _chain: "Chain | None" = None
 
     @property
     def people(self) -> int:
@@ -121,6 +131,11 @@ class Cohort:
         by_visit = {key: getattr(self, key)[rows] for key in ("_age", "_values")}
         person = np.cumsum(self._first[rows]) - 1
         return replace(self, _person=person, _design=self._design.take(rows), **by_visit, **by_person)
+
+    @property
+    def _owners(self) -> Integers:
+        """The real person behind each of its people."""
+        return np.arange(self.people) if self._chain is None else np.cumsum(~self._chain.linked) - 1
 
     @property
     def _weights(self) -> Floats:

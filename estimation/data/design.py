@@ -23,21 +23,26 @@ class Design(NamedTuple):
     #: False for a visit that only closes a spell in one group, and belongs to the next.
     own: Flags
     conditions: Floats  #: (visits, conditions): each from 0 to 1
-    fixed: np.ndarray  #: (visits, covariates): the person's, as numbers or labels
+    fixed: np.ndarray  #: (visits, covariates): numbers or labels; the same on all of a person's, unless in a panel
+    row: np.ndarray  #: its line in the file
 
     def take(self, rows: Integers) -> "Design":
         return Design(*(part[rows] for part in self))
 
 
-def read_design(table: Table, reading: Reading, person: Integers, conditions: Floats) -> tuple[Design, list[str]]:
-    """Each row's design, and notes."""
+def read_design(
+    table: Table, reading: Reading, person: Integers, conditions: Floats, *, changing: bool
+) -> tuple[Design, list[str]]:
+    """Each row's design, and notes. Covariates are fixed, unless they may be `changing`."""
     fixed, notes = np.empty((len(person), len(reading.covariates)), dtype=object), []
     for k, name in enumerate(reading.covariates):
-        fixed[:, k] = values = _covariate(table.measured(name), name, person)
+        fixed[:, k] = values = _covariate(table.measured(name), name, np.arange(len(person)) if changing else person)
         notes += missing_codes(name, values) if values.dtype.kind == "f" else []
     units, own = _clusters(table, person, reading.cluster, reading.strata), np.ones(len(person), dtype=bool)
     groups = _groups(table, reading.group)
-    return Design(read_weights(table, reading.weight), *units, groups, own, conditions, fixed), notes
+    return Design(
+        read_weights(table, reading.weight), *units, groups, own, conditions, fixed, table.frame.index.to_numpy()
+    ), notes
 
 
 def _covariate(table: Table, name: str, person: Integers) -> np.ndarray:

@@ -120,7 +120,7 @@ def _from_measurements(table: Table, reading: Reading, measured: Sequence[str]) 
             raise InputError(
                 f"{table.name}: column '{reading.measure}' never holds '{name}'. {suggestion(name, known)}"
             )
-        rows, cells = replace(table, frame=table.frame[own]), np.full(len(frame), None, dtype=object)
+        rows, cells = table.rows(own), np.full(len(frame), None, dtype=object)
         rows.require_unique({key: labels[own] for key, labels in keys.items()})
         cells[visit[own]] = rows.column(reading.value).to_numpy(dtype=object)
         frame = frame.assign(**{name: cells})

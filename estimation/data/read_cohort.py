@@ -37,12 +37,19 @@ def read_cohort(
     `options`: other layouts, times and dates, codings of the outcome, `where`, `covariates`, `weight` and `group`.
     """
     factors = names_of(factors)
+    table, reading, notes = read_visits(data, people, Reading.of(options), factors)
+    values, odd = read_factors(table, factors)
+    return cohort_of(table, reading, factors, values, values[:, :0], [*notes, *odd], outcomes=outcomes)
+
+
+def read_factors(table: Table, factors: Sequence[str]) -> tuple[Floats, list[str]]:
+    """Their values (rows, factors), and notes of any that look like codes."""
     if not 0 < len(factors) <= MOST_FACTORS:
         raise InputError(f"{len(factors)} factors were named. Give from 1 to {MOST_FACTORS} columns of measurements.")
-    table, reading, notes = read_visits(data, people, Reading.of(options), factors)
     values = np.column_stack([table.measured(factor).numbers(factor) for factor in factors])
-    notes += [note for factor, column in zip(factors, values.T, strict=True) for note in missing_codes(factor, column)]
-    return cohort_of(table, reading, factors, values, values[:, :0], notes, outcomes=outcomes)
+    return values, [
+        note for name, column in zip(factors, values.T, strict=True) for note in missing_codes(name, column)
+    ]
 
 
 def cohort_of(
@@ -54,8 +61,13 @@ def cohort_of(
     notes: list[str],
     *,
     outcomes: bool = True,
+    changing: bool = False,
+    blank: bool = True,
 ) -> Cohort:
-    """The cohort whose rows have these `values` (rows, factors) and `conditions`. It warns of its notes."""
+    """The cohort whose rows have these `values` (rows, factors) and `conditions`. It warns of its notes.
+
+    Covariates may be `changing`, and `blank` says whether a row with no values deserves a note.
+    """
     columns = [reading.id, reading.age, reading.exit_age, reading.cause, *factors, *reading.covariates]
     for name in columns:
         if [table.find([column]) or column for column in columns].count(table.find([name]) or name) > 1:
@@ -69,7 +81,7 @@ def cohort_of(
     person, names = pd.factorize(ids, sort=True)
     ages = read_ages(table, reading, person, outcomes=outcomes)
     ends = read_outcomes(table, reading, ~np.isnan(ages.death)) if outcomes else np.full(len(ids), "", dtype=object)
-    design, more = read_design(table, reading, person, conditions)
+    design, more = read_design(table, reading, person, conditions, changing=changing)
     if reading.layout == "stpm":
         rows, ages, ends, values = _from_intervals(table, factors, person, ages, ends, values)
         table, ids, person, design = (
@@ -87,8 +99,8 @@ def cohort_of(
     _require_visits_in_order(table, ids, person, ages, order)
     causes, codes, pooling = code_causes(ends[first], reading.causes, reading.min_deaths)
     notes = [*notes, *ages.notes, *more, *pooling]
-    if blank := int(np.isnan(values).all(axis=1).sum()):
-        notes.append(f"Nothing was measured at {counted(blank, 'visit')}. Those show only that the person was alive.")
+    if blank and (empty := int(np.isnan(values).all(axis=1).sum())):
+        notes.append(f"Nothing was measured at {counted(empty, 'visit')}. Those show only that the person was alive.")
     for note in notes:
         warn(note)
     exits = ages.exit[first]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimation.data.clock import read_ages
 from estimation.data.cohort import Cohort
 from estimation.data.files import Source
 from estimation.data.layouts import read_visits
@@ -25,6 +26,7 @@ def read_panel(
     scores: Sequence[str] | pd.DataFrame = (),
     *,
     state: str | None = None,
+    dead: Sequence[str] = (),
     conditions: Sequence[str] = (),
     people: Source | None = None,
     **options: Any,
@@ -34,19 +36,22 @@ def read_panel(
     `scores` names columns that add up to 1, or is the table that `grades` gave for the same rows. A row without
     scores is a wave at which the person was alive and gave no answer. Each of `conditions` is a column of yes/no
     or of shares, or a test such as "marital=single"; the fit then also gives the population without it.
-    `options` are those of `read_cohort`.
+    If death is a row of its own, `dead` lists the states that stand for it, and no exit or cause is read.
+    `options` are those of `read_cohort`; `covariates` may change from row to row.
     """
-    if options.get("covariates") or options.get("last_alive"):
-        raise InputError(
-            "A panel of classes takes no `covariates` or `last_alive`. Fit each `group` apart, with exact deaths."
-        )
+    if options.get("last_alive"):
+        raise InputError("A panel of classes or states needs exact deaths, and takes no `last_alive`. Leave it out.")
     if bool(len(scores)) == (state is not None):
         raise InputError("Name either the columns of `scores` or the one column of the `state`.")
     measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
     table, reading, joining = read_visits(data, people, Reading.of(options), measured)
+    if dead := names_of(np.atleast_1d(dead)):
+        if state is None:
+            raise InputError("`dead` lists labels in the column of the `state`. Name that column.")
+        table, reading = _with_exits(table, reading, state, dead)
     if state is not None:
         labels = table.measured(state).categories(state)
-        classes = _in_order(labels[labels != ""])
+        classes = in_order(labels[labels != ""])
         values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
     elif isinstance(scores, pd.DataFrame):
         if not scores.index.equals(table.frame.index):
@@ -55,15 +60,47 @@ def read_panel(
     else:
         classes = names_of(scores)
         values = np.column_stack([table.measured(name).numbers(name) for name in classes])
-    if not 2 <= len(set(classes)) == len(classes) <= MOST_CLASSES:
+    if not 1 + (state is None) <= len(set(classes)) == len(classes) <= MOST_CLASSES:
         raise InputError(f"There must be from 2 to {MOST_CLASSES} different classes, not {listing(classes)}.")
     values, notes = _on_simplex(table, classes, values)
     conditions = names_of(conditions)
     shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
-    return replace(cohort_of(table, reading, classes, values, shares, [*joining, *notes]), conditions=conditions)
+    return replace(
+        cohort_of(table, reading, classes, values, shares, [*joining, *notes], changing=True), conditions=conditions
+    )
 
 
-def _in_order(labels: np.ndarray) -> tuple[str, ...]:
+def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
+    """The rows of the living, each with its age and with its person's exit and cause from their last row."""
+    ids, labels = table.labels(reading.id, required=True), table.measured(state).categories(state)
+    person, codes = pd.factorize(ids)[0], table.labels(state)
+    ages, dies = read_ages(table, reading, person, outcomes=False), np.zeros(len(ids), dtype=bool)
+    for name in dead:
+        dies |= matching(table, f"{state}={name}")
+    table.refuse(
+        dies & ((ages.visit < ages.exit) | pd.Index(np.where(dies, person, -1)).duplicated()),
+        lambda row: (
+            f"person '{ids[row]}' is in the dead state '{codes[row]}', and has a later row. Remove one of them."
+        ),
+    )
+    table.refuse(
+        ~np.isin(person, person[~dies]), lambda row: f"person '{ids[row]}' is never seen alive. Remove the row."
+    )
+    cause = np.full(person.max() + 1, "censored", dtype=object)
+    cause[person[dies]] = labels[dies]
+    columns: dict[str, Any] = {
+        "age": "age in years",
+        "exit_age": "age at the last row",
+        "cause": "state at the last row",
+    }
+    frame = table.frame.assign(**dict(zip(columns.values(), (ages.visit, ages.exit, cause[person]), strict=True)))
+    kept = reading.model_dump(include={"id", "covariates", "weight", "cluster", "strata", "group"})
+    return replace(table, frame=frame[~dies]), Reading(
+        **kept, **columns, recode={label: label for label in labels[dies]}
+    )
+
+
+def in_order(labels: np.ndarray) -> tuple[str, ...]:
     """The different labels: numbers by their size, and words with the most common first."""
     distinct, counts = np.unique(labels, return_counts=True)
     return tuple(distinct[np.lexsort((-counts, pd.to_numeric(distinct, errors="coerce")))].tolist())

@@ -1,7 +1,7 @@
 """Answers to a set of items, one row a record."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,7 @@ class Survey:
         return codes
 
     def _rows(self, rows: Flags) -> "Survey":
-        table = replace(self._table, frame=self._table.frame[rows])
+        table = self._table.rows(rows)
         weights = self._weights[rows] / self._weights[rows].mean()
         return Survey(self.items, self.crisp, table, self._labels[rows], weights, self._in_crisp[rows])
 

@@ -45,7 +45,10 @@ class Table:
         return f"{own} (with {self.other.place(self.frame[JOINED].iloc[row])} of {self.other.name})"
 
     def where(self, conditions: str | None) -> "Table":
-        return replace(self, frame=self.frame[matching(self, conditions)]) if conditions else self
+        return self.rows(matching(self, conditions)) if conditions else self
+
+    def rows(self, chosen: Flags) -> "Table":
+        return replace(self, frame=self.frame[chosen])
 
     def refuse(self, bad: Flags, problem: Callable[[int], str]) -> None:
         """Raise for the first of the `bad` rows, if any; `problem` words it from the row's position."""

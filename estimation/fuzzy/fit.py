@@ -8,7 +8,8 @@ import numpy as np
 from estimation.bootstrap import bootstrap as resample
 from estimation.bootstrap import require_replicates
 from estimation.data.cohort import Cohort, require_cohort
-from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spans, Spread
+from estimation.data.spans import Spans
+from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
 from estimation.fuzzy.nonresponse import MOST_TILT, NonResponse
 from estimation.fuzzy.panel import Panel
 from estimation.fuzzy.prevalence import prevalence

@@ -3,7 +3,8 @@
 import numpy as np
 
 from estimation.data.cohort import Cohort
-from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spans, Spread
+from estimation.data.spans import Spans
+from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
 from estimation.fuzzy.prevalence import prevalence, unexplained
 from estimation.maximize import Evaluation, Problem
 from sdp.arrays import Floats, matrix_root
@@ -63,6 +64,10 @@ class Panel:
     def _check(self, terms: int) -> None:
         cohort, spans = self.cohort, self.spans
         require_classes(cohort.factors)
+        if cohort.covariates or self._size < 2:
+            raise InputError(
+                "A fit of fuzzy states needs two classes or more, and no `covariates`. Use `group` instead."
+            )
         if not np.allclose(cohort._values[self.counted].sum(1), 1):
             raise InputError(f"The scores in {cohort.source} do not sum to 1. Read them with `read_panel`.")
         pairs, needed = spans.visit[spans.closing >= 0], max(_LEAST, terms * self._size * 3)

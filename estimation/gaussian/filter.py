@@ -10,7 +10,7 @@ from sdp.arrays import Array
 from sdp.compilation import compiled
 from sdp.gaussian import kernel
 from sdp.gaussian.kernel import Kernel
-from sdp.gaussian.parameters import Flat, Parameters, entry_mean_at, for_person, hazards_at
+from sdp.gaussian.parameters import Flat, Parameters, Quadratic, entry_mean_at, for_person, hazards_at
 from sdp.lanes import dot, identity, invert, matvec, outer, product
 
 #: Gives the kernels of a row of slots, from their people's parameters or from a grid of solved kernels.
@@ -48,7 +48,7 @@ class Trace(NamedTuple):
 
 def _filter(everyone: Parameters, source: Any, chunk: Any, spans: Spans, kept: Callable[[Trace], Any]) -> Any:
     def advance(state: tuple[Array, ...], slot: Any) -> tuple[tuple[Array, ...], Any]:
-        p = for_person(everyone, slot.terms)
+        p = for_person(everyone, slot.terms, slot.exits)
         mean = jnp.where(slot.continues, state[0], entry_mean_at(p, slot.s))
         covariance = jnp.where(slot.continues, state[1], p.entry_covariance)
         measured, residual, *seen = _observe(mean, covariance, slot.values, slot.seen, p.measurement_variance)
@@ -65,6 +65,8 @@ def _filter(everyone: Parameters, source: Any, chunk: Any, spans: Spans, kept: C
             fallen = [jnp.where(slot.death.any(0), 0, chance)]
             chance, term = jnp.where(slot.dying, chance, late), jnp.where(slot.dying, measured, term)
         term += jnp.log(jnp.where(slot.death.any(0), (slot.death * chance).sum(0), 1))
+        if slot.exits is not None:
+            mean, covariance = _jumped(hazards_at(p, slot.s + slot.length), slot.death, late, mean, covariance)
         return (mean, covariance, *fallen), kept(Trace(term, residual, seen[0], seen[1], early, -survived * shares))
 
     size, lanes = chunk.values.shape[1:]
@@ -86,6 +88,14 @@ def terms_and_gradient(flat: Flat, table: Any, chunk: Any, weights: Array, spans
     )
     by_flat, by_table = pull_back(weights)
     return values, by_flat.values, by_table
+
+
+def _jumped(hazards: Quadratic, chosen: Array, rates: Array, mean: Array, covariance: Array) -> tuple[Array, Array]:
+    """The moments of those who jump: of the density times the rate of the `chosen` way out, where there is one."""
+    weight = chosen / jnp.where(chosen.any(0), (chosen * rates).sum(0), 1)
+    linear, quadratic = (weight[:, None] * hazards.linear).sum(0), (weight[:, None, None] * hazards.quadratic).sum(0)
+    shift = matvec(covariance, linear + matvec(quadratic, mean))
+    return mean + shift, covariance + product(product(covariance, quadratic), covariance) - outer(shift, shift)
 
 
 def _observe(mean: Array, covariance: Array, values: Array, seen: Array, error: Array) -> tuple[Array, ...]:

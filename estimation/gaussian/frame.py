@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from estimation.covariates import covariates_of
 from estimation.data.cohort import ALIVE, Cohort, require_cohort
 from sdp.arrays import Floats
 from sdp.errors import InputError, context, counted, listing, require_number, suggestion
 from sdp.gaussian import transforms as scales
-from sdp.gaussian.covariates import Covariate, Covariates, coded, label, terms
+from sdp.gaussian.covariates import Covariates, coded, terms
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parameters import Units
 from sdp.life_table import LAST_AGE
 from sdp.model import Origin
 
-_MOST_LEVELS, _MOST_ENTRIES = 20, 5000
+_MOST_ENTRIES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,7 @@ class Frame:
         """The frame for a cohort, once it is checked that a model can be fitted to it."""
         require_cohort(cohort).check()
         transforms = scales.checked(transforms or {}, cohort.factors)
-        fixed = cohort._design.fixed[cohort._first]
-        covariates = {name: _covariate(cohort, name, fixed[:, k]) for k, name in enumerate(cohort.covariates)}
+        covariates = covariates_of(cohort, cohort._design.fixed[cohort._first])
         layout = Layout(cohort.factors, cohort.causes, list(terms(covariates)))
         if len(layout) > _MOST_ENTRIES:
             raise InputError(
@@ -49,10 +48,7 @@ class Frame:
         age = float(5 * round((cohort._age.mean() + cohort._exit_age[cohort._cause != ALIVE].mean()) / 10))
         reported = age if reference_age is None else require_number("The reference age", reference_age, 0, LAST_AGE)
         units = Units(np.nanmean(values, axis=0), np.nanstd(values, axis=0))
-        frame = cls(cohort, layout, units, age, reported, transforms, covariates)
-        if np.linalg.matrix_rank(np.atleast_2d(np.cov(frame.terms)) if covariates else [[1]]) < len(layout.terms):
-            raise InputError(f"In {cohort.source}, one of {listing(covariates)} follows from the others. Leave it out.")
-        return frame
+        return cls(cohort, layout, units, age, reported, transforms, covariates)
 
     @classmethod
     def beside(cls, model: GaussianModel, cohort: Cohort) -> "Frame":
@@ -139,19 +135,3 @@ def _transformed(cohort: Cohort, transforms: Mapping[str, str]) -> Floats:
             )
         values[:, j] = scale.forward(values[:, j])
     return values
-
-
-def _covariate(cohort: Cohort, name: str, values: np.ndarray) -> Covariate:
-    """Labels, or two numbers, are levels, with the commonest label or the lower number first."""
-    counts = pd.Series(values).value_counts().sort_index()
-    numeric = isinstance(values[0], float)
-    if len(counts) < 2 or (len(counts) > _MOST_LEVELS and not numeric):
-        raise InputError(
-            f"In {cohort.source}, the covariate '{name}' has {counted(len(counts), 'level')}, and from 2 to "
-            f"{_MOST_LEVELS} will do. Leave it out, or merge some."
-        )
-    if numeric and len(counts) > 2:
-        numbers = values.astype(float)
-        return Covariate(reference=round(float(numbers.mean()), 1 - int(np.floor(np.log10(numbers.std())))))
-    ordered = counts if numeric else counts.sort_values(ascending=False, kind="stable")
-    return Covariate(levels=[label(level) for level in ordered.index])

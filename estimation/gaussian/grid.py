@@ -64,28 +64,36 @@ def region_of(s: Floats, length: Floats) -> Region:
 
 
 @compiled("resolution")
-def solve(flat: Flat, terms: Array, region: Region, resolution: Resolution) -> Array:
-    """The kernels (entries, lengths, ages) for covariates with these `terms`.
+def solve(flat: Flat, person: Any, region: Region, resolution: Resolution) -> Array:
+    """The kernels (entries, lengths, ages) for a `person`, as `for_person` takes them.
 
     They form one table, with one half of each symmetric matrix, so that one product interpolates them all.
     """
     across, along = _points(resolution.ages), _points(resolution.lengths)
     s, lengths = region.first + region.width * across, along[:, None] * region.longest(across)
-    exposure, offset, transition, noise = kernel.along(for_person(flat.unpacked(), terms), s, lengths, resolution.steps)
+    exposure, offset, transition, noise = kernel.along(
+        for_person(flat.unpacked(), *person), s, lengths, resolution.steps
+    )
     halves = [matrix[j, j:] for matrix in (exposure.quadratic, noise) for j in range(len(offset))]
     return jnp.concatenate([exposure.constant[None], exposure.linear, offset, *transition, *halves])
 
 
 @compiled("resolution")
-def pull_back(flat: Flat, terms: Array, region: Region, resolution: Resolution, by_table: Array) -> Array:
+def pull_back(flat: Flat, person: Any, region: Region, resolution: Resolution, by_table: Array) -> Array:
     """A gradient by `solve`'s table, as one by the values of `flat`."""
-    return jax.vjp(lambda flat: solve.plain(flat, terms, region, resolution), flat)[1](by_table)[0].values
+    return jax.vjp(lambda flat: solve.plain(flat, person, region, resolution), flat)[1](by_table)[0].values
 
 
 def interpolated_spans(p: Parameters, table: Array, slot: Any) -> Kernel:
     """The kernels of a row of slots. A span of no length gets the identity exactly."""
     size, (_, lengths, ages) = len(p.intercept), table.shape
-    weights = _lagrange(lengths, slot.place[0]), _lagrange(ages, slot.place[1])
+    if slot.exits is None:
+        across = _lagrange(ages, slot.place[1])
+    else:
+        # With jumps, the states' tables stand side by side along the ages.
+        state = jnp.concatenate([1 - slot.terms.sum(0, keepdims=True), slot.terms])
+        across = outer(state, _lagrange(ages // len(state), slot.place[1])).reshape(ages, -1)
+    weights = _lagrange(lengths, slot.place[0]), across
     constant, linear, offset, matrices = jnp.split(_interpolate(size, table, *weights), 1 + size * np.arange(3))
     transition, quadratic, noise = matrices.reshape(3, size, size, -1)
     return Kernel(Quadratic(constant[0], linear, quadratic), offset, transition, noise)

@@ -61,19 +61,22 @@ class Likelihood:
         self._total = team.total if shared else lambda own: own
         if len(frame.terms):
             patterns, kinds = np.unique(frame.terms, axis=1, return_inverse=True)
-        self._patterns = [] if step or patterns.shape[1] > _MOST_GRIDS else list(patterns.T[..., None])
-        if not (step or self._patterns):
-            slots = in_pieces(slots, _PIECE)
-        elif self._patterns and kinds is not None:
+        self._patterns: list[Any] = [(terms[:, None], None) for terms in patterns.T]
+        if chain := frame.cohort._chain:
+            states = np.eye(chain.exits.shape[1])[:, 1:]
+            self._patterns, kinds = list(zip(states[..., None], chain.exits.T[..., None], strict=True)), None
+        elif step or len(self._patterns) > _MOST_GRIDS:
+            slots, self._patterns, kinds = slots if step else in_pieces(slots, _PIECE), [], None
+        elif kinds is not None:
             slots = slots.take(np.argsort(kinds[slots.person], kind="stable"))
-        kinds = kinds[slots.person] if self._patterns and kinds is not None else None
+            kinds = kinds[slots.person]
         self._region, self._slots = grid.region_of(slots.s, slots.length), slots
         widest = _WIDEST[jax.default_backend() == "cpu"] * jax.local_device_count()
         self._packing = Packing(slots.continues, widest, kinds=kinds, pieces=2, devices=jax.local_device_count())
         placed = slots._replace(place=self._region.places(slots.s, slots.length)) if self._patterns else slots
         self._chunks = _on_devices(chunks_of(placed, self._packing))
         self._weights = self.packed(frame.cohort._weights if weights is None else weights)
-        self._sample = np.arange(frame.cohort.people) % -(-frame.cohort.people // _MOST_CHECKED) == 0
+        self._sample = frame.cohort._owners % -(-frame.cohort.people // _MOST_CHECKED) == 0
         self._checked: tuple[Any, Floats] = None, np.zeros(3)
 
     def packed(self, weights: Floats) -> tuple[Floats, list[Any]]:
@@ -90,7 +93,8 @@ class Likelihood:
         """Each person's weighted log-likelihood, and the gradient of the total."""
         flat, (by_person, by_slot), kinds = self._layout.flat(vector), weights or self._weights, self._packing.kinds
         inputs = [(flat, terms, self._region, grid.RESOLUTIONS[self._level]) for terms in self._patterns]
-        grids = [grid.solve(*own) for own in inputs]
+        grids, joined = [grid.solve(*own) for own in inputs], self._slots.exits is not None
+        grids = [np.concatenate(grids, axis=-1)] if joined else grids
 
         def one(k: int) -> Any:
             found = filter.terms_and_gradient(
@@ -99,8 +103,9 @@ class Likelihood:
             return jax.tree.map(np.asarray, found)
 
         values, parts, by_tables = zip(*in_threads(one, range(len(kinds))), strict=True)
-        for kind, own in enumerate(inputs):
-            parts += (grid.pull_back(*own, sum(by_tables[k] for k in np.flatnonzero(kinds == kind))),)
+        by_grids: Any = [sum(by_tables[k] for k in np.flatnonzero(kinds == kind)) for kind in range(len(grids))]
+        by_grids = np.split(by_grids[0], len(inputs), axis=-1) if joined else by_grids
+        parts += tuple(grid.pull_back(*own, by_grid) for own, by_grid in zip(inputs, by_grids, strict=True))
         terms = by_person * (np.bincount(self._slots.person, self._packing.unpack(np.stack(values))) + self._jacobian)
         totals = self._total(np.append(terms.sum(), self._layout.gradient(np.sum(parts, axis=0))))
         return Evaluation(terms, totals[1:], float(totals[0]))
@@ -119,7 +124,7 @@ class Likelihood:
             table = grid.solve(flat, self._patterns[0], self._region, resolution) if self._patterns else None
             filter.terms_and_gradient(flat, table, self._chunks[0], self._weights[1][0], self._spans)
 
-        tasks: list[Callable[[], object]] = [first, later]
+        tasks: list[Callable[[], object]] = [first, later] if self._slots.exits is None else []
         in_threads(lambda task: task(), tasks)
 
     def value(self, vector: Floats) -> float:

@@ -44,7 +44,7 @@ class Search:
         self.surveyed = any(team.gathered(cohort._surveyed or not np.allclose(self.weights, 1)))
         self.fingerprint = "".join(team.gathered(cohort._fingerprint))
         self.likelihood, self._pilot = Likelihood(frame.on(cohort), step, self.weights, shared=True), None
-        if self.people > 3 * pilot.PEOPLE:
+        if self.people > 3 * pilot.PEOPLE and not cohort._chain:
             sample = frame.cohort if team.size() > 1 else pilot.pilot_of(cohort)
             self._pilot = Likelihood(frame.on(sample), step, sample._weights * self.people / sample.people)
 

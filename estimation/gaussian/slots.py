@@ -29,6 +29,7 @@ class Slots(NamedTuple):
     # These are None where they are not needed.
     moves: Array = None  #: discrete time: whether the factors take a step at the span's end
     since: Array = None  #: discrete time: the years from the step's start to the span's
+    exits: Array = None  #: with jumps: (causes,), those that are open to the state, whose indicators are the `terms`
     place: Array = None  #: (2,): where the span lies on a grid of kernels
     dying: Array = None  #: whether the span is part of an interval in which the person died
 
@@ -51,6 +52,11 @@ def slots_of(frame: Frame, step: float | None) -> Slots:
         death=(ending == np.arange(len(causes))[:, None]) | (ending == UNKNOWN),
         terms=frame.terms[:, cohort._person],
     )
+    if chain := cohort._chain:
+        exits = chain.exits[:, chain.state[cohort._person]]
+        slots = slots._replace(
+            continues=slots.continues | chain.linked[cohort._person], exits=exits, death=slots.death & exits
+        )
     if step is not None:
         slots = _in_steps(slots._replace(moves=~cohort._last, since=0 * slots.s), step)
     if np.isnan(cohort._last_alive).all():

@@ -31,7 +31,8 @@ def starting_values(frame: Frame, structure: Structure) -> Start:
     spread, leads = frame.terms.std(axis=1), structure.leads(frame)
     for c, cause in enumerate(cohort.causes):
         like = cohort._cause == np.argmax(index.theta == leads[index.theta[c]])
-        level, theta = _gompertz(entry, exit, cohort._weights, like, cohort._cause == c)
+        exposed = cohort._chain.exits[c, cohort._chain.state] if cohort._chain else 1
+        level, theta = _gompertz(entry, exit, cohort._weights * exposed, like, cohort._cause == c)
         share, deaths = _BACKGROUND * (structure.background and cause not in structure.rare), cohort.deaths[cause]
         scale[index.hazard_effects[c]] = 1 / (spread * np.sqrt(deaths))
         if structure.theta == "zero":
@@ -95,5 +96,7 @@ def _gompertz(entry: Floats, exit: Floats, weights: Floats, like: Flags, died: F
     """The level of a Gompertz hazard for those who `died`, at the best of a few slopes for those `like` them."""
     slopes = np.linspace(-0.045, 0.195, 25)
     exposures = np.array([weights @ (np.exp(k * exit) - np.exp(k * entry)) / k for k in slopes])
-    best = np.argmax(slopes * (weights * exit)[like].sum() - weights[like].sum() * np.log(exposures))
+    best = np.argmax(
+        slopes * (weights * exit)[like].sum() - weights[like].sum() * np.log(exposures) - (slopes - 0.08) ** 2
+    )
     return float(max(weights[died].sum(), 0.1) / exposures[best]), float(slopes[best])

@@ -72,9 +72,10 @@ class CashFlow(Declaration):
             (self.causes and not self.on_death, "'causes' applies to 'on_death' alone. Add that, or remove it."),
             (self.arrears and self.payments == "continuous", "'arrears' needs 'payments' to be yearly or monthly."),
             (
-                (self._varies or self.lost_earnings) and self.payments != "continuous",
-                "'in_state', 'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
+                (self.linear or self.quadratic or self.lost_earnings) and self.payments != "continuous",
+                "'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
             ),
+            (self.in_state and self.arrears, "'in_state' is paid in advance or continuously. Remove 'arrears'."),
             (
                 self.to_age is None and amounts_at(self.lost_earnings, np.array([np.inf]))[0],
                 "'lost_earnings' must stop at some age. Add 'to_age', or end its amounts with 0.",

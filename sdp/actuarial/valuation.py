@@ -141,7 +141,13 @@ class Valuation:
         dying = dying + np.cumsum((lost * whole)[::-1], axis=0)[::-1] - lost * partial
         causes = [self.cells.causes.index(cause) for cause in dict.fromkeys(flow.causes or self.cells.causes)]
         lived = self._outlives * whole + self._dies * partial.mean(0)
-        varying = amount(1.0) * lived * _factor_rate(flow, self.cells)
+        varying = amount(1.0) * lived * (rate := _factor_rate(flow, self.cells))
+        if flow.payments != "continuous" and (states := self.cells.states):
+            # The shares on the day of payment are kept for the estimate. Its draws move as the month's do.
+            rate = (
+                rate - rate[:, :1] + states.shares @ np.array([[flow.in_state.get(name, 0)] for name in states.names])
+            )
+            varying = amount(1.0) * rate * start * ((closes - opens) * (np.abs(ages - opens) < 1e-9))[:, None]
         return _Payments(at_start, surviving, dying, benefit, self.cells.deaths[:, causes].sum(1), varying)
 
 

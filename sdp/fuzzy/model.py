@@ -1,7 +1,7 @@
 """The fuzzy-state model as users hold it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,14 +16,11 @@ from sdp.errors import listing, position, require_number
 from sdp.fuzzy import simulation, tables
 from sdp.fuzzy.file import FuzzyFile, read_coefficients, write_coefficients
 from sdp.fuzzy.parameters import Closure, Parameters, bernstein
-from sdp.fuzzy.shares import shares
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
+from sdp.multistate.start import State, shares_of
 from sdp.scenario import Scenario, transition_multipliers
 from sdp.study import Study
-
-#: One class by its name, or a share in each of several.
-State = str | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +54,11 @@ class FuzzyModel(Mortality):
 
     def starting_in(self, state: State) -> "FuzzyModel":
         """The same model, with life tables for someone who starts in `state`, not for the population."""
-        return dataclasses.replace(self, _start=self._scores(state))
+        return dataclasses.replace(self, _start=shares_of(state, self.classes))
 
     def hazard(self, state: State, age: float) -> float:
         """The deaths a person-year of someone in `state` at `age`."""
-        g, p = self._scores(state), self._parameters
+        g, p = shares_of(state, self.classes), self._parameters
         rise = np.exp(p.theta[0] * (require_number("The age", age, 0, 130) - self.reference_age))
         return float(rise * g @ p.quadratic[..., 0] @ g)
 
@@ -100,15 +97,8 @@ class FuzzyModel(Mortality):
             self, Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
         )
 
-    def _scores(self, state: State) -> Floats:
-        given = {state: 1.0} if isinstance(state, str) else state
-        for name in given:
-            position(name, self.classes, "class")
-        return shares([given.get(name, 0.0) for name in self.classes], (len(self.classes),), "state")
-
     def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:
         super()._check_scenario(scenario, ages)
-        scenario._require_known(["mortality"], self.classes, "class")
         transition_multipliers(scenario, self.classes)
         if scenario.remove is not None:
             position(scenario.remove, self.conditions, "condition, among those that the fit was given:")

@@ -10,6 +10,7 @@ from sdp.arrays import Floats
 from sdp.errors import InputError
 from sdp.fuzzy.gom import GomModel
 from sdp.fuzzy.parameters import bernstein
+from sdp.multistate.simulation import pick
 from sdp.study import Study
 
 if TYPE_CHECKING:
@@ -54,20 +55,14 @@ def _about(means: Floats, ratio: float, random: np.random.Generator) -> Floats:
     """Scores with these `means`, whose variance is `ratio` times its bound: none at 0, and crisp states at 1."""
     if ratio <= 0:
         return means
-    crisp = np.eye(means.shape[1])[_pick(means, random)]
+    crisp = np.eye(means.shape[1])[pick(means, random)]
     drawn = random.gamma(np.maximum(means, 0) * max(1 / ratio - 1, 0))
     total = drawn.sum(1, keepdims=True)
     return np.where(total > 0, drawn / np.where(total > 0, total, 1), crisp)
 
 
-def _pick(chances: Floats, random: np.random.Generator) -> Floats:
-    return (chances.cumsum(1)[:, :-1] < random.random((len(chances), 1))).sum(1)
-
-
 def answers(model: GomModel, scores: Floats, seed: int) -> pd.DataFrame:
     """Answers drawn for each row of `scores`; none where it has no scores."""
     random, blank = np.random.default_rng(seed), np.isnan(scores[:, 0])
-    drawn = {
-        item: np.array(model._answers[item])[_pick(scores @ own, random)] for item, own in model._by_item().items()
-    }
+    drawn = {item: np.array(model._answers[item])[pick(scores @ own, random)] for item, own in model._by_item().items()}
     return pd.DataFrame(drawn).mask(pd.Series(blank), "", axis=0)

@@ -20,7 +20,7 @@ from sdp.gaussian.parameters import Parameters, Quadratic, drift_at, hazards_at
 from sdp.lanes import identity, matmul, matvec, outer, transpose
 
 #: The open last cell is followed until exp(−this) of those who entered it are left.
-_EXTINCT = 30.0
+EXTINCT = 30.0
 
 
 class Schedule(NamedTuple):
@@ -66,7 +66,7 @@ class Passage(NamedTuple):
     middle_covariance: Array
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     moments: Moments
     hazard: Array
     years: Array
@@ -84,12 +84,12 @@ def propagate(
 
     def cross(moments: Moments, inputs: tuple[Schedule, Controls]) -> tuple[Moments, Passage]:
         cell, control = inputs
-        start, nothing = _jump(moments, control), jnp.zeros_like(p.theta[0])
+        start, nothing = jump(moments, control), jnp.zeros_like(p.theta[0])
         state, reached = ode.solve(
-            lambda t, now: _rate(p, cell.start + t, now, control, discrete),
-            _State(start, nothing, nothing, jnp.zeros_like(p.theta)),
+            lambda t, now: rate(p, cell.start + t, now, control, discrete),
+            State(start, nothing, nothing, jnp.zeros_like(p.theta)),
             cell.length,
-            lambda now: cell.open & (now.hazard.min() > _EXTINCT),
+            lambda now: cell.open & (now.hazard.min() > EXTINCT),
         )
         end = state.moments._replace(mean=_floored(state.moments.mean, control))
         # Whoever outlives the open cell keeps the hazard that it ended with.
@@ -109,7 +109,7 @@ def _floored(mean: Array, control: Controls) -> Array:
     return jnp.where(mean < control.floor, control.floor, mean)
 
 
-def _jump(moments: Moments, control: Controls) -> Moments:
+def jump(moments: Moments, control: Controls) -> Moments:
     before = _floored(moments.mean, control)
     mean = _floored(before + control.pull * before + control.push, control)
     covariance = moments.covariance * outer(control.narrow, control.narrow)
@@ -122,7 +122,7 @@ def _spreading(p: Parameters, feedback: Array, control: Controls) -> tuple[Array
     return scaled, p.diffusion * outer(control.spread, control.spread)
 
 
-def _rate(p: Parameters, s: Array, now: _State, control: Controls, discrete: bool) -> _State:
+def rate(p: Parameters, s: Array, now: State, control: Controls, discrete: bool) -> State:
     mean, covariance, offset = now.moments
     hazards, floored = hazards_at(p, s), _floored(mean, control)
     _, linear, quadratic = Quadratic(*(_by_cause(control.selection, part) for part in hazards)).total()
@@ -140,7 +140,7 @@ def _rate(p: Parameters, s: Array, now: _State, control: Controls, discrete: boo
     half = matmul(pull, covariance)
     rates, alive = control.risk * hazards.mean(floored, covariance), jnp.exp(-now.hazard)
     moments = Moments(mean_rate, half + transpose(half) + diffusion, free * offset_rate)
-    return _State(moments, rates.sum(0), alive, alive * rates)
+    return State(moments, rates.sum(0), alive, alive * rates)
 
 
 def _by_cause(weight: Array, part: Array) -> Array:

@@ -72,11 +72,11 @@ class Quadratic(NamedTuple):
         return self.constant + (self.linear * mean).sum(-2) + (self.quadratic * second_moment).sum((-3, -2)) / 2
 
 
-def for_person(p: Parameters, terms: Array) -> Parameters:
-    """The coefficients of someone whose covariates have these `terms` (k, lanes)."""
+def for_person(p: Parameters, terms: Array, exits: Array = None) -> Parameters:
+    """The coefficients of someone whose covariates have these `terms` (k, lanes), and who has only these `exits`."""
     if not len(terms):
         return p
-    ratio = jnp.exp(matvec(p.hazard_effects, terms))
+    ratio = jnp.exp(matvec(p.hazard_effects, terms)) * (1 if exits is None else exits)
     return p._replace(
         entry_mean=p.entry_mean + matvec(p.entry_effects, terms),
         intercept=p.intercept + matvec(p.drift_effects, terms),

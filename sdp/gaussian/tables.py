@@ -1,7 +1,7 @@
 """From a Gaussian model to the cells of its life table."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -86,7 +86,7 @@ class Course(NamedTuple):
             passages.append(passage)
         return self.joined(passages, lanes)
 
-    def joined(self, passages: list[Passage], lanes: int) -> Passage:
+    def joined(self, passages: list[Any], lanes: int) -> Any:
         """The blocks end to end, without their padding."""
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(self.edges), ..., :lanes], *passages)
 

@@ -15,6 +15,7 @@ from sdp_cli.commands.fuzzy import read_survey
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Team
 from sdp_cli.options import (
+    Dead,
     FirstAge,
     Floors,
     Folder,
@@ -32,6 +33,9 @@ from sdp_cli.reading import Data, Reading
 from sdp_cli.sources import load_kind
 
 Factors = Annotated[str, typer.Option(metavar="A,B", help="The columns of risk factors.")]
+Transforms = Annotated[
+    str | None, typer.Option(metavar="A=log", help="Model these factors by their log, log1p or sqrt.")
+]
 Years = Annotated[float, typer.Option(help="The horizon of the risk of death, in years.")]
 
 
@@ -76,9 +80,7 @@ def gaussian(
     shape: Shape,
     reading: Reading,
     team: Team,
-    transforms: Annotated[
-        str | None, typer.Option(metavar="A=log", help="Model these factors by their log, log1p or sqrt.")
-    ] = None,
+    transforms: Transforms = None,
     start_age: FirstAge = None,
     floors: Floors = None,
     step: Annotated[float | None, typer.Option(help="Use discrete time, with steps of this many years.")] = None,
@@ -176,16 +178,20 @@ def score(
     data: Data,
     reading: Reading,
     state: Annotated[str | None, typer.Option(metavar="COLUMN", help="For crisp classes: each row's class.")] = None,
+    dead: Dead = None,
 ) -> None:
     """Give a model's log-likelihood on a cohort, a panel or a survey, as JSON."""
     from sdp.documents import format_json
 
-    loaded = load_kind(model, "gaussian", "fuzzy", "gom")
+    loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate")
     if loaded.kind == "gom":
         survey = read_survey(data, loaded.items, loaded.crisp, reading)
         result = {"log_likelihood": estimation.score(loaded, survey), "people": survey.records}
     else:
-        if loaded.kind == "fuzzy":
+        if loaded.kind == "multistate":
+            options: dict[str, Any] = reading.options() | {"covariates": list(loaded.covariates), "dead": names(dead)}
+            cohort = estimation.read_panel(reading.file(data), state=state or "state", **options)
+        elif loaded.kind == "fuzzy":
             scores = () if state else loaded.classes
             cohort = estimation.read_panel(reading.file(data), scores, state=state, **reading.options())
         else:

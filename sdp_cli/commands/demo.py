@@ -10,7 +10,8 @@ from sdp_cli.options import Folder
 
 
 def demo(
-    out: Folder, name: Annotated[Literal["cohort", "active-life"], typer.Argument(help="Which study.")] = "cohort"
+    out: Folder,
+    name: Annotated[Literal["cohort", "active-life", "population"], typer.Argument(help="Which study.")] = "cohort",
 ) -> None:
     """Run a worked study on synthetic data."""
     from sdp_cli import demos

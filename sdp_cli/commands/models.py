@@ -17,12 +17,10 @@ def simulate(
     seed: Seed = 0,
     entry_ages: Annotated[
         str | None,
-        typer.Option(
-            metavar="FROM,TO", help="People enter evenly over these ages. [default: 30,70; 65,90 for classes]"
-        ),
+        typer.Option(metavar="FROM,TO", help="People enter evenly over these ages. [default: 30,70; 65,90 in a panel]"),
     ] = None,
     follow_up: Annotated[
-        float | None, typer.Option(help="The years from entry to the end of the study. [default: 24; 8 for classes]")
+        float | None, typer.Option(help="The years from entry to the end of the study. [default: 24; 8 in a panel]")
     ] = None,
     visit_interval: Annotated[
         float | None, typer.Option(help="The years between visits. [default: 4, or a discrete model's step]")
@@ -36,7 +34,7 @@ def simulate(
         if len(ages := numbers(entry_ages, "--entry-ages")) not in (1, 2):
             raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")
         plan["entry_ages"] = ages[0], ages[-1]
-    loaded = load_kind(model, "gaussian", "fuzzy")
+    loaded = load_kind(model, "gaussian", "fuzzy", "multistate", "jump")
     cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing=missing, **plan)
     console.show(cohort, out)
 

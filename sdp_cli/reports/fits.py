@@ -10,12 +10,14 @@ from sdp import InputError, LifeTable
 from sdp.documents import format_json
 from sdp.life_table import populated
 from sdp.plots import Chart
-from sdp_cli.reports import fuzzy, gaussian, parts
+from sdp_cli.reports import gaussian, parts, states
 from sdp_cli.reports.page import Report
 
 _KINDS: dict[str, tuple[str, Any]] = {
     "gaussian": ("Stochastic process model of {}", gaussian),
-    "fuzzy": ("Active life expectancy in {}", fuzzy),
+    "fuzzy": ("Active life expectancy in {}", states),
+    "multistate": ("Multistate model of {}", states),
+    "jump": ("Jump process of {}", states),
 }
 
 
@@ -57,7 +59,7 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     rows = pd.concat(frames, names=["group"]).reset_index(0)
     report.attach("life_table.csv", rows)
     first = rows[rows["age"] == rows["age"].iloc[0]]
-    age, classes = first["age"].iloc[0], getattr(next(iter(fits.values())).model, "classes", ())
+    age, classes = first["age"].iloc[0], states.states_of(next(iter(fits.values())).model)
     name, words = ("active_ex", "Active life expectancy") if classes else ("ex", "Life expectancy")
     low, high = (first.sort_values(name).iloc[k] for k in (0, -1))
     report.summary = (
@@ -69,7 +71,7 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
         "Someone who changes group counts in each while they are in it, so a group's table is for a life spent there."
         + " Brackets, bars and bands are 95 % intervals." * ("ex_lower" in first),
     )
-    grid = fuzzy.years_by_class(first, "group", classes)
+    grid = states.years_by_class(first, "group", classes)
     grid.insert(1, "people", [fit.people for fit in fits.values()])
     grid.insert(2, "deaths", [fit.deaths for fit in fits.values()])
     report.table(grid)

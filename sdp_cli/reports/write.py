@@ -6,15 +6,15 @@ from pathlib import Path
 
 from estimation import Cohort, Fit, Survey
 from estimation.gaussian.calibration import Calibration
-from sdp import CashFlow, Comparison, Frailty, InputError
+from sdp import CashFlow, Comparison, Frailty, InputError, Projection
 from sdp.actuarial.interest import Interest
-from sdp_cli.reports import comparison, fits, rates
+from sdp_cli.reports import comparison, fits, projection, rates
 from sdp_cli.reports import gom as grading
 from sdp_cli.reports.page import Report
 
 
 def write_report(
-    result: Fit | Mapping[str, Fit] | Comparison,
+    result: Fit | Mapping[str, Fit] | Comparison | Projection,
     out: str | os.PathLike[str],
     *,
     start_age: float | None = None,
@@ -24,7 +24,8 @@ def write_report(
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
-    The result is a fit, fits under the names of their groups, or a comparison. Life tables start at `start_age`, by
+    The result is a fit, fits under the names of their groups, a comparison or a projection.
+    Life tables start at `start_age`, by
     default near the youngest age at entry. A comparison shows costs if it is given `interest`. `gom` adds the fit
     that gave a panel its scores. It returns the main result in words.
     """
@@ -35,6 +36,8 @@ def write_report(
         case Comparison():
             report.title = "A comparison of scenarios"
             comparison.describe(report, result, cash_flows, interest)
+        case Projection():
+            projection.describe(report, result)
         case Mapping():
             fits.describe_groups(report, result, start_age)
         case Fit(data=Cohort()):

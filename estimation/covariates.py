@@ -1,0 +1,38 @@
+"""A cohort's covariates as the terms of a model."""
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.cohort import Cohort
+from sdp.errors import InputError, counted, listing
+from sdp.gaussian.covariates import Covariate, Covariates, coded, label
+
+_MOST_LEVELS = 20
+
+
+def covariates_of(cohort: Cohort, values: np.ndarray) -> Covariates:
+    """The levels or the reference of each, from their `values` (rows, covariates)."""
+    covariates = {
+        name: _covariate(cohort, name, column) for name, column in zip(cohort.covariates, values.T, strict=True)
+    }
+    if covariates and np.linalg.matrix_rank(
+        spread := np.atleast_2d(np.corrcoef(coded(covariates, values))), 1e-9
+    ) < len(spread):
+        raise InputError(f"In {cohort.source}, one of {listing(covariates)} follows from the others. Leave it out.")
+    return covariates
+
+
+def _covariate(cohort: Cohort, name: str, values: np.ndarray) -> Covariate:
+    """Labels, or two numbers, are levels, with the commonest label or the lower number first."""
+    counts = pd.Series(values).value_counts().sort_index()
+    numeric = isinstance(values[0], float)
+    if len(counts) < 2 or (len(counts) > _MOST_LEVELS and not numeric):
+        raise InputError(
+            f"In {cohort.source}, the covariate '{name}' has {counted(len(counts), 'level')}, and from 2 to "
+            f"{_MOST_LEVELS} will do. Leave it out, or merge some."
+        )
+    if numeric and len(counts) > 2:
+        numbers = values.astype(float)
+        return Covariate(reference=round(float(numbers.mean()), 1 - int(np.floor(np.log10(numbers.std())))))
+    ordered = counts if numeric or cohort._chain else counts.sort_values(ascending=False, kind="stable")
+    return Covariate(levels=[label(level) for level in ordered.index])

@@ -1,0 +1,1 @@
+"""The fit of rates between states to a panel."""

@@ -1,0 +1,1 @@
+"""Incidence, prevalence and mortality of a disease, and the equations that tie them together."""

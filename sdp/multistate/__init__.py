@@ -1,0 +1,1 @@
+"""Discrete states: compartments, and the projection of a population."""

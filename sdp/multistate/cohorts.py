@@ -1,0 +1,240 @@
+"""A population followed year by year, after Hoogenveen's chronic diseases model.
+
+People are counted by sex, age and combination of risk-factor classes. Given those, diseases are independent but for
+the stated effects of one on another, so each needs only its own prevalence, and the work grows with their number.
+Arrays are (sexes, ages, combinations), after an axis of diseases where they have one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from sdp.actuarial.cash_flow import amounts_at
+from sdp.arrays import Floats
+from sdp.errors import InputError
+from sdp.morbidity.illness_death import Year, advance
+from sdp.multistate.classes import Delay, located, net_moves, older, with_staying
+from sdp.multistate.population import OTHER, Population
+from sdp.scenario import NOTHING, Scenario
+
+#: Every cell holds at least this many, so that it has rates.
+_LEAST = 1e-30
+
+
+class Record(NamedTuple):
+    """One year; or, stacked, all. Arrays are (sexes, ages), after any axis of diseases."""
+
+    population: Floats  #: at its start
+    lived: Floats
+    deaths: Floats  #: by disease, and then from other causes
+    patients: Floats  #: at its start
+    patient_years: Floats
+    cases: Floats
+    relative_risk: Floats  #: the mean, from the risk factors
+    quality_years: Floats
+    intervention: Floats  #: the scenario's own cost
+    births: Floats  #: (sexes,)
+    migrants: Floats
+    classes: Floats  #: the people in each class of each factor, in one row
+    both: Floats  #: (diseases, diseases): the people with two; in the first and last year alone
+
+
+class Cohorts:
+    """The population in its first year, with base rates at which that year gives back the rates that were put in.
+
+    `shifts` move relative risks by so many standard errors, each under its factor or disease and its outcome.
+    """
+
+    def __init__(self, population: Population, shifts: dict[tuple[str, int], float]) -> None:
+        self.p, factors, count = population, population._factors, len(population.diseases)
+
+        def ratios(name: str, log_ratio: Floats, error: Floats) -> Floats:
+            moved = np.array([shifts.get((name, d), 0) for d in range(count + 1)])
+            return np.exp(log_ratio + moved[:, None, None, None] * error)
+
+        self._sizes = [len(factor.classes) for factor in factors]
+        self._own = [ratios(factor.name, *factor.effect) for factor in factors]
+        self._links = {d: ratios(population.diseases[d], *effect) for d, effect in population._links.items()}
+        self._class = np.indices(self._sizes).reshape(len(factors), math.prod(self._sizes))
+        blank = np.ones((count + 1, *population._people.population.shape, self._class.shape[1]))
+        each = [own[..., which] for own, which in zip(self._own, self._class, strict=True)]
+        self._ratios = (
+            math.prod(each, start=blank) if population.combine == "multiply" else sum((own - 1 for own in each), blank)
+        )
+        if (self._ratios < 0).any():
+            raise InputError(
+                "Added together, the relative risks below 1 give a negative risk. Set 'combine' to multiply."
+            )
+        self._shares = math.prod((f.shares[..., k] for f, k in zip(factors, self._class, strict=True)), start=blank[0])
+        self._ill = self._spread(population._diseases.prevalence)
+        self._moves = [net_moves(f.shares, _next(f.shares)) if f.moves is None else f.moves for f in factors]
+        self._first_moves, self.excess = list(self._moves), np.zeros(blank.shape[1:3], dtype=bool)
+        self._calibrate()
+
+    def follow(self, scenario: Scenario) -> Record:
+        """Every year's record."""
+        p, records = self.p, []
+        people, ill, delays, reached = self._start()
+        first, last = scenario.ages or (0, np.inf)
+        for t in range(p.years):
+            since = p.start_year + t - (p.start_year if scenario.start_year is None else scenario.start_year)
+            grown = np.clip((since + 1) / max(scenario.phase_in, 1), 0, 1)
+            before, reached = reached, scenario.share * grown * ((p.ages >= first) & (p.ages <= last))
+            for f, moves in self._once(scenario, before, reached).items():
+                people, ill, change = self._moved(people, ill, f, moves)
+                delays[f].add(change)
+            record, people, ill = self._year(people, ill, delays, t, scenario, reached)
+            spent = (
+                scenario.cost * reached * record.lived + scenario.initial_cost * (reached - before) * record.population
+            )
+            for f, factor in enumerate(p._factors):
+                moves = self._moves[f] * (1 + factor.trend) ** min(t, p.trend_years)
+                for move, k in scenario.transitions.items():
+                    if (place := located(move, p._factors))[0] == f:
+                        moves[:, :, place[1], place[2]] *= 1 + reached * (k - 1)
+                people, ill, change = self._moved(people, ill, f, moves)
+                delays[f].age(change)
+            births, migrants, people, ill = self._renewed(people, ill, record.lived, p.start_year + t)
+            records.append(record._replace(intervention=spent, births=births, migrants=migrants))
+        return Record(*map(np.array, zip(*records, strict=True)))
+
+    def _start(self) -> tuple[Floats, Floats, list[Delay], Floats]:
+        delays = [Delay(factor, moves) for factor, moves in zip(self.p._factors, self._first_moves, strict=True)]
+        return (
+            np.maximum(self.p._people.population[..., None] * self._shares, _LEAST),
+            self._ill,
+            delays,
+            0.0 * self.p.ages,
+        )
+
+    def _spread(self, prevalence: Floats) -> Floats:
+        """Prevalence in each combination of classes, 1 − exp(−k × relative risk), with the given mean."""
+        ratios, k = np.maximum(self._ratios[:-1], 1e-9), np.zeros_like(prevalence)[..., None]
+        for _ in range(30):
+            well = self._shares * np.exp(-k * ratios)
+            step = (np.log(well.sum(-1)) - np.log1p(-prevalence)) * well.sum(-1) / (well * ratios).sum(-1)
+            k += step[..., None]
+            if np.abs(step).max(initial=0) < 1e-14:
+                break
+        return -np.expm1(-k * ratios)
+
+    def _calibrate(self) -> None:
+        p, (people, ill, delays, nobody) = self.p, self._start()
+        wanted, mortality = p._diseases.incidence, p._people.mortality
+        self._base = np.concatenate([wanted, mortality[None]])
+        for _ in range(100):
+            record, left, _ = self._year(people, ill, delays, 0, NOTHING, nobody)
+            rest = np.maximum(mortality - record.deaths[:-1].sum(0) / record.lived, 1e-12)
+            found = np.concatenate(
+                [record.cases / (record.lived - record.patient_years), record.deaths[-1:] / record.lived]
+            )
+            change = np.divide(np.concatenate([wanted, rest[None]]), found, out=np.ones_like(found), where=found > 0)
+            self._base = self._base * change
+            if np.abs(change - 1).max() < 1e-10:
+                break
+        self.excess = record.deaths.sum(0) / record.lived > mortality + 1e-9
+        for f, factor in enumerate(p._factors):
+            if factor.moves is None:
+                self._moves[f] = net_moves(self._marginal(left, f), _next(factor.shares))
+
+    def _year(
+        self, people: Floats, ill: Floats, delays: list[Delay], t: int, scenario: Scenario, reached: Floats
+    ) -> tuple[Record, Floats, Floats]:
+        """The year's record, and the survivors with their prevalence."""
+        p, d, names = self.p, self.p._diseases, [*self.p.diseases, OTHER]
+
+        def scaled(multipliers: dict[str, float]) -> Floats:
+            return 1 + np.array([multipliers.get(name, 1.0) - 1 for name in names])[:, None, None] * reached
+
+        mean = np.einsum("dsaz,saz->dsa", self._ratios, people) / people.sum(-1)
+        delay = np.ones_like(mean)
+        for f in [f for f, factor in enumerate(p._factors) if (factor.lag + factor.latency).any()]:
+            excess, own = delays[f].excess(self._own[f]), (self._own[f] * self._marginal(people, f)).sum(-1)
+            delay = delay * (1 + excess / own) if p.combine == "multiply" else delay + excess / mean
+        trend = (1 + np.concatenate([d.trend, p._people.trend[None]])) ** min(t, p.trend_years)
+        multipliers = scaled(scenario.incidence | {OTHER: scenario.mortality.get(OTHER, 1.0)})
+        rates = (self._base * np.maximum(delay, 0) * trend * multipliers)[..., None] * self._ratios
+        for source, ratios in self._links.items():
+            rates = rates * (1 + ill[source] * (ratios - 1))
+        remission, fatality = (
+            d.remission * scaled(scenario.remission)[:-1],
+            d.fatality * scaled(scenario.mortality)[:-1],
+        )
+        year: Year = advance(ill, rates[:-1], remission[..., None], fatality[..., None])
+        hazards = np.concatenate([year.hazard, rates[-1:]])
+        lived, patients = people * exprel(-hazards.sum(0)), ill * people
+        quality = (1 - year.mean_prevalence * d.disability[..., None]).prod(0) * (1 - p._people.disability)[..., None]
+        totals = (
+            people,
+            lived,
+            hazards * lived,
+            patients,
+            year.mean_prevalence * lived,
+            rates[:-1] * (1 - year.mean_prevalence) * lived,
+        )
+        classes = [np.bincount(which, people.sum((0, 1))) for which in self._class]
+        both = self._comorbid(people, ill) if t in (0, p.years - 1) else np.zeros((len(ill),) * 2)
+        sums = [*(part.sum(-1) for part in totals), (mean * delay)[:-1], (quality * lived).sum(-1)]
+        record = Record._make([*sums, None, None, None, np.concatenate([[], *classes]), both])
+        return record, np.maximum(people * np.exp(-hazards.sum(0)), _LEAST), year.prevalence
+
+    def _comorbid(self, people: Floats, ill: Floats) -> Floats:
+        flat = ill.reshape(len(ill), people.size)
+        both = flat * people.ravel() @ flat.T
+        for source, ratios in self._links.items():
+            share = ill[source] * ratios[:-1] / (1 + ill[source] * (ratios[:-1] - 1))
+            linked = np.flatnonzero((ratios[:-1] != 1).any(axis=(1, 2, 3)))
+            joint = np.minimum(ill * share, ill[source]) * people
+            both[source, linked] = both[linked, source] = joint.sum((1, 2, 3))[linked]
+        return both
+
+    def _marginal(self, people: Floats, f: int) -> Floats:
+        counts = people @ np.eye(self._sizes[f])[self._class[f]]
+        return counts / counts.sum(-1, keepdims=True)
+
+    def _once(self, scenario: Scenario, before: Floats, reached: Floats) -> dict[int, Floats]:
+        """For each factor, the moves that take a scenario's `move` from one strength to the next."""
+        moves: dict[int, Floats] = {}
+        for move, share in scenario.move.items() if (reached > before).any() else ():
+            f, source, target = located(move, self.p._factors)
+            own = moves.setdefault(f, np.zeros_like(self._moves[f]))
+            own[:, :, source, target] = (reached - before) * share
+        return {
+            f: own
+            / np.maximum(
+                1 - own.sum(-1, keepdims=True) * (before / np.maximum(reached - before, 1e-12))[:, None, None], 1e-12
+            )
+            for f, own in moves.items()
+        }
+
+    def _moved(self, people: Floats, ill: Floats, f: int, moves: Floats) -> tuple[Floats, Floats, Floats]:
+        """The people and their prevalence after factor f's `moves`, and the change in that factor's shares."""
+        counts = np.concatenate([ill * people, people[None]])
+        shaped = counts.reshape(*counts.shape[:3], math.prod(self._sizes[:f]), self._sizes[f], -1)
+        # With the diseases and the other factors as rows, each sex and age is one product of matrices.
+        rows = shaped.transpose(1, 2, 0, 3, 5, 4)
+        moved = rows.reshape(*people.shape[:2], -1, self._sizes[f]) @ with_staying(moves, self.p._factors[f])
+        counts = moved.reshape(rows.shape).transpose(2, 0, 1, 3, 5, 4).reshape(counts.shape)
+        after = np.maximum(counts[-1], _LEAST)
+        return after, counts[:-1] / after, self._marginal(after, f) - self._marginal(people, f)
+
+    def _renewed(self, people: Floats, ill: Floats, lived: Floats, year: int) -> tuple[Floats, ...]:
+        """The year's births and migrants, and next year's people and prevalence. Migrants are like their cohort."""
+        given, now = self.p._people, np.array([year])
+        migrants = np.maximum(given.migrants * amounts_at(self.p._migration, now), -people.sum(-1))
+        people = people * (1 + migrants / people.sum(-1))[..., None]
+        youngest = given.population[:, 0]
+        births = (given.fertility * lived).sum() if given.fertility.any() else youngest.sum()
+        births = births if self.p._births is None else amounts_at(self.p._births, now)[0]
+        births = births * (youngest + _LEAST) / (youngest + _LEAST).sum()
+        patients, people = older(ill * people, 2), older(people)
+        people[:, 0] += births[:, None] * self._shares[:, 0]
+        patients[:, :, 0] += births[:, None] * self._shares[:, 0] * self._ill[:, :, 0]
+        people = np.maximum(people, _LEAST)
+        return births, migrants, people, patients / people
+
+
+def _next(shares: Floats) -> Floats:
+    return np.concatenate([shares[:, 1:], shares[:, -1:]], axis=1)

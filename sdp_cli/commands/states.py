@@ -1,0 +1,104 @@
+"""Commands for models with discrete states."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import estimation
+import sdp
+import sdp_cli
+from sdp.files import require_folder
+from sdp_cli import console
+from sdp_cli.commands.cohort import Factors, Shape, Transforms
+from sdp_cli.groups import by_group
+from sdp_cli.machines import Device
+from sdp_cli.options import Dead, FirstAge, Folder, MaxSteps, Seed, grouped, groups, names, pairs
+from sdp_cli.reading import Data, Reading
+
+Active = Annotated[str | None, typer.Option(metavar="A,B", help="The states of healthy life. [default: the first]")]
+
+
+@grouped
+def multistate(
+    data: Annotated[Path, typer.Argument(metavar="PANEL", help="A table with one row a visit.")],
+    transitions: Annotated[str, typer.Option(metavar="1-2,1-4", help="The moves that can happen directly.")],
+    out: Folder,
+    reading: Reading,
+    device: Device,
+    state: Annotated[str, typer.Option(metavar="COLUMN", help="The state at the visit.")] = "state",
+    dead: Dead = None,
+    constant_rates: Annotated[
+        bool, typer.Option("--constant-rates", help="Rates that do not change with age.")
+    ] = False,
+    active: Active = None,
+    start_age: FirstAge = None,
+    max_steps: MaxSteps = 3000,
+) -> None:
+    """Fit the rates between states to a panel, and give the years lived in each."""
+    panel = estimation.read_panel(reading.file(data), state=state, dead=names(dead), **reading.options())
+    require_folder(out)
+    device.choose()
+    with console.progress() as progress:
+        options: dict[str, Any] = {"constant_rates": constant_rates, "active": names(active), "max_steps": max_steps}
+        fits, converged = by_group(
+            panel, lambda one: estimation.fit_multistate(one, names(transitions), progress=progress, **options)
+        )
+        summary = sdp_cli.write_report(fits, out, start_age=start_age)
+    console.finish(out, summary, converged=converged)
+
+
+@grouped
+def jump(
+    data: Data,
+    factors: Factors,
+    out: Folder,
+    shape: Shape,
+    reading: Reading,
+    device: Device,
+    events: Annotated[
+        str | None, typer.Option(metavar="cvd=COLUMN", help="When each state was entered, on the exit's scale.")
+    ] = None,
+    happened: Annotated[
+        str | None, typer.Option(metavar="cvd=COLUMN", help="Yes or no, if that time is not empty for the rest.")
+    ] = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Or each row's state, entered at its age.")
+    ] = None,
+    transforms: Transforms = None,
+    active: Active = None,
+    start_age: FirstAge = None,
+    seed: Seed = 0,
+    max_steps: MaxSteps = 3000,
+) -> None:
+    """Fit risk factors that drive both death and jumps between states, and give the years lived in each."""
+    marks: dict[str, Any] = {
+        "state": state,
+        "events": pairs(events, "--events"),
+        "happened": pairs(happened, "--happened"),
+    }
+    cohort = estimation.read_jumps(reading.file(data), names(factors), **marks, **reading.options())
+    require_folder(out)
+    device.choose()
+    options: dict[str, Any] = dataclasses.asdict(shape) | {
+        "omit": groups(shape.omit, "--omit"),
+        "transforms": pairs(transforms, "--transforms"),
+    }
+    options |= {"active": names(active), "seed": seed, "max_steps": max_steps, "checkpoint": out / "checkpoint.json"}
+    with console.progress() as progress:
+        fits, converged = by_group(cohort, lambda one: estimation.fit_jump(one, progress=progress, **options))
+        summary = sdp_cli.write_report(fits, out, start_age=start_age)
+    console.finish(out, summary, converged=converged)
+
+
+def project(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML file that names the tables.")], out: Folder
+) -> None:
+    """Project a population with its risk factors and diseases, as it is and under scenarios."""
+    population, scenarios = estimation.read_population(study)
+    require_folder(out)
+    with console.progress() as progress:
+        progress("Following the population")
+        summary = sdp_cli.write_report(sdp.project(population, scenarios), out)
+    console.finish(out, summary)
