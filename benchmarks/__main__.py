@@ -8,13 +8,13 @@ import warnings
 from benchmarks.measure import SHARED, yardstick
 from sdp import ResultWarning
 
-SPEED = ["gradients", "commands", "life_tables", "surveys", "biobank"]
+SPEED = ["gradients", "commands", "life_tables", "surveys", "states", "morbidity", "biobank"]
 PARTS = [*SPEED, "coverage", "cox", "active_life"]
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Measure speed, memory or accuracy in one run."
 )
-parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default the first five")
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default those of speed")
 chosen = parser.parse_args().parts or SPEED
 if unknown := set(chosen) - set(PARTS):
     parser.error(f"unknown part {', '.join(unknown)}")

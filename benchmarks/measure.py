@@ -4,7 +4,6 @@ import functools
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,22 +20,23 @@ class Cost(NamedTuple):
     megabytes: float | None = None
 
 
+#: A child starts with its parent's peak memory, so a small process stands between the benchmark and the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def command(*arguments: object, cache: Path) -> Cost:
     """The wall time and the peak memory of `sdp` as a process of its own."""
-    with tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "sdp_cli", *map(str, arguments)],
-            env=os.environ | {"SDP_CACHE_DIR": str(cache)},
-            stdout=subprocess.DEVNULL,
-            stderr=errors,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            errors.seek(0)
-            raise RuntimeError(errors.read())
-    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "sdp_cli", *map(str, arguments)]
+    done = subprocess.run(line, env=os.environ | {"SDP_CACHE_DIR": str(cache)}, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, memory = map(float, done.stdout.split())
+    return Cost(seconds, memory / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def call(function: Callable[[], object], repeats: int = 3) -> Cost:

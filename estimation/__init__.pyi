@@ -5,6 +5,7 @@ from .data.read_jumps import read_jumps
 from .data.read_panel import read_panel
 from .data.read_population import read_population
 from .data.read_rates import read_rates, read_yield_curve
+from .data.register import Register, read_register, read_survival
 from .data.survey import Survey, read_survey
 from .frailty import fit_frailty
 from .fuzzy.fit import fit_fuzzy
@@ -18,6 +19,10 @@ from .gaussian.prediction import personal_model, predict, predict_risk
 from .gaussian.relative_risks import fit_relative_risks
 from .gaussian.two_step import fit_two_step
 from .gaussian.validation import cross_validate
+from .morbidity.burden import Burden, burden
+from .morbidity.consistency import complete_rates
+from .morbidity.direct import back_calculate, forward_calculate
+from .morbidity.fit import fit_incidence
 from .multistate.fit import fit_multistate
 from .result import Fit
 from .scoring import score
@@ -25,23 +30,30 @@ from .selection import compare_fits
 from .team import join_team
 
 __all__ = [
+    "Burden",
     "Cohort",
     "DataFile",
     "Diagnostics",
     "Fit",
+    "Register",
     "Survey",
+    "back_calculate",
+    "burden",
     "calibrate",
     "compare_fits",
+    "complete_rates",
     "cross_validate",
     "diagnose",
     "fit_frailty",
     "fit_fuzzy",
     "fit_gaussian",
     "fit_gom",
+    "fit_incidence",
     "fit_jump",
     "fit_multistate",
     "fit_relative_risks",
     "fit_two_step",
+    "forward_calculate",
     "grades",
     "join_team",
     "personal_model",
@@ -52,7 +64,9 @@ __all__ = [
     "read_panel",
     "read_population",
     "read_rates",
+    "read_register",
     "read_survey",
+    "read_survival",
     "read_yield_curve",
     "score",
     "sullivan",

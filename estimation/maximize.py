@@ -5,17 +5,20 @@ therefore compiled once, and is free to work through its data in pieces.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from estimation import team
 from estimation.checkpoint import Position
 from estimation.climb import Point, Stop, climb
 from estimation.constraints import Block, Coordinates
 from sdp.arrays import Floats, Integers
 from sdp.errors import InputError
+from sdp.threads import in_threads
 
 #: A fit has converged when a Newton step would add less than this to the log-likelihood. That puts
 #: every estimate within 0.05 standard errors of the maximum.
@@ -196,13 +199,21 @@ class _Search:
         Second derivatives by JAX would take longer to compile than a small fit takes in all.
         """
         center, size = self.problem.evaluate(estimate), len(estimate)
-        hessian, scores = np.zeros((size, size)), np.zeros((size, len(center.terms) * bool(self.problem.variance)))
-        free, variance = self.problem.free, self.problem.variance
-        for count, entry in enumerate(free, 1):
-            self.progress(f"Step {self.steps}: measuring the curvature, {count} of {len(free)}")
+        free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
+        hessian, scores = np.zeros((size, size)), np.zeros((size, len(center.terms) * bool(variance)))
+
+        def differ(entry: int) -> None:
+            self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")
             step = _DIFFERENCE * self.problem.scale[entry]
             moved = self.problem.evaluate(estimate + step * (np.arange(size) == entry))
             hessian[entry, free] = (moved.gradient - center.gradient)[free] / step
             if variance:
                 scores[entry] = (moved.terms - center.terms) / step
+
+        # The processes of a team must keep in step, and a huge cohort fills the threads by itself.
+        if team.size() > 1 or len(center.terms) > 100_000:
+            for entry in free:
+                differ(entry)
+        else:
+            in_threads(differ, list(free))
         return center.gradient, Curvature(-(hessian + hessian.T) / 2, variance(scores) if variance else None)

@@ -11,6 +11,8 @@ from .gaussian.model import GaussianModel
 from .gaussian.sensitivity import sensitivity
 from .life_table import LifeTable
 from .model_file import example_model, load_model
+from .morbidity.model import IncidenceModel
+from .morbidity.survival import RelativeSurvival
 from .multistate.attribution import rates_by_class
 from .multistate.model import MultistateModel
 from .multistate.population import Population
@@ -26,6 +28,7 @@ __all__ = [
     "FuzzyModel",
     "GaussianModel",
     "GomModel",
+    "IncidenceModel",
     "InputError",
     "JumpModel",
     "LifeTable",
@@ -33,6 +36,7 @@ __all__ = [
     "Population",
     "Projection",
     "Rates",
+    "RelativeSurvival",
     "ResultWarning",
     "Scenario",
     "compare",

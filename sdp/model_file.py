@@ -18,6 +18,7 @@ _KINDS = {
     "fuzzy": "FuzzyModel",
     "multistate": "MultistateModel",
     "jump": "JumpModel",
+    "incidence": "IncidenceModel",
     "rates": "Rates",
     "frailty": "Frailty",
 }

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
@@ -101,6 +102,14 @@ class Chart:
         self.axes.invert_yaxis()
         self.axes.grid(False)
         self._figure.set_figheight(min(1.4 + self._turned + 0.24 * len(rows), 100))
+
+    def residuals(self, x: Any, y: Any, values: Any) -> None:
+        """A map of standardised residuals, in cells between the edges `x` and `y`."""
+        mesh = self.axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-4, vmax=4, rasterized=True)
+        self.axes.grid(False)
+        for value, label in [(-3, "3 SD too few"), (3, "3 SD too many")]:
+            self._name(Patch(color=mesh.to_rgba(np.array(value))), label)  # type: ignore[arg-type]
+        self.whole_years()
 
     def skip(self) -> None:
         """Pass over the next colour, so that series keep theirs in a chart that lacks one."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 import estimation
@@ -12,6 +13,7 @@ from sdp.files import read_text
 from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
 from sdp_cli.reports import comparison, fits, gom, projection
+from sdp_cli.reports import morbidity as back
 from sdp_cli.reports.page import Report
 
 
@@ -70,6 +72,36 @@ def active_life(progress: Progress) -> Report:
     return report
 
 
+def morbidity(progress: Progress) -> Report:
+    """Draw the deaths from a made-up cancer, and work back from them to its incidence."""
+    survival, name, random = sdp.RelativeSurvival.cure(0.25, 0.5), "synthetic_deaths.csv", np.random.default_rng(0)
+    year, age = (part.ravel() for part in np.mgrid[1900:2021, 0:90])
+    rates = 0.002 * ((age + 0.5) / 70) ** 5 * np.exp(-(((year - age - 1930) / 45) ** 2))
+    other = 3e-5 * np.exp(0.095 * age)
+    people = np.round(60_000 * np.exp(-other / 0.095))
+    truth = estimation.forward_calculate(
+        pd.DataFrame({"year": year, "age": age, "incidence": rates, "population": people}), survival
+    )
+    truth = truth.assign(deaths=random.poisson(truth["deaths"]), others=random.poisson(people * other)).query(
+        "year > 1990 and age >= 30"
+    )
+    groups = truth.assign(age=truth["age"] // 5 * 5).groupby(["year", "age"], as_index=False).sum()
+    table = groups.assign(age_to=groups["age"] + 4, all_deaths=groups["deaths"] + groups["others"])
+    table = table[["year", "age", "age_to", "population", "deaths", "all_deaths"]].astype(int)
+    report, last = Report(""), truth.query("year == 2020")[["new_cases", "patients"]].sum()
+    report.synthetic = (
+        f"These deaths are synthetic. In 2020 the truth is {last['new_cases']:,.0f} new cases and "
+        f"{last['patients']:,.0f} patients."
+    )
+    report.attach(name, table)
+    back.describe(
+        report,
+        estimation.fit_incidence(replace(estimation.read_register(table), source=name), survival, progress=progress),
+        5,
+    )
+    return report
+
+
 def population(progress: Progress) -> Report:
     """Project a made-up country's smoking, weight and diseases under three policies."""
     progress("Following a synthetic population")
@@ -83,5 +115,6 @@ def population(progress: Progress) -> Report:
 STUDIES: dict[str, Callable[[Progress], Report]] = {
     "cohort": cohort,
     "active-life": active_life,
+    "morbidity": morbidity,
     "population": population,
 }

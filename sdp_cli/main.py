@@ -12,7 +12,7 @@ import typer
 from sdp.errors import InputError
 from sdp_cli import console, studies
 from sdp_cli.cache import use_compilation_cache
-from sdp_cli.commands import cohort, demo, fuzzy, models, rates, scenarios, states
+from sdp_cli.commands import cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 _COMMANDS: dict[str, Callable[..., None]] = {}
@@ -44,6 +44,7 @@ _add("fit gom", fuzzy.gom, recorded=True)
 _add("fit fuzzy", fuzzy.fuzzy, recorded=True)
 _add("fit multistate", states.multistate, recorded=True)
 _add("fit jump", states.jump, recorded=True)
+_add("fit incidence", morbidity.incidence, recorded=True)
 _add("fit frailty", rates.fit_frailty, recorded=True)
 _add("fit relative-risks", rates.relative_risks, recorded=True)
 _add("run", run_study)
@@ -57,6 +58,9 @@ _add("compare", scenarios.compare, recorded=True)
 _add("project", states.project)
 _add("value", scenarios.value)
 _add("sensitivity", scenarios.sensitivity)
+_add("back-calculate", morbidity.back_calculate)
+_add("forward-calculate", morbidity.forward_calculate)
+_add("complete-rates", morbidity.complete_rates)
 _add("calibrate", rates.calibrate, recorded=True)
 _add("frailty", rates.frailty, recorded=True)
 

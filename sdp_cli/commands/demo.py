@@ -11,7 +11,9 @@ from sdp_cli.options import Folder
 
 def demo(
     out: Folder,
-    name: Annotated[Literal["cohort", "active-life", "population"], typer.Argument(help="Which study.")] = "cohort",
+    name: Annotated[
+        Literal["cohort", "active-life", "morbidity", "population"], typer.Argument(help="Which study.")
+    ] = "cohort",
 ) -> None:
     """Run a worked study on synthetic data."""
     from sdp_cli import demos

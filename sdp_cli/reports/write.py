@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from estimation import Cohort, Fit, Survey
+from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Projection
 from sdp.actuarial.interest import Interest
-from sdp_cli.reports import comparison, fits, projection, rates
+from sdp_cli.reports import comparison, fits, morbidity, projection, rates
 from sdp_cli.reports import gom as grading
 from sdp_cli.reports.page import Report
 
@@ -21,13 +21,15 @@ def write_report(
     cash_flows: Sequence[CashFlow] = (),
     interest: Interest | None = None,
     gom: Fit | None = None,
+    ahead: int = 5,
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
     The result is a fit, fits under the names of their groups, a comparison or a projection.
     Life tables start at `start_age`, by
     default near the youngest age at entry. A comparison shows costs if it is given `interest`. `gom` adds the fit
-    that gave a panel its scores. It returns the main result in words.
+    that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
+    It returns the main result in words.
     """
     if cash_flows and interest is None:
         raise InputError("Cash flows need a rate to be discounted at. Give `interest`.")
@@ -45,6 +47,8 @@ def write_report(
         case Fit(data=Survey()):
             report.title = f"Grade of Membership in {result.data.source}"
             grading.describe(report, result)
+        case Fit(data=Register()):
+            morbidity.describe(report, result, ahead)
         case Fit(data=Calibration()):
             report = rates.calibration(result)
         case Fit(model=Frailty()):

@@ -1,0 +1,1 @@
+"""Incidence and prevalence, worked back from deaths or from one another."""

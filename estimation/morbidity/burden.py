@@ -1,0 +1,75 @@
+"""The cases that a model of incidence implies for a register's population."""
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.register import Register
+from sdp import intervals
+from sdp.arrays import Floats, pad
+from sdp.errors import InputError
+from sdp.morbidity.model import IncidenceModel
+
+
+class Burden:
+    """Get one from `burden`. A fitted model adds 95 % limits to each estimate."""
+
+    def __init__(self, model: IncidenceModel, register: Register, ahead: int) -> None:
+        rates, self._register = model._lanes(ahead), register
+        self._years = register._cells.years[0] + np.arange(len(rates.incidence))
+        shares, self._people = (
+            pad(part, len(self._years), repeat=True) for part in (register._shares, register._population)
+        )
+        each = {
+            "new_cases": rates.incidence * (1 - rates.prevalence),
+            "patients": rates.prevalence,
+            "fitted_deaths": rates.mortality,
+        }
+        self._rates = {name: np.einsum("yag,yal->ygl", shares, lanes) for name, lanes in each.items()}
+
+    def by_age(self) -> pd.DataFrame:
+        """By `year` and the register's `age` groups: `incidence` among the well, `prevalence`, `new_cases`, `patients`.
+
+        `deaths` stand beside `fitted_deaths`, with Pearson's `residual`. Years that are `projected` have no deaths, and
+        the last year's population.
+        """
+        rates, table = self._rates, self._register._cells.frame(self._years)
+        found = {
+            "incidence": rates["new_cases"] / (1 - rates["patients"]),
+            "prevalence": rates["patients"],
+            **self._counts(),
+        }
+        for name, lanes in found.items():
+            table = table.assign(**intervals.columns(name, lanes.reshape(len(table), -1), "log"))
+        table = table.assign(population=self._people.ravel(), deaths=pd.Series(self._register._deaths.ravel()))
+        residual = (table["deaths"] - table["fitted_deaths"]) / np.sqrt(table["fitted_deaths"] + 1e-100)
+        return table.assign(residual=residual, projected=table["deaths"].isna())
+
+    def by_year(self) -> pd.DataFrame:
+        """By `year`: the counts of `by_age`, and `standardised_` incidence, prevalence and mortality.
+
+        Those are for all people, well or ill, with the ages of the register's population over all its years.
+        """
+        standard, table = self._register._population.sum(0), pd.DataFrame({"year": self._years})
+        names = [f"standardised_{name}" for name in ("incidence", "prevalence", "mortality")]
+        found = {name: lanes.sum(1) for name, lanes in self._counts().items()}
+        found |= {
+            name: standard @ lanes / standard.sum() for name, lanes in zip(names, self._rates.values(), strict=True)
+        }
+        for name, lanes in found.items():
+            table = table.assign(**intervals.columns(name, lanes, "log"))
+        table = table.assign(deaths=pd.Series(self._register._deaths.sum(1)))
+        return table.assign(projected=table["deaths"].isna())
+
+    def _counts(self) -> dict[str, Floats]:
+        return {name: self._people[..., None] * lanes for name, lanes in self._rates.items()}
+
+
+def burden(model: IncidenceModel, register: Register, ahead: int = 0) -> Burden:
+    """The cases in a register with the model's years and ages, and in so many years `ahead`."""
+    if not (isinstance(model, IncidenceModel) and isinstance(register, Register)):
+        raise InputError("Give a model of incidence, and then a register from `read_register`.")
+    cells = register._cells
+    if [cells.years[0], cells.years[-1], cells.ends[-1]] != [*model._terms.years, model._terms.ages[1]]:
+        raise InputError(f"{register.source} has other years or ages than the model. Use the model's own `rates`.")
+    model._warn_of_origin()
+    return Burden(model, register, ahead)

@@ -1,0 +1,154 @@
+"""Hoogenveen's consistency equation, p' = (i − f p)(1 − p) − r p: any one of its four from the other three."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag
+
+from estimation.data.files import Source, read_table
+from estimation.data.register import Cells
+from estimation.data.table import Table
+from sdp import intervals
+from sdp.arrays import Floats
+from sdp.errors import InputError, counted, position, require_whole, warn
+from sdp.morbidity.illness_death import advance
+
+Quantity = Literal["incidence", "prevalence", "remission", "fatality"]
+_NAMES = ("incidence", "prevalence", "remission", "fatality")
+
+
+def complete_rates(
+    data: Source, find: Quantity, *, knots: int = 7, disease: str = "disease", where: str | None = None
+) -> pd.DataFrame:
+    """Smooth three of `incidence`, `prevalence`, `remission` and excess `fatality` by `age`, and `find` the fourth.
+
+    Each is a natural spline with so many `knots` in age and, if there is a column `year`, up to 3 in time. Without
+    years the rates are taken to be steady. No column of remission means none. A `population` weights the rows.
+    Prevalence starts from the first year's where that is given. Each `sex` is worked apart. Limits are 95 %, from the
+    scatter about the splines. One year of the result is a table of diseases for `sdp.project`.
+    """
+    position(find, _NAMES, "quantity to find:")
+    table, knots = read_table(data, where), require_whole("The number of knots", knots, 2, 30)
+    sexes, parts = table.categories("sex", required=True) if table.find(["sex"]) else np.full(len(table.frame), ""), []
+    for sex in pd.unique(sexes):
+        parts.append(part := _completed(table.rows(sexes == sex), find, knots))
+        if sex:
+            part.insert(0, "sex", sex)
+    found = pd.concat(parts, ignore_index=True)
+    found.insert(0, "disease", disease)
+    if (negative := found[find] < 0).any():
+        sure = int((found[f"{find}_upper"] < 0).sum())
+        warn(
+            f"The {find} is negative in {counted(int(negative.sum()), 'row')}, {sure:,} of them beyond chance. The "
+            "other three are not consistent there."
+        )
+    return found
+
+
+def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
+    cells = Cells.of(table)
+    if len(cells.starts) <= knots:
+        raise InputError(
+            f"{table.name} has {counted(len(cells.starts), 'age')}, too few for {knots} `knots`. Give fewer."
+        )
+    ages, years = np.arange(cells.starts[0], cells.ends[-1] + 1) + 0.5, cells.years.astype(float)
+    by_age, by_year = _splines(cells.middles, knots), _splines(years, min(1 + len(years) // 2, 3))
+
+    def design(at_years: Floats, at_ages: Floats) -> Floats:
+        return np.einsum("yj,ak->yajk", by_year(at_years), by_age(at_ages)).reshape(len(at_years), len(at_ages), -1)
+
+    people = table.amounts("population")[cells.rows] if table.find(["population"]) else np.ones(cells.rows.shape)
+    given = [name for name in _NAMES if name != find and (name != "remission" or table.find([name]))]
+    values = {name: _column(table, name)[cells.rows] for name in given}
+    ill = values.get("prevalence", np.full(people.shape, 0.5))
+    exposed: dict[str, Floats] = {
+        "incidence": 1 - ill,
+        "prevalence": np.ones_like(ill),
+        "remission": ill,
+        "fatality": ill,
+    }
+    fits = {
+        name: _smoothed(design(years, cells.middles), own, people * exposed[name])
+        for name, own in values.items()
+        if own.any()
+    }
+    if not fits:
+        raise InputError(f"In {table.name} all of the rates are 0. Check its columns.")
+    lanes = intervals.draws(
+        np.concatenate([fit[0] for fit in fits.values()]), block_diag(*(fit[1] for fit in fits.values()))
+    )
+    coefficients = dict(zip(fits, np.split(lanes, len(fits)), strict=True))
+
+    def smooth(name: str, later: float = 0) -> Floats:
+        """(years, ages, lanes), so many years `later` along each cohort."""
+        if name not in coefficients:
+            return np.zeros((len(years), len(ages), lanes.shape[1]))
+        return np.exp(design(years + later, ages + later) @ coefficients[name])
+
+    found = {name: smooth(name) for name in _NAMES}
+    i, p, r, f = found.values()
+    slope = (smooth("prevalence", 0.01) - smooth("prevalence", -0.01)) / 0.02
+    if find == "prevalence":
+        start = table.numbers(find)[cells.rows[0]] if table.find([find]) and len(years) > 1 else np.full(1, np.nan)
+        found[find] = _carried(i, r, f, None if np.isnan(start).any() else np.interp(ages, cells.middles, start))
+    elif not p.all() or p.max() >= 1:
+        raise InputError(f"In {table.name} the smoothed prevalence reaches 0 or 1. Check it, or change the `knots`.")
+    else:
+        found[find] = {
+            "incidence": (slope + r * p) / (1 - p) + f * p,
+            "fatality": (i - (slope + r * p) / (1 - p)) / p,
+            "remission": ((i - f * p) * (1 - p) - slope) / p,
+        }[find]
+    frame = cells._replace(starts=ages.astype(int), ends=ages.astype(int)).frame().drop(columns="age_to")
+    for name, own in found.items():
+        frame = frame.assign(
+            **intervals.columns(name, own.reshape(len(frame), -1), "linear" if name == find != "prevalence" else "log")
+        )
+    return frame
+
+
+def _column(table: Table, name: str) -> Floats:
+    if name != "fatality":
+        return table.amounts(name, 0.999 if name == "prevalence" else 20)
+    # An observed excess is a difference of two rates, and can be below 0 by chance.
+    return table.numbers(name, required=True)
+
+
+def _splines(points: Floats, count: int) -> CubicSpline:
+    """The natural splines that are 1 at one of `count` even knots, and 0 at the others."""
+    if count < 2:
+        return CubicSpline([0, 1], np.ones((2, 1)))
+    return CubicSpline(np.linspace(points[0], points[-1], count), np.eye(count), bc_type="natural")
+
+
+def _smoothed(design: Floats, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """A log-linear fit by quasi-Poisson scoring, and a root of its covariance. A slight ridge holds a run of zeros."""
+    x, y, w = design.reshape(values.size, -1), values.ravel(), weights.ravel() / weights.sum()
+    level = max(w @ y, w @ np.abs(y) / 10, 1e-300)
+    found, ridge = np.full(x.shape[1], np.log(level)), 1e-9 * level * np.eye(x.shape[1])
+    for _ in range(200):
+        fitted = np.exp(x @ found)
+        information = x.T * (w * fitted) @ x + ridge
+        step = np.linalg.solve(information, x.T @ (w * (y - fitted)) - ridge @ (found - np.log(level)))
+        found += step / max(np.abs(step).max(), 1)
+        if np.abs(step).max() < 1e-9:
+            break
+    scores = x.T * w * (y - fitted) * np.sqrt(len(y) / max(len(y) - len(found), 1))
+    return found, np.linalg.solve(information, np.linalg.qr(scores.T).R.T)
+
+
+def _carried(i: Floats, r: Floats, f: Floats, start: Floats | None) -> Floats:
+    """Prevalence at the middle of each year and age. The first year is `start`, or else steady under its own rates."""
+    p = np.zeros_like(i)
+    for t in range(len(p)):
+        p[t, 0] = advance(p[t, 0], i[t, 0], r[t, 0], f[t, 0], 0.5).prevalence
+        if t:
+            p[t, 1:] = advance(p[t - 1, :-1], *((part[t - 1, :-1] + part[t, 1:]) / 2 for part in (i, r, f))).prevalence
+        elif start is not None:
+            p[0] = start[:, None]
+        else:
+            for a in range(1, p.shape[1]):
+                p[0, a] = advance(p[0, a - 1], *(part[0, a - 1 : a + 1].mean(0) for part in (i, r, f))).prevalence
+    return p

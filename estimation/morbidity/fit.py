@@ -1,0 +1,241 @@
+"""Verdecchia and Capocaccia's method: the incidence whose deaths are most likely, by Poisson's law."""
+
+import dataclasses
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import chdtrc, gammaln, xlogy
+
+from estimation.checkpoint import Position
+from estimation.data.register import Register
+from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
+from estimation.morbidity.burden import burden
+from estimation.result import Fit, verdict
+from estimation.uncertainty import covariance
+from sdp.arrays import Array, Floats, pad, round_up
+from sdp.compilation import compiled
+from sdp.documents import validate
+from sdp.errors import InputError, require_whole
+from sdp.model import Origin
+from sdp.morbidity import lexis
+from sdp.morbidity.model import IncidenceModel, incidence_of
+from sdp.morbidity.survival import RelativeSurvival
+from sdp.morbidity.terms import Terms
+from sdp.precision import float64
+
+#: A step up in order is taken if chance would give its gain less often than this.
+_LEVEL = 0.01
+_HIGHEST = {"age": 8, "period": 5, "cohort": 6}
+#: The fit is made again with the patients' excess hazard multiplied by each of these.
+_OTHER_SURVIVAL = (0.8, 1.25)
+
+
+class _Found(NamedTuple):
+    model: IncidenceModel
+    deviance: float
+    dispersion: float  #: Pearson's χ² over its degrees of freedom, and at least 1
+    failure: str
+    steps: int
+
+
+@float64
+def fit_incidence(
+    register: Register,
+    survival: RelativeSurvival,
+    *,
+    age_order: int | None = None,
+    period_order: int | None = None,
+    cohort_order: int | None = None,
+    link: Literal["logit", "log"] = "logit",
+    basis: Literal["polynomial", "spline"] = "polynomial",
+    power_law: float | None = None,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+) -> Fit[IncidenceModel]:
+    """Fit incidence by age, period and cohort, and the register's covariates, to its deaths.
+
+    Orders that are not given are chosen stepwise, with the table in `details["steps_tried"]`. Order 1 of period or
+    cohort is their one shared drift. `power_law` gives the delay d of the multistage law, (age − d) to a power.
+    Intervals allow for overdispersion. `details["sensitivity"]` shows the results under other survival.
+    """
+    if not (isinstance(register, Register) and isinstance(survival, RelativeSurvival)):
+        raise InputError("Give a register from `read_register`, and then a `RelativeSurvival`.")
+    cells, progress, max_steps = (
+        register._cells,
+        progress or (lambda _: None),
+        require_whole("The limit on steps", max_steps, 1),
+    )
+    given = {
+        "age": 1 if power_law is not None and age_order is None else age_order,
+        "period": period_order,
+        "cohort": cohort_order,
+    }
+    spans = {"ages": [int(cells.starts[0]), int(cells.ends[-1])], "years": [int(cells.years[0]), int(cells.years[-1])]}
+    terms = validate(
+        Terms,
+        {
+            "link": link,
+            "basis": basis,
+            "delay": power_law,
+            **spans,
+            **{k: v for k, v in given.items() if v is not None},
+        },
+    )
+    room = {
+        "age": len(cells.starts) - 1,
+        "period": len(cells.years) - 1,
+        "cohort": (len(cells.years) > 1) * (len(cells.starts) + 1),
+    }
+    for name, most in room.items():
+        if getattr(terms, name) > most:
+            raise InputError(
+                f"The years and ages of {register.source} can carry an order of {most} in {name} at the most. Lower it."
+            )
+    if power_law is not None and register._deaths[:, cells.ends < power_law].any():
+        raise InputError(
+            f"There are deaths before the age of {power_law:g}, where this power law has no cases. Lower its delay."
+        )
+    covariates = {name: (values - values.mean())[:, cells.group] for name, values in register._covariates.items()}
+    blank = IncidenceModel(terms, np.zeros(0), np.zeros((0, 0)), survival, covariates, f"Fitted to {register.source}.")
+    fitter = _Fitter(register, blank, max_steps)
+    best, tried = fitter.fit(terms), []
+    tried.append(_row(best, None, taken=True))
+    while True:
+        now, trials = best.model._terms, []
+        # Two orders at once get past a term that symmetry happens to cancel.
+        for name, step in [(name, step) for name in given if given[name] is None for step in (1, 2)]:
+            order = max(getattr(now, name), name == "cohort" or (name == "period" and now.cohort > 0)) + step
+            if (
+                order <= min(_HIGHEST[name], room[name])
+                and len(best.model._vector) + 2 * step < register._deaths.size / 2
+            ):
+                progress(f"Orders {now.age}, {now.period}, {now.cohort}: trying {order} in {name}")
+                trials.append(fitter.fit(now.model_copy(update={name: order}), best.model))
+        rows = [_row(trial, best, taken=False) for trial in trials]
+        tried += rows
+        useful = [k for k, row in enumerate(rows) if row["p_value"] < _LEVEL and not trials[k].failure]
+        if not useful:
+            break
+        k = max(useful, key=lambda k: rows[k]["likelihood_ratio"] / (rows[k]["parameters"] - len(best.model._vector)))
+        best, rows[k]["taken"] = trials[k], True
+
+    people, deaths = round(register._population.sum(1).mean()), round(register._deaths.sum())
+    origin = Origin(
+        converged=not best.failure, people=people, deaths=deaths, entry_ages=terms.ages, last_age=terms.ages[1]
+    )
+    model, counts = dataclasses.replace(best.model, _origin=origin), register._deaths
+    details: dict[str, Any] = {
+        "method": "maximum likelihood",
+        "orders": model._terms.model_dump(include=set(given)),
+        "deviance": best.deviance,
+        "dispersion": best.dispersion,
+        "steps_tried": tried,
+        "sensitivity": [] if best.failure else _sensitivity(register, model, max_steps),
+    }
+    value = float((xlogy(counts, counts) - counts - gammaln(counts + 1)).sum() - best.deviance / 2)
+    notes = ["The deaths scatter about the fit far more than chance would have it. Check the residuals."]
+    message = verdict(best.failure, "Give lower orders, or leave out a covariate.", best.steps)
+    return Fit(
+        model,
+        register,
+        not best.failure,
+        message,
+        len(model._vector),
+        value,
+        people,
+        deaths,
+        tuple(notes * (best.dispersion > 3)),
+        details,
+    )._announced()
+
+
+def _row(found: _Found, before: _Found | None, *, taken: bool) -> dict[str, Any]:
+    row = found.model._terms.model_dump(include={"age", "period", "cohort"}) | {
+        "parameters": len(found.model._vector),
+        "deviance": found.deviance,
+    }
+    if before is not None:
+        ratio = max(before.deviance - found.deviance, 0) / found.dispersion
+        row |= {
+            "likelihood_ratio": ratio,
+            "p_value": float(chdtrc(len(found.model._vector) - len(before.model._vector), ratio)),
+        }
+    return row | {"converged": not found.failure, "taken": taken}
+
+
+def _sensitivity(register: Register, model: IncidenceModel, max_steps: int) -> list[dict[Any, float]]:
+    rows = []
+    for power in sorted([1, *_OTHER_SURVIVAL]):
+        other = dataclasses.replace(model, survival=model.survival._scaled(power))
+        found = _Fitter(register, other, max_steps).fit(model._terms, model)
+        last = burden(dataclasses.replace(found.model, _root=found.model._root[:, :0]), register).by_year().iloc[-1]
+        five = float(
+            other.survival(5, np.average(register._cells.middles, weights=register._deaths.sum(0)), last["year"])
+        )
+        if not found.failure:
+            rows.append(
+                {
+                    "excess_hazard": power,
+                    "five_year_survival": five,
+                    **last[["new_cases", "patients"]].astype(float).to_dict(),
+                }
+            )
+    return rows
+
+
+class _Fitter:
+    def __init__(self, register: Register, blank: IncidenceModel, max_steps: int) -> None:
+        self._blank, self._max_steps, self._plane, self._deaths = blank, max_steps, blank._plane(), register._deaths
+        places = self._plane.by_year(np.arange(self._plane.years.size).reshape(self._plane.years.shape))
+        exposure = register._shares * register._population[:, None]
+        self._data = jax.device_put((self._plane.kernel(blank.survival), places, exposure, register._deaths))
+        self._crude = np.log((register._deaths.sum() + 0.5) / register._population.sum())
+        self._weights = np.zeros(self._plane.years.size)
+        self._weights[places] = (register._shares * np.sqrt(register._deaths + 0.1)[:, None]).sum(-1)
+
+    def fit(self, terms: Terms, like: IncidenceModel | None = None) -> _Found:
+        """The fit with these `terms`, started from the incidence of a model that is `like` it."""
+        model = dataclasses.replace(self._blank, _terms=terms)
+        design, names = model._design(self._plane), model._names()
+        size, padded = len(names), jax.device_put(pad(design, round_up(len(names), 24), -1))
+        goal = np.full(design.shape[:2], self._crude) if like is None else like._design(self._plane) @ like._vector
+        rows = design.reshape(-1, size) * self._weights[:, None]
+        start = np.linalg.lstsq(rows, goal.ravel() * self._weights, rcond=1e-9)[0]
+
+        def evaluate(vector: Floats) -> Evaluation:
+            (value, _), gradient = _poisson(pad(vector, padded.shape[-1]), padded, *self._data, terms.link)
+            return Evaluation(np.array([value]), np.asarray(gradient)[:size])
+
+        # Deaths follow incidence closely enough for this regression to give the search its metric.
+        scale = 1 / (np.linalg.norm(rows, axis=0) + 1e-9)
+        values, vectors = np.linalg.eigh((rows * scale).T @ (rows * scale))
+        begin = Position(start / scale, vectors / np.sqrt(np.maximum(values, 1e-8)), 0)
+        maximum = maximize(Problem(evaluate, start, np.arange(size), scale), self._max_steps, None, begin)
+        (value, expected), _ = _poisson(pad(maximum.estimate, padded.shape[-1]), padded, *self._data, terms.link)
+        # Where next to no deaths are expected, a single one would swamp Pearson's statistic.
+        squares = (self._deaths - np.asarray(expected)) ** 2 / np.asarray(expected)
+        telling = np.asarray(expected) > 0.5
+        dispersion = max(float(squares[telling].sum()) / max(int(telling.sum()) - size, 1), 1)
+        failure, root = maximum.failure, np.zeros((size, 0))
+        if not failure:
+            root, _, failure = covariance(maximum.curvature, np.arange(size), names)
+        found = dataclasses.replace(model, _vector=maximum.estimate, _root=root * np.sqrt(dispersion))
+        return _Found(found, -2 * float(value), dispersion, failure, maximum.steps)
+
+
+@compiled("link")
+def _poisson(
+    vector: Array, design: Array, kernel: Array, places: Array, exposure: Array, deaths: Array, link: str
+) -> Any:
+    """Minus half of the deviance with the expected deaths, and its gradient."""
+
+    def value(vector: Array) -> tuple[Array, Array]:
+        rates = lexis.follow(incidence_of(design @ vector, link), kernel).mortality.ravel()[places]
+        expected = (rates[..., None] * exposure).sum(1) + 1e-100
+        return (
+            deaths * jnp.log(jnp.where(deaths > 0, expected, 1) / jnp.where(deaths > 0, deaths, 1)) + deaths - expected
+        ).sum(), expected
+
+    return jax.value_and_grad(value, has_aux=True)(vector)
