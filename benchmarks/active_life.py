@@ -29,7 +29,7 @@ def run() -> None:
     truth, covered = slow_fuzzy.expectancies(8), []
     for seed in range(1, 120, 2):
         panel = estimation.read_panel(slow_fuzzy.panel(2000, seed, 8, [0, 2, 4]), slow_fuzzy.CLASSES)
-        row = _first(estimation.fit_fuzzy(panel, age_degree=2, hazard_rank=1, bootstrap=40).model)
+        row = _first(estimation.fit_fuzzy(panel, age_order=2, hazard_rank=1, bootstrap=40).model)
         goals = {"ex": truth.sum(), "active_ex": truth[0]}
         covered.append([row[f"{name}_lower"] < goal < row[f"{name}_upper"] for name, goal in goals.items()])
     print(f"Intervals that cover total and active years, of {len(covered)} panels of 2,000: {np.sum(covered, 0)}")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohort import Cohort
+from sdp.covariates import Covariate, Covariates, coded, label
 from sdp.errors import InputError, counted, listing
-from sdp.gaussian.covariates import Covariate, Covariates, coded, label
 
 _MOST_LEVELS = 20
 

@@ -19,7 +19,7 @@ from .multistate.population import Population
 from .multistate.projection import Projection, project
 from .rates import Rates
 from .scenario import Scenario
-from .scenario_file import load_scenarios
+from .scenario_file import ScenarioFile, load_scenarios
 
 __all__ = [
     "CashFlow",
@@ -39,6 +39,7 @@ __all__ = [
     "RelativeSurvival",
     "ResultWarning",
     "Scenario",
+    "ScenarioFile",
     "compare",
     "elimination_gains",
     "example_model",

@@ -42,10 +42,10 @@ class Comparison:
         self._uncertain = any(table._cells.lanes > 1 for table in tables)
         self._simulated = any(table._cells.noise for table in tables)
 
-    def life_table(self, name: str = BASELINE) -> LifeTable:
-        """The whole life table of one scenario."""
-        position(name, list(self._tables), "scenario")
-        return self._tables[name]
+    def life_table(self, scenario: str = BASELINE) -> LifeTable:
+        """The whole life table of the `scenario` with this name."""
+        position(scenario, list(self._tables), "scenario")
+        return self._tables[scenario]
 
     def to_frame(self) -> pd.DataFrame:
         """By `scenario` and `age`: life expectancy `ex`, and its `gain` over the baseline.
@@ -77,12 +77,12 @@ class Comparison:
 
         return self._gathered(rows, baseline=True)
 
-    def gain_by_age(self, years: int = 10) -> pd.DataFrame:
-        """The `gain` at the first age that is owed to changed mortality in each band of so many `years`."""
-        years = require_whole("The width of a band", years, 1)
+    def gain_by_age(self, width: int = 10) -> pd.DataFrame:
+        """The `gain` at the first age that is owed to changed mortality in each band of `width` years."""
+        width = require_whole("The width of a band", width, 1)
 
         def rows(before: Cells, after: Cells) -> dict[str, Any]:
-            starts = np.flatnonzero(np.diff(after.ages // years, prepend=-1))
+            starts = np.flatnonzero(np.diff(after.ages // width, prepend=-1))
             parts = np.add.reduceat(contributions(before, after).sum(1), starts)
             return {"age": age_column(after.ages[starts])} | self._columns("gain", parts)
 
@@ -130,12 +130,15 @@ class Comparison:
         return self._lines(self.to_frame(), "Gain in life expectancy", "Age (years)", 1e-2)
 
     def plot_gain_by_age(self) -> "Figure":
+        """`gain_by_age`, by single years."""
         return self._lines(self.gain_by_age(1), "Where the gain comes from, by age", "Age at which deaths change", 1e-4)
 
     def plot_gain_by_cause(self) -> "Figure":
+        """`gain_by_cause`, for the six causes that change most."""
         return self._bars(self.gain_by_cause(), "gain", "Where the gain comes from, by cause", "Years gained")
 
     def plot_deaths(self) -> "Figure":
+        """The change in `deaths`, for the six causes that change most."""
         return self._bars(self.deaths(), "change", "Change in deaths by cause", f"Lifetime deaths, of {RADIX:,}")
 
     def _lines(self, table: pd.DataFrame, title: str, x: str, alive: float) -> "Figure":

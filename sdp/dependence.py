@@ -4,21 +4,22 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sdp.errors import names_of
 from sdp.frailty import Frailty
 from sdp.rates import Rates
 from sdp.scenario import Scenario
 
 
 def elimination_gains(
-    rates: Rates, frailties: Sequence[Frailty], start_age: float, causes: Sequence[str] | None = None
+    rates: Rates, frailties: Sequence[Frailty], start_age: float, eliminate: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """For each of `causes` (by default all) and each frailty: `ex` at `start_age` without it, and the `gain`.
+    """For each cause to `eliminate` (by default all) and each frailty: `ex` at `start_age` without it, and the `gain`.
 
     `rates` are the crude ones. `variance` is that of frailty over its mean, and `independent_gain` the usual
     answer, which takes it to be 0.
     """
     baseline, rows = rates.life_table(start_age).life_expectancy(), []
-    for cause in rates.causes if causes is None else [causes] if isinstance(causes, str) else causes:
+    for cause in rates.causes if eliminate is None else names_of(eliminate):
         scenario = Scenario(name=f"without {cause}", eliminate=[cause])
         usual = rates.with_frailty(None).life_table(start_age, scenario).life_expectancy() - baseline
         for frailty in frailties:

@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 from sdp.actuarial.cash_flow import Amount, CashFlow
 from sdp.actuarial.interest import Discount, Interest
-from sdp.documents import Declaration, Section, parse_toml, validate
+from sdp.documents import Declaration, Section, read_study, validate
 from sdp.errors import context
-from sdp.files import read_text
 from sdp.scenario import Scenario
 
 D = TypeVar("D", bound=Declaration)
@@ -34,9 +33,9 @@ class ScenarioFile:
 
 def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
     """Read a TOML file with `[[scenario]]` and `[[cash_flow]]` tables, and the keys `interest` and `floors`."""
-    text = read_text(Path(path))
+    keys = read_study(Path(path))
     with context(path):
-        file = validate(_File, parse_toml(text))
+        file = validate(_File, keys)
         if file.interest is not None:
             Discount(file.interest)
         scenarios, flows = (

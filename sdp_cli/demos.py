@@ -21,7 +21,7 @@ def cohort(progress: Progress) -> Report:
     """Simulate a cohort from the shipped coefficients, fit it, and compare scenarios and their costs."""
     progress("Simulating a synthetic cohort")
     truth, name = sdp.example_model("framingham-men"), "synthetic_cohort.csv"
-    visits = truth.simulate(2000, seed=1, entry_ages=(32, 70), visit_interval=6, missing=0.02).round(4)
+    visits = truth.simulate(2000, seed=1, entry_ages=(32, 70), visit_interval=6, missing_share=0.02).round(4)
     data = replace(estimation.read_cohort(visits, truth.factors), source=name)
     fit = estimation.fit_gaussian(data, progress=progress)
     progress("Writing the report")
@@ -48,7 +48,7 @@ def active_life(progress: Progress) -> Report:
     profiles, name, waves = sdp.example_model("synthetic-profiles"), "synthetic_panel.csv", []
     truths = {sex: sdp.example_model(f"synthetic-{sex}") for sex in ("men", "women")}
     for k, (sex, truth) in enumerate(truths.items()):
-        true = truth.simulate(1500, seed=k, visit_interval=2, missing=0.03)
+        true = truth.simulate(1500, seed=k, visit_interval=2, missing_share=0.03)
         items = answers(profiles, true[list(truth.classes)].to_numpy(), seed=k)
         waves.append(true.drop(columns=list(truth.classes)).assign(id=true["id"] + 1500 * k, sex=sex).join(items))
     table = pd.concat(waves, ignore_index=True).round(4)
@@ -57,7 +57,7 @@ def active_life(progress: Progress) -> Report:
     grading = replace(grading, model=replace(grading.model, description=f"Fitted to {name}."))
     panel = replace(estimation.read_panel(table, estimation.grades(grading.model, survey), group="sex"), source=name)
     found = {
-        label: estimation.fit_fuzzy(group, age_degree=2, hazard_rank=1, bootstrap=30, progress=progress)
+        label: estimation.fit_fuzzy(group, age_order=2, hazard_rank=1, bootstrap=30, progress=progress)
         for label, group in panel.groups().items()
     }
     progress("Writing the report")

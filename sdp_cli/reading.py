@@ -51,7 +51,7 @@ class Rows(Format):
         parsers: dict[str, Any] = {
             "recode": lambda text: pairs(text, "--recode"),
             "times": lambda text: numbers(text, "--times"),
-            "people": self.file,
+            "people_file": self.file,
         }
         return given | {key: parse(given[key]) for key, parse in parsers.items() if key in given}
 
@@ -62,7 +62,9 @@ class Reading(Rows):
         Literal["long", "wide", "single", "measurements", "stpm"] | None,
         typer.Option(help="A row a visit; a person; a person seen once; a measurement; an interval. [default: long]"),
     ] = None
-    people: Annotated[Path | None, typer.Option(metavar="FILE", help="A second table, with a row a person.")] = None
+    people_file: Annotated[Path | None, typer.Option(metavar="FILE", help="A second table, with a row a person.")] = (
+        None
+    )
     times: Annotated[str | None, typer.Option(metavar="0,6,12", help="Wide: each wave's time since entry.")] = None
     measure: Annotated[str, _column("Measurements: what was measured.")] = "measure"
     value: Annotated[str, _column("Measurements: its value.")] = "value"

@@ -65,7 +65,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def visits():
     """A synthetic cohort from `models.two_factors`."""
-    return models.load(models.two_factors()).simulate(1500, seed=3, visit_interval=5, missing=0.03)
+    return models.load(models.two_factors()).simulate(1500, seed=3, visit_interval=5, missing_share=0.03)
 
 
 @pytest.fixture(scope="session")

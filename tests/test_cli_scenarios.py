@@ -63,7 +63,7 @@ def test_value_takes_a_model_or_a_table(run):
 
 
 def test_frailty_is_fitted_and_then_used(run):
-    assert run("frailty", "rates.csv", "--net", "--variances", 0.5, "--start-age", 30, "--out", "a").status == 0
+    assert run("frailty", "rates.csv", "--from-net", "--variances", 0.5, "--start-age", 30, "--out", "a").status == 0
     assert run("fit", "frailty", "a/crude_rates.csv", "--unexposed", "rates.csv", "--out", "b").status == 0
     assert json.loads(Path("b/model.json").read_text())["variance"] == pytest.approx(0.5, rel=1e-4)
     table = run(

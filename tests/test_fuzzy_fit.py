@@ -11,7 +11,7 @@ from estimation.bootstrap import multipliers
 from tests import slow_fuzzy
 from tests.slow_fuzzy import CLASSES
 
-SIMPLE = {"age_degree": 2, "hazard_rank": 1, "bootstrap": 0}
+SIMPLE = {"age_order": 2, "hazard_rank": 1, "bootstrap": 0}
 
 
 def years(model, scenario=None):
@@ -85,7 +85,7 @@ def test_resamples_of_clusters_have_the_variance_of_a_stratified_total(waves):
 
 def test_the_command_by_group_with_intervals(run, waves):
     waves.assign(sex=np.where(waves["id"] % 2, "m", "../f")).to_csv("panel.csv", index=False)
-    options = "--age-degree", 2, "--hazard-rank", 1, "--bootstrap", 20, "--out", "run"
+    options = "--age-order", 2, "--hazard-rank", 1, "--bootstrap", 20, "--out", "run"
     assert run("fit", "fuzzy", "panel.csv", "--scores", ",".join(CLASSES), "--group", "sex", *options).status == 0
     first = pd.read_csv("run/life_table.csv").query("age == 65").set_index("group")
     assert (first["ex_lower"] < truth(8)[0]).all() and (first["ex_upper"] > truth(8)[0]).all()

@@ -50,7 +50,7 @@ def test_the_wrong_unit_of_time_is_noticed():
 def test_dates_in_two_tables(form):
     people = PEOPLE[["id", "cause"]].assign(born=dates(PEOPLE["born"], form), end=dates(PEOPLE["end"], form))
     visits = LONG[["id", "x", "y"]].assign(seen=dates(LONG["day"], form))
-    check(visits, people=people, date="seen", birth_date="born", exit_date="end")
+    check(visits, people_file=people, date="seen", birth_date="born", exit_date="end")
 
 
 @pytest.mark.parametrize(("text", "words"), [("01/02/2003", "day or the month first"), ("13/02/03", "four-digit year")])
@@ -77,7 +77,7 @@ def test_wide():
 
 def test_one_row_a_measurement():
     rows = LONG.melt(["id", "age"], ["x", "y"], "measure").dropna().sample(frac=1, random_state=0)
-    check(rows, layout="measurements", people=PEOPLE[["id", "exit_age", "cause"]])
+    check(rows, layout="measurements", people_file=PEOPLE[["id", "exit_age", "cause"]])
     with pytest.raises(sdp.InputError, match="stand on row"):
         check(pd.concat([rows, rows.head(1)]), layout="measurements")
 
@@ -113,7 +113,9 @@ def test_rare_causes_are_pooled_and_unknown_ones_are_not(visits):
 def test_an_error_names_both_files(run):
     LONG[["id", "age", "x"]].to_csv("visits.csv", index=False)
     PEOPLE[["id", "cause"]].assign(exit_age=[80, "old", 80]).to_csv("people.csv", index=False)
-    run("check", "visits.csv", "--people", "people.csv", "--factors", "x").refused("line 5 (with line 3 of people.csv)")
+    run("check", "visits.csv", "--people-file", "people.csv", "--factors", "x").refused(
+        "line 5 (with line 3 of people.csv)"
+    )
 
 
 def test_a_study_file_reruns_the_analysis_from_anywhere(run, visits):

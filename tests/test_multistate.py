@@ -101,7 +101,7 @@ def test_rates_from_relative_risks_and_odds_ratios():
 
 def test_a_simulated_panel_gives_its_rates_back(run):
     truth = compartments()
-    truth.simulate(3000, seed=1, missing=0.05).to_csv("panel.csv", index=False)
+    truth.simulate(3000, seed=1, missing_share=0.05).to_csv("panel.csv", index=False)
     assert run("fit", "multistate", "panel.csv", "--transitions", ",".join(MOVES), "--out", "run").status == 0
     model = sdp.load_model("run/model.json")
     for age in (70, 85):
@@ -191,3 +191,21 @@ def test_a_fit_to_simulated_jumps_holds_the_truth(run):
     )
     for name in ("ex_well", "ex_ill", "active_gain"):
         assert abs(found[name] - goal[name]) < 0.75 * (found[f"{name}_upper"] - found[f"{name}_lower"]) < 3
+
+
+def test_framingham_gives_the_years_free_of_disease_in_the_manual(run, shared):
+    root = Path(__file__).parents[1]
+    study = (root / "examples/cohorts/framingham-jump.toml").read_text()
+    Path("study.toml").write_text(study.replace('"data/', f'"{shared.as_posix()}/data/'))
+    assert run("run", "study.toml", "--out", "run").status == 0
+    lower = root / "examples/cohorts/lower-pressure.toml"
+    assert run("compare", "run/model.json", lower, "--start-age", 50, "--out", "lower").status == 0
+    before, after = (row for _, row in pd.read_csv("lower/comparison.csv").query("age == 50").iterrows())
+    found = [before["ex"], before["active_ex"], after["gain"], after["active_gain"]]
+    assert found == pytest.approx([29.28, 25.87, 0.71, 1.08], abs=0.02)
+
+
+def test_a_last_row_without_a_state_extends_a_survivors_follow_up():
+    rows = [(1, 60, "1"), (1, 62, "2"), (1, 65, None), (2, 60, "1"), (2, 63, "3")]
+    panel = estimation.read_panel(pd.DataFrame(rows, columns=["id", "age", "state"]), state="state", dead=["3"])
+    assert (panel.person_years, panel.deaths) == (8, {"3": 1})

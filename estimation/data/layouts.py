@@ -17,7 +17,7 @@ _WAVE_TIME = "time of the wave"
 
 
 def read_visits(
-    data: Source, people: Source | None, reading: Reading, measured: Sequence[str]
+    data: Source, people_file: Source | None, reading: Reading, measured: Sequence[str]
 ) -> tuple[Table, Reading, list[str]]:
     """The rows that `where` keeps, how to read them now, and notes. `measured` names the columns that change."""
     table = read_table(data, missing=reading.missing)
@@ -37,8 +37,8 @@ def read_visits(
         table = _from_wide(table, reading, measured)
     elif reading.layout == "measurements":
         table = _from_measurements(table, reading, measured)
-    if people is not None:
-        table, notes = _joined(table, read_table(people), reading.id)
+    if people_file is not None:
+        table, notes = _joined(table, read_table(people_file), reading.id)
     return table.where(reading.where), reading, notes
 
 

@@ -27,17 +27,17 @@ _GRACE = 0.1
 
 
 def read_cohort(
-    data: Source, factors: Sequence[str], *, people: Source | None = None, outcomes: bool = True, **options: Any
+    data: Source, factors: Sequence[str], *, people_file: Source | None = None, outcomes: bool = True, **options: Any
 ) -> Cohort:
     """Read and check a file or a DataFrame. By default it has a row a visit, with ages in years.
 
     `factors` names the columns of risk factors. The others are `id`, `age`, `exit_age` and `cause`, where
-    `censored`, 0 or nothing means alive at exit. `people` is a second table with one row a person. Without
+    `censored`, 0 or nothing means alive at exit. `people_file` is a second table with one row a person. Without
     `outcomes`, as for a prediction, the exit and the cause are not read. The manual's page on reading data lists the
     `options`: other layouts, times and dates, codings of the outcome, `where`, `covariates`, `weight` and `group`.
     """
     factors = names_of(factors)
-    table, reading, notes = read_visits(data, people, Reading.of(options), factors)
+    table, reading, notes = read_visits(data, people_file, Reading.of(options), factors)
     values, odd = read_factors(table, factors)
     return cohort_of(table, reading, factors, values, values[:, :0], [*notes, *odd], outcomes=outcomes)
 

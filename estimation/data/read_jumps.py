@@ -28,7 +28,7 @@ def read_jumps(
     state: str | None = None,
     events: Mapping[str, str] | None = None,
     happened: Mapping[str, str] | None = None,
-    people: Source | None = None,
+    people_file: Source | None = None,
     **options: Any,
 ) -> Cohort:
     """Read a cohort, with either each row's `state`, which changes at that row's age, or columns of `events`.
@@ -42,7 +42,7 @@ def read_jumps(
             "Name either the column of the `state` or those of the `events`, and no `covariates` or `last_alive`."
         )
     factors, events = names_of(factors), dict(events or {})
-    table, reading, notes = read_visits(data, people, Reading.of(options), [*factors, *filter(None, [state])])
+    table, reading, notes = read_visits(data, people_file, Reading.of(options), [*factors, *filter(None, [state])])
     values, odd = read_factors(table, factors)
     if state is not None:
         labels = table.categories(state, required=True)

@@ -28,7 +28,7 @@ def read_panel(
     state: str | None = None,
     dead: Sequence[str] = (),
     conditions: Sequence[str] = (),
-    people: Source | None = None,
+    people_file: Source | None = None,
     **options: Any,
 ) -> Cohort:
     """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
@@ -44,7 +44,7 @@ def read_panel(
     if bool(len(scores)) == (state is not None):
         raise InputError("Name either the columns of `scores` or the one column of the `state`.")
     measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
-    table, reading, joining = read_visits(data, people, Reading.of(options), measured)
+    table, reading, joining = read_visits(data, people_file, Reading.of(options), measured)
     if dead := names_of(np.atleast_1d(dead)):
         if state is None:
             raise InputError("`dead` lists labels in the column of the `state`. Name that column.")

@@ -95,7 +95,7 @@ class Survey:
 
 
 def read_survey(
-    data: Source, items: Sequence[str], *, crisp: str | None = None, people: Source | None = None, **options: Any
+    data: Source, items: Sequence[str], *, crisp: str | None = None, people_file: Source | None = None, **options: Any
 ) -> Survey:
     """Read the answers to `items`, which may be yes/no or have many values. An empty cell is a missing answer.
 
@@ -105,7 +105,7 @@ def read_survey(
     items = names_of(items)
     if not 2 <= len(items) <= _MOST_ITEMS or len({*items, crisp}) <= len(items):
         raise InputError(f"Name from 2 to {_MOST_ITEMS} items, each once, and none of them as the crisp class too.")
-    table, reading, _ = read_visits(data, people, Reading.of(options), [*items, *filter(None, [crisp])])
+    table, reading, _ = read_visits(data, people_file, Reading.of(options), [*items, *filter(None, [crisp])])
     labels = np.column_stack(
         [pd.Series(table.measured(item).labels(item)).str.lower().to_numpy(dtype=object) for item in items]
     )

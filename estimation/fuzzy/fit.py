@@ -37,7 +37,7 @@ class _Estimate(NamedTuple):
 def fit_fuzzy(
     panel: Cohort,
     *,
-    age_degree: int = 3,
+    age_order: int = 3,
     hazard_rank: int | None = None,
     active: Sequence[str] | None = None,
     nonresponse: bool = False,
@@ -49,7 +49,7 @@ def fit_fuzzy(
 ) -> Fit[FuzzyModel]:
     """Fit one-year transitions and the hazard exp(θs) gᵀQg to a panel from `read_panel`, with waves at any gaps.
 
-    Transitions and the population's mean scores are polynomials of `age_degree` in age. Q has `hazard_rank`, by
+    Transitions and the population's mean scores are polynomials of `age_order` in age. Q has `hazard_rank`, by
     default full; the paper's is 1. The `active` classes are by default the first. `nonresponse` corrects for waves
     without an answer, from the deaths that follow them. Intervals come from `bootstrap` resamples of the people, or
     of the clusters within strata; 0 gives none. `log_likelihood` is a quasi-likelihood unless the states are crisp.
@@ -62,7 +62,7 @@ def fit_fuzzy(
     position(closure, get_args(Closure), "closure")
     max_steps, count = require_whole("The limit on steps", max_steps, 1), require_replicates(bootstrap)
     seed = require_whole("The seed", seed, 0)
-    data = Panel(cohort, require_whole("The degree in age", age_degree, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
+    data = Panel(cohort, require_whole("The degree in age", age_order, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
     silence = NonResponse(cohort, data.reference_age) if nonresponse else None
     maxima: dict[int, Maximum] = {}
 
@@ -111,7 +111,7 @@ def fit_fuzzy(
         model=model,
         data=cohort._reweighted(estimate.correction),
         converged=not failure,
-        message=verdict(failure, "Try a lower `age_degree` or `hazard_rank`, or fewer classes.", steps),
+        message=verdict(failure, "Try a lower `age_order` or `hazard_rank`, or fewer classes.", steps),
         parameters=data.parameters,
         log_likelihood=_total(data.likelihood, p, data.spans, data.weights),
         people=cohort.people,

@@ -18,8 +18,8 @@ from estimation.result import Fit
 from sdp.arrays import Floats
 from sdp.errors import InputError, counted, position, require_number, require_whole
 from sdp.fuzzy.gom import GomModel
-from sdp.fuzzy.shares import require_classes
 from sdp.precision import float64
+from sdp.shares import require_classes
 
 Method = Literal["joint", "marginal"]
 

@@ -10,7 +10,7 @@ from estimation.maximize import Evaluation, Problem
 from sdp.arrays import Floats, matrix_root
 from sdp.errors import InputError, counted, require_whole
 from sdp.fuzzy.parameters import bernstein
-from sdp.fuzzy.shares import require_classes
+from sdp.shares import require_classes
 
 _LEAST = 10
 
@@ -41,7 +41,7 @@ class Panel:
             float(np.quantile(cohort._age[pairs.visit] + np.maximum(pairs.length - 1, 0), 0.995)),
         )
         if terms > 1 and self.ages[1] < self.ages[0] + 1:
-            raise InputError(f"In {cohort.source} all transitions start at one age. Set `age_degree` to 0.")
+            raise InputError(f"In {cohort.source} all transitions start at one age. Set `age_order` to 0.")
         self.reference_age = float(5 * round(cohort._age.mean() / 5))
         self.basis = bernstein(cohort._age, self.ages, terms)
         before, after, weights = scores[pairs.visit], scores[pairs.closing], self.weights[pairs.visit]

@@ -9,9 +9,9 @@ import numpy as np
 from estimation.covariates import covariates_of
 from estimation.data.cohort import ALIVE, Cohort, require_cohort
 from sdp.arrays import Floats
+from sdp.covariates import Covariates, coded, terms
 from sdp.errors import InputError, context, counted, listing, require_number, suggestion
 from sdp.gaussian import transforms as scales
-from sdp.gaussian.covariates import Covariates, coded, terms
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parameters import Units

@@ -13,12 +13,12 @@ from estimation.multistate.start import start_of
 from estimation.result import Fit
 from sdp.arrays import pad
 from sdp.errors import InputError, names_of, position
-from sdp.fuzzy.shares import require_classes
 from sdp.gaussian.jumps import JumpModel
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parameters import Parameters
 from sdp.multistate.start import ends_of
+from sdp.shares import require_classes
 
 _STATE = "state"
 #: With fewer first visits than this in some state, all states share their entry mean and their drift.

@@ -60,15 +60,15 @@ def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> Gaus
     )
 
 
-def predict(model: GaussianModel, cohort: Cohort, people: Sequence[object] | None = None) -> pd.DataFrame:
-    """For each of `people` (by default all), by `years` from their last visit, while 1 in 1,000 would be alive.
+def predict(model: GaussianModel, cohort: Cohort, ids: Sequence[object] | None = None) -> pd.DataFrame:
+    """For each of `ids` (by default all), by `years` from their last visit, while 1 in 1,000 would be alive.
 
     `survival` and `risk_CAUSE` are the chances of being alive and of having died of each cause by then, and `ex` the
     life expectancy; a fitted model adds 95 % limits. `forecast_FACTOR` is a survivor's median true value, and its
     limits hold that value 95 % of the time. The cohort's exits and causes play no part.
     """
     tables = []
-    for person in require_cohort(cohort)._ids if people is None else names_of(people):
+    for person in require_cohort(cohort)._ids if ids is None else names_of(ids):
         personal = personal_model(model, cohort, person)
         age = float(cohort._age[cohort._last][cohort._ids.tolist().index(person)])
         cells = personal._modelled.life_table(min(age, LAST_AGE - 1))._cells
@@ -96,7 +96,7 @@ def _chances(name: str, hazard: np.ndarray, *, alive: bool) -> dict[str, np.ndar
     return dict(zip(columns, values[:1] + values[1:][:: -1 if alive else 1], strict=True))
 
 
-def predict_risk(model: GaussianModel, cohort: Cohort, years: float) -> pd.DataFrame:
+def predict_risk(model: GaussianModel, cohort: Cohort, years: float = 10) -> pd.DataFrame:
     """For everyone at once: `id`, the `age` at their last visit, and their `risk` of death within `years` of it.
 
     `risk_CAUSE` splits it by cause. It is far faster than `predict`, and has no intervals.

@@ -9,8 +9,8 @@ import numpy as np
 from estimation.constraints import Block
 from estimation.gaussian.frame import Frame
 from sdp.arrays import Floats, Integers
+from sdp.covariates import terms
 from sdp.errors import InputError, names_of, position, require_number, require_whole
-from sdp.gaussian.covariates import terms
 from sdp.gaussian.file import STEPS
 
 Theta = Literal["each", "shared", "zero"]

@@ -15,13 +15,13 @@ from estimation.multistate.start import start_of
 from estimation.result import Fit, verdict
 from estimation.uncertainty import Covariance, covariance, design_variance
 from sdp.arrays import Floats, Integers
+from sdp.covariates import coded
 from sdp.errors import InputError, listing, names_of, position, require_whole
-from sdp.fuzzy.shares import require_classes
-from sdp.gaussian.covariates import coded
 from sdp.model import Origin
 from sdp.multistate.model import Move, MultistateModel
 from sdp.multistate.start import ends_of
 from sdp.precision import float64
+from sdp.shares import require_classes
 
 #: A rate that would give fewer moves than this in the whole panel has fallen to zero.
 _VANISHED = 0.01

@@ -8,8 +8,8 @@ from pydantic import Field
 from sdp.documents import Section
 from sdp.errors import InputError, position
 from sdp.fuzzy.parameters import Closure, Parameters
-from sdp.fuzzy.shares import require_classes, shaped, shares
 from sdp.model import Origin, Range, Uncertainty
+from sdp.shares import require_classes, shaped, shares
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Rows = list[list[float]]

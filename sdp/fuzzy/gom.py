@@ -10,8 +10,8 @@ from pydantic import Field, PositiveFloat
 from sdp.arrays import Floats
 from sdp.documents import Section, validate
 from sdp.errors import InputError, listing
-from sdp.fuzzy.shares import require_classes, shares
 from sdp.model import Model
+from sdp.shares import require_classes, shares
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

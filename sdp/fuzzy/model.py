@@ -13,6 +13,7 @@ from sdp.arrays import Floats
 from sdp.cells import Cells
 from sdp.documents import validate
 from sdp.errors import listing, position, require_number
+from sdp.follow_up import FollowUp
 from sdp.fuzzy import simulation, tables
 from sdp.fuzzy.file import FuzzyFile, read_coefficients, write_coefficients
 from sdp.fuzzy.parameters import Closure, Parameters, bernstein
@@ -20,7 +21,6 @@ from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.multistate.start import State, shares_of
 from sdp.scenario import Scenario, transition_multipliers
-from sdp.study import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,15 +86,15 @@ class FuzzyModel(Mortality):
         entry_ages: tuple[float, float] = (65, 90),
         follow_up: float = 8,
         visit_interval: float | None = None,
-        missing: float = 0,
+        missing_share: float = 0,
     ) -> pd.DataFrame:
         """A synthetic panel in the cohort layout, with a wave every `visit_interval` years (by default every step).
 
-        A share `missing` of the later waves has no scores.
+        A share `missing_share` of the later waves has no scores.
         """
         self._warn_of_origin()
         return simulation.simulate(
-            self, Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
+            self, FollowUp.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing_share)
         )
 
     def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:

@@ -8,16 +8,16 @@ from scipy.special import exprel
 
 from sdp.arrays import Floats
 from sdp.errors import InputError
+from sdp.follow_up import FollowUp
 from sdp.fuzzy.gom import GomModel
 from sdp.fuzzy.parameters import bernstein
 from sdp.multistate.simulation import pick
-from sdp.study import Study
 
 if TYPE_CHECKING:
     from sdp.fuzzy.model import FuzzyModel
 
 
-def simulate(model: "FuzzyModel", study: Study) -> pd.DataFrame:
+def simulate(model: "FuzzyModel", study: FollowUp) -> pd.DataFrame:
     """Each step's scores are Dirichlet about g C, with the model's `dispersion` as their variance ratio."""
     if model._dispersion is None and not model._crisp:
         raise InputError("To simulate fuzzy scores, the model needs the key 'dispersion'. Add it.")
@@ -32,7 +32,7 @@ def simulate(model: "FuzzyModel", study: Study) -> pd.DataFrame:
     for k in range(int(study.follow_up / model.step + 1e-9) + 1):
         age = entry + k * model.step
         if k % round(study.visit_interval / model.step) == 0:
-            answered = random.random((people, 1)) >= study.missing * (k > 0)
+            answered = random.random((people, 1)) >= study.missing_share * (k > 0)
             wave = pd.DataFrame(np.where(answered, scores, np.nan), columns=list(model.classes))
             waves.append(wave.assign(id=np.arange(people) + 1, age=age)[alive])
         rate = np.maximum(((scores @ quadratic) * scores).sum(1), 1e-300) * np.exp(theta * (age - model.reference_age))

@@ -6,9 +6,9 @@ import numpy as np
 import pydantic
 
 from sdp.arrays import Flags, Floats
+from sdp.covariates import Covariate, terms
 from sdp.documents import Section
 from sdp.errors import InputError, warn
-from sdp.gaussian.covariates import Covariate, terms
 from sdp.gaussian.layout import KEYS, SYMMETRIC, Layout
 from sdp.model import Origin, Uncertainty
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sdp.arrays import Floats, Integers, matrix_root, pad, round_up
 from sdp.cells import Cells, States
+from sdp.follow_up import FollowUp
 from sdp.gaussian import transforms
 from sdp.gaussian.controls import controls_of
 from sdp.gaussian.jump_moments import Mixture, propagate
@@ -17,7 +18,6 @@ from sdp.gaussian.tables import LANES, Course
 from sdp.multistate.simulation import Process, lives
 from sdp.precision import float64
 from sdp.scenario import Scenario, strength_at, transition_multipliers
-from sdp.study import Study
 
 if TYPE_CHECKING:
     from sdp.gaussian.jumps import JumpModel
@@ -46,7 +46,7 @@ def follow(model: "JumpModel", ages: Floats, scenario: Scenario) -> Cells:
     return replace(fine, causes=model.causes, states=states).merged(np.searchsorted(course.edges, ages))
 
 
-def simulate(model: "JumpModel", study: Study) -> pd.DataFrame:
+def simulate(model: "JumpModel", study: FollowUp) -> pd.DataFrame:
     """See `JumpModel.simulate`. The factors move by Heun's rule."""
     first, random = model._models[0], np.random.default_rng(study.seed)
     p = jax.tree.map(
@@ -84,5 +84,5 @@ def simulate(model: "JumpModel", study: Study) -> pd.DataFrame:
     visit = table.pop("visit")
     for factor, variance in zip(model.factors, p.measurement_variance[0], strict=True):
         values = transforms.of(first.transforms, factor).inverse(random.normal(table[factor], np.sqrt(variance)))
-        table[factor] = np.where(visit & (random.random(len(table)) >= study.missing), values, np.nan)
+        table[factor] = np.where(visit & (random.random(len(table)) >= study.missing_share), values, np.nan)
     return table

@@ -13,14 +13,14 @@ from sdp.arrays import Floats
 from sdp.cells import Cells
 from sdp.documents import Section, validate
 from sdp.errors import InputError, context, listing, position
-from sdp.fuzzy.shares import require_classes
+from sdp.follow_up import FollowUp
 from sdp.gaussian import jump_tables, scenarios, transforms
 from sdp.gaussian.model import GaussianModel
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.multistate.start import Start, StartFile, State, shares_of
 from sdp.scenario import Scenario, transition_multipliers
-from sdp.study import Study
+from sdp.shares import require_classes
 
 _SHARED = ("factors", "reference_age", "transforms", "floors", "measurement_variance")
 
@@ -108,11 +108,13 @@ class JumpModel(Mortality):
         entry_ages: tuple[float, float] = (30, 70),
         follow_up: float = 24,
         visit_interval: float | None = None,
-        missing: float = 0,
+        missing_share: float = 0,
     ) -> pd.DataFrame:
         """A synthetic cohort with a `state` on each row: one at each visit, and one without factors at each jump."""
         self._warn_of_origin()
-        return jump_tables.simulate(self, Study.of(None, people, seed, entry_ages, follow_up, visit_interval, missing))
+        return jump_tables.simulate(
+            self, FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval, missing_share)
+        )
 
     def _shares(self, ages: Floats) -> Floats:
         shares = self._start.at(intervals.draws(self._start.shares.ravel(), self._start_root), ages)

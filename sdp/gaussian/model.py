@@ -12,10 +12,11 @@ import pandas as pd
 from sdp import intervals
 from sdp.arrays import Floats
 from sdp.cells import Cells
+from sdp.covariates import Covariates, coded, described, references
 from sdp.documents import validate
 from sdp.errors import listing, position, require_number, warn
+from sdp.follow_up import FollowUp
 from sdp.gaussian import risks, scenarios, simulation, transforms
-from sdp.gaussian.covariates import Covariates, coded, described, references
 from sdp.gaussian.file import GaussianFile, read_coefficients, write_coefficients
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.parameters import Parameters, Units, at_reference, entry_mean_at, for_person, in_units
@@ -24,7 +25,6 @@ from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.precision import float64
 from sdp.scenario import Scenario
-from sdp.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,16 +87,16 @@ class GaussianModel(Mortality):
         entry_ages: tuple[float, float] = (30, 70),
         follow_up: float = 24,
         visit_interval: float | None = None,
-        missing: float = 0,
+        missing_share: float = 0,
     ) -> pd.DataFrame:
         """A synthetic cohort, one row a visit: `id`, `age`, each factor, `exit_age` and `cause`.
 
         People enter evenly over `entry_ages` and are followed for `follow_up` years. Visits come about
         every `visit_interval` years (4 by default; in discrete time exactly, by default every step),
-        and a share `missing` of the measurements is left empty. A seed always gives the same cohort.
+        and a share `missing_share` of the measurements is left empty. A seed always gives the same cohort.
         """
         self._warn_of_origin()
-        study = Study.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing)
+        study = FollowUp.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing_share)
         frame = simulation.simulate(self, study)
         for factor in self.transforms:
             frame[factor] = transforms.of(self.transforms, factor).inverse(frame[factor].to_numpy())

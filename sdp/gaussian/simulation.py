@@ -9,11 +9,11 @@ import pandas as pd
 from sdp.arrays import Floats, Integers, matrix_root, round_up
 from sdp.compilation import Compiled
 from sdp.errors import InputError, listing
+from sdp.follow_up import FollowUp
 from sdp.gaussian import kernel
 from sdp.gaussian.parameters import Parameters, entry_mean_at
 from sdp.gaussian.paths import Clock, live
 from sdp.precision import float64
-from sdp.study import Study
 
 if TYPE_CHECKING:
     from sdp.gaussian.model import GaussianModel
@@ -25,7 +25,7 @@ _stepped, _solved = Compiled(kernel.stepped), Compiled(kernel.solved)
 
 
 @float64
-def simulate(model: "GaussianModel", plan: Study) -> pd.DataFrame:
+def simulate(model: "GaussianModel", plan: FollowUp) -> pd.DataFrame:
     """See `GaussianModel.simulate`."""
     people, seed = plan.people, plan.seed
     if clashes := [name for name in model.factors if name in _COLUMNS]:
@@ -45,7 +45,7 @@ def simulate(model: "GaussianModel", plan: Study) -> pd.DataFrame:
     return pd.concat(batches, ignore_index=True)
 
 
-def _clock(model: "GaussianModel", p: Parameters, plan: Study) -> Clock:
+def _clock(model: "GaussianModel", p: Parameters, plan: FollowUp) -> Clock:
     """Ticks of a month or less: short beside the visits, and beside the fastest feedback."""
     start, span = plan.youngest - model.reference_age, plan.oldest + plan.follow_up - plan.youngest
     if model.step:
@@ -67,7 +67,7 @@ def _clock(model: "GaussianModel", p: Parameters, plan: Study) -> Clock:
 
 
 def _batch(
-    p: Parameters, clock: Clock, plan: Study, random: np.random.Generator
+    p: Parameters, clock: Clock, plan: FollowUp, random: np.random.Generator
 ) -> tuple[Integers, Floats, Floats, Floats, Integers]:
     """The visits of one batch: person, s, measurements (visits, n), s at exit, and cause (-1 if alive)."""
     size, end = len(p.entry_mean), plan.follow_up / clock.tick
@@ -87,7 +87,7 @@ def _batch(
     values = lives.seen[visit, :, person]
     _require_finite(values)
     values = values + np.sqrt(p.measurement_variance[:, 0]) * random.normal(size=values.shape)
-    values[random.random(values.shape) < plan.missing] = np.nan
+    values[random.random(values.shape) < plan.missing_share] = np.nan
     cause = np.where(lives.death <= end, lives.cause, -1)
     age = entry_s[person] + visits[visit, person] * clock.tick
     return person, age, values, (entry_s + leaves * clock.tick)[person], cause[person]

@@ -14,12 +14,12 @@ from sdp.arrays import Array, Floats
 from sdp.compilation import compiled
 from sdp.documents import Section, validate
 from sdp.errors import InputError, listing, require_whole
-from sdp.fuzzy.shares import shaped
 from sdp.model import Model, Origin, Uncertainty
 from sdp.morbidity import lexis
 from sdp.morbidity.survival import RelativeSurvival, SurvivalFile
 from sdp.morbidity.terms import Terms
 from sdp.precision import float64
+from sdp.shares import shaped
 
 MOST_AHEAD = 30
 #: Incidence before the data's first age is extrapolated. Intervals allow it to be off by this factor.

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from sdp.arrays import Floats
 from sdp.documents import Section, plain, validate
 from sdp.errors import InputError
-from sdp.fuzzy.shares import shaped
+from sdp.shares import shaped
 
 _KEYS = {"cure": ("cured", "rate"), "klementiev": ("alpha", "gamma"), "table": ("years", "ages", "periods", "values")}
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -48,6 +48,7 @@ class RelativeSurvival:
         return f"<RelativeSurvival: {self.describe()}>"
 
     def describe(self) -> str:
+        """Its formula, in words that a report can show."""
         file = self._file
         if file.cured is not None:
             return f"{file.cured:g} + {1 - file.cured:g} exp(−{file.rate:g} t)"

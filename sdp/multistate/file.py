@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
 from sdp.actuarial.cash_flow import numeric_keys
+from sdp.covariates import Covariate
 from sdp.documents import Section
-from sdp.gaussian.covariates import Covariate
 from sdp.model import Origin, Uncertainty
 from sdp.multistate.start import StartFile
 

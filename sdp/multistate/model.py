@@ -12,10 +12,10 @@ from sdp import intervals
 from sdp.actuarial.cash_flow import amounts_at
 from sdp.arrays import Floats, Integers
 from sdp.cells import Cells
+from sdp.covariates import Covariates, coded, described, references, terms
 from sdp.documents import validate
 from sdp.errors import InputError, listing, position, require_number, warn
-from sdp.fuzzy.shares import require_classes
-from sdp.gaussian.covariates import Covariates, coded, described, references, terms
+from sdp.follow_up import FollowUp
 from sdp.life_table import LAST_AGE
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
@@ -23,7 +23,7 @@ from sdp.multistate import simulation, tables
 from sdp.multistate.file import MultistateFile
 from sdp.multistate.start import Start, State, ends_of, shares_of
 from sdp.scenario import Scenario, transition_multipliers
-from sdp.study import Study
+from sdp.shares import require_classes
 
 
 class Move(NamedTuple):
@@ -109,13 +109,13 @@ class MultistateModel(Mortality):
         entry_ages: tuple[float, float] = (65, 90),
         follow_up: float = 8,
         visit_interval: float | None = None,
-        missing: float = 0,
+        missing_share: float = 0,
     ) -> pd.DataFrame:
         """A synthetic panel in the cohort layout, with a `state` every `visit_interval` years (by default 2)."""
         if self.step is not None:
             raise InputError("Only a model of rates can be simulated, and this one has a 'step'. Give it rates.")
         self._warn_of_origin()
-        study = Study.of(None, people, seed, entry_ages, follow_up, visit_interval or 2, missing)
+        study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval or 2, missing_share)
         return simulation.panel(self, study).assign(**self.covariates)
 
     @property

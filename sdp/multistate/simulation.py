@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdp.arrays import Floats, Integers
-from sdp.study import Study
+from sdp.follow_up import FollowUp
 
 if TYPE_CHECKING:
     from sdp.multistate.model import MultistateModel
@@ -32,7 +32,7 @@ def pick(chances: Floats, random: np.random.Generator) -> Integers:
     return (totals[:, :-1] < random.random((len(chances), 1)) * totals[:, -1:]).sum(1)
 
 
-def lives(process: Process, study: Study, random: np.random.Generator) -> pd.DataFrame:
+def lives(process: Process, study: FollowUp, random: np.random.Generator) -> pd.DataFrame:
     """In the cohort layout: a row at each `visit`, with the true factors, and one at each jump to a living state."""
     entry = random.uniform(study.youngest, study.oldest, study.people)
     state, time, visits = pick(process.shares(entry), random), np.zeros(study.people), np.zeros(study.people)
@@ -67,7 +67,7 @@ def lives(process: Process, study: Study, random: np.random.Generator) -> pd.Dat
     return table.sort_values(["id", "age"], ignore_index=True)
 
 
-def panel(model: "MultistateModel", study: Study) -> pd.DataFrame:
+def panel(model: "MultistateModel", study: FollowUp) -> pd.DataFrame:
     (sources, targets), random = model._ends, np.random.default_rng(study.seed)
     to = np.eye(len(model.states) + len(model.causes))[targets]
     process = Process(
@@ -81,5 +81,5 @@ def panel(model: "MultistateModel", study: Study) -> pd.DataFrame:
     )
     table = lives(process, study, random).query("visit").drop(columns="visit").reset_index(drop=True)
     return table.assign(
-        state=table["state"].mask(table["id"].duplicated() & (random.random(len(table)) < study.missing))
+        state=table["state"].mask(table["id"].duplicated() & (random.random(len(table)) < study.missing_share))
     )

@@ -9,8 +9,8 @@ from sdp.arrays import Floats
 from sdp.documents import Section
 from sdp.errors import InputError, position
 from sdp.fuzzy.parameters import bernstein
-from sdp.fuzzy.shares import shares
 from sdp.model import Range
+from sdp.shares import shares
 
 #: One state by its name, or a share in each of several.
 State = str | Mapping[str, float]

@@ -157,8 +157,8 @@ def predict(
     out: Folder,
     reading: Reading,
     years: Years = 10,
-    person: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Give whole curves for these ids. [default: the first 3]")
+    ids: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Give whole curves for these people. [default: the first 3]")
     ] = None,
 ) -> None:
     """Give each person's risk of death from their visits, and their survival, life expectancy and factors to come."""
@@ -167,7 +167,7 @@ def predict(
     loaded = load_kind(model, "gaussian")
     cohort = reading.cohort(data, loaded.factors, covariates=list(loaded.covariates), outcomes=False)
     require_folder(out)
-    report = prediction.report_on(loaded, cohort, years, names(person) or list(cohort._ids[:3]))
+    report = prediction.report_on(loaded, cohort, years, names(ids) or list(cohort._ids[:3]))
     report.write(out)
     console.finish(out, report.summary, converged=not report.failure)
 

@@ -108,7 +108,7 @@ def fuzzy(
     conditions: Annotated[
         str | None, typer.Option(metavar="A,B", help="Yes/no columns, or tests, that a scenario can then remove.")
     ] = None,
-    age_degree: Annotated[int, typer.Option(help="The degree of the transitions' polynomial in age.")] = 3,
+    age_order: Annotated[int, typer.Option(help="The degree of the transitions' polynomial in age.")] = 3,
     hazard_rank: Annotated[int | None, typer.Option(help="The rank of the hazard's matrix. [default: full]")] = None,
     nonresponse: Annotated[
         bool, typer.Option("--nonresponse", help="Correct for waves without an answer, from the deaths after them.")
@@ -134,7 +134,7 @@ def fuzzy(
         panel = estimation.read_panel(
             reading.file(data), given, state=state, conditions=names(conditions), **reading.options()
         )
-        shape: dict[str, Any] = {"age_degree": age_degree, "hazard_rank": hazard_rank, "closure": closure}
+        shape: dict[str, Any] = {"age_order": age_order, "hazard_rank": hazard_rank, "closure": closure}
         fits, converged = by_group(
             panel,
             lambda one: estimation.fit_fuzzy(

@@ -25,7 +25,7 @@ def simulate(
     visit_interval: Annotated[
         float | None, typer.Option(help="The years between visits. [default: 4, or a discrete model's step]")
     ] = None,
-    missing: Annotated[float, typer.Option(help="The share of measurements to leave empty.")] = 0,
+    missing_share: Annotated[float, typer.Option(help="The share of measurements to leave empty.")] = 0,
     out: TableFile = None,
 ) -> None:
     """Draw a synthetic cohort from a model."""
@@ -35,7 +35,7 @@ def simulate(
             raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")
         plan["entry_ages"] = ages[0], ages[-1]
     loaded = load_kind(model, "gaussian", "fuzzy", "multistate", "jump")
-    cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing=missing, **plan)
+    cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing_share=missing_share, **plan)
     console.show(cohort, out)
 
 

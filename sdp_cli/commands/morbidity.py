@@ -26,17 +26,17 @@ class Survival(Format):
         Path | None, typer.Option(metavar="FILE", help="A table: years, relative_survival; and age, year if it varies.")
     ] = None
     cure: Annotated[str | None, typer.Option(metavar="CURED,RATE", help="Or cured + (1 - cured) exp(-rate t).")] = None
-    curve: Annotated[
+    klementiev: Annotated[
         str | None, typer.Option(metavar="ALPHA,GAMMA", help="Or Klementiev's 1 / (1 + alpha (exp(gamma t) - 1)).")
     ] = None
 
     def chosen(self) -> "sdp.RelativeSurvival":
-        if sum(map(bool, (self.survival, self.cure, self.curve))) != 1:
-            raise InputError("Give the patients' relative survival by one of --survival, --cure and --curve.")
+        if sum(map(bool, (self.survival, self.cure, self.klementiev))) != 1:
+            raise InputError("Give the patients' relative survival by one of --survival, --cure and --klementiev.")
         if self.survival:
             return estimation.read_survival(self.file(self.survival))
-        option = "--cure" if self.cure else "--curve"
-        if len(pair := numbers(self.cure or self.curve or "", option)) != 2:
+        option = "--cure" if self.cure else "--klementiev"
+        if len(pair := numbers(self.cure or self.klementiev or "", option)) != 2:
             raise InputError(f"{option} takes two numbers, with a comma between them.")
         return sdp.RelativeSurvival.cure(*pair) if self.cure else sdp.RelativeSurvival.klementiev(*pair)
 

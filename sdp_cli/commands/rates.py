@@ -34,7 +34,7 @@ def frailty(
     frailty: Annotated[
         Path | None, typer.Option(metavar="FILE", help="One frailty's model file, in their place.")
     ] = None,
-    net: Annotated[bool, typer.Option("--net", help="RATES are net rates: give the crude ones too.")] = False,
+    from_net: Annotated[bool, typer.Option("--from-net", help="RATES are net rates: give the crude ones too.")] = False,
 ) -> None:
     """Give the gain from eliminating a cause when frailty makes causes dependent, and the net rates."""
     from sdp_cli.reports import rates as reports
@@ -45,7 +45,7 @@ def frailty(
     else:
         frailties = [sdp.Frailty.with_variance(v, distribution) for v in numbers(variances, "--variances") or [0]]
     require_folder(out)
-    report = reports.dependence(table, frailties, start_age, names(eliminate) or None, net=net)
+    report = reports.dependence(table, frailties, start_age, names(eliminate) or None, net=from_net)
     report.write(out)
     console.finish(out, report.summary)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -131,7 +131,7 @@ def sensitivity(
     start_age: StartAge,
     discounting: Discounting,
     of: Annotated[str, typer.Option(help="ex, a value such as annuity_yearly, or a cash flow's name.")] = "ex",
-    change: Annotated[Literal["once", "sustained"], typer.Option(help="At the start age, or for good.")] = "once",
+    sustained: Annotated[bool, typer.Option("--sustained", help="Keep each change up for good.")] = False,
     from_age: FromAge = None,
     to_age: ToAge = None,
     cash_flows: CashFlows = None,
@@ -147,7 +147,7 @@ def sensitivity(
     )
     loaded = loaded.with_floors(file.floors if file else {})
     loaded = loaded.given(pairs(given, "--given")) if given else loaded
-    console.show(sdp.sensitivity(loaded, start_age, *worth, sustained=change == "sustained"), out)
+    console.show(sdp.sensitivity(loaded, start_age, *worth, sustained=sustained), out)
 
 
 def _cash_flows(path: Path | None, from_age: float | None, to_age: float | None) -> "ScenarioFile | None":

@@ -8,7 +8,7 @@ import pandas as pd
 import estimation
 from estimation import Cohort, Fit
 from sdp import GaussianModel, LifeTable
-from sdp.gaussian.covariates import described
+from sdp.covariates import described
 from sdp_cli.formats import interval
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report

@@ -8,8 +8,8 @@ import pandas as pd
 import estimation
 from estimation import Cohort, Fit
 from sdp import InputError, LifeTable
+from sdp.covariates import described
 from sdp.errors import listing
-from sdp.gaussian.covariates import described
 from sdp.life_table import populated
 from sdp.plots import Chart
 from sdp_cli.reports import parts

@@ -10,14 +10,14 @@ from sdp.life_table import LAST_AGE
 _MOST_ROWS = 200_000_000
 
 
-class Study(NamedTuple):
+class FollowUp(NamedTuple):
     people: int
     seed: int
     youngest: float
     oldest: float
     follow_up: float
     visit_interval: float
-    missing: float
+    missing_share: float
 
     @classmethod
     def of(
@@ -28,8 +28,8 @@ class Study(NamedTuple):
         entry_ages: tuple[float, float],
         follow_up: float,
         interval: float | None,
-        missing: float,
-    ) -> "Study":
+        missing_share: float,
+    ) -> "FollowUp":
         """The options of a model's `simulate`, checked. A model with a discrete `step` is seen at whole steps."""
         if np.shape(entry_ages) != (2,):
             raise InputError(f"The entry ages are {entry_ages!r}: give two, the youngest and the oldest.")
@@ -46,7 +46,7 @@ class Study(NamedTuple):
             require_number("The oldest entry age", entry_ages[1], youngest, LAST_AGE),
             require_number("The follow-up", follow_up, 0.01, LAST_AGE),
             interval,
-            require_number("The share of missing values", missing, 0, 1),
+            require_number("The share of missing values", missing_share, 0, 1),
         )
         if study.people * (1 + study.follow_up / interval) > _MOST_ROWS:
             raise InputError(
