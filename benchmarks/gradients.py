@@ -21,19 +21,15 @@ def _ready(model, cohort):
 def _against_baseline(factors):
     cohort = estimation.read_cohort(FRAMINGHAM, factors)
     frame, likelihood, vector = _ready(estimation.fit_gaussian(cohort).model, cohort)
-    p, visits, exact = (
-        frame.layout.unpack(vector),
-        baseline.padded(frame),
-        likelihood.exact(vector) - frame.log_jacobian(),
-    )
+    p = frame.layout.unpack(vector)
+    visits = baseline.padded(frame)
+    exact = likelihood.exact(vector) - frame.log_jacobian()
     # The baseline gets the fewest steps that meet the tolerance which our kernels are held to.
     for steps in (4, 6, 8, 10, 12, 16, 20, 24, 32, 48):
         if (error := np.abs(baseline.terms(p, visits, steps) - exact).sum()) <= 1e-6 * cohort.people:
             break
-    ours, theirs = (
-        call(lambda: likelihood(vector), 41),
-        call(lambda: jax.block_until_ready(baseline.value_and_gradient(p, visits, steps)), 5),
-    )
+    ours = call(lambda: likelihood(vector), 41)
+    theirs = call(lambda: jax.block_until_ready(baseline.value_and_gradient(p, visits, steps)), 5)
     show(f"Value and gradient, {len(factors)} factors (error {likelihood.error(vector):.1e})", ours)
     show(f"  by RK4 for each person, {steps} steps (error {error:.1e})", theirs)
     print(f"  {theirs.seconds / ours.seconds:.1f} times faster")

@@ -28,7 +28,8 @@ def run() -> None:
         )
         show("sdp fit incidence, stepwise, 85 ages by 40 years, cold", command(*arguments, cache=folder))
 
-    truth, survival = registers.truth(), sdp.RelativeSurvival.cure(registers.CURED, registers.RATE)
+    truth = registers.truth()
+    survival = sdp.RelativeSurvival.cure(registers.CURED, registers.RATE)
     for first in (0, 40):
         goal, covered = truth.query(f"year == 2009 and age >= {first}")[["new_cases", "patients"]].sum(), []
         for seed in range(REGISTERS):

@@ -28,7 +28,9 @@ class Checkpoint:
     """One search's entry, under its `key`, in a file that may hold those of other groups or simpler models."""
 
     def __init__(self, path: str | os.PathLike[str] | None, key: str) -> None:
-        self._path, self._key, self._due = None if path is None else Path(path), key, time.monotonic() + EVERY
+        self._path = None if path is None else Path(path)
+        self._key = key
+        self._due = time.monotonic() + EVERY
         self._latest: Position | None = None
 
     def load(self) -> Position | None:

@@ -179,7 +179,8 @@ def _discrete(hazards: Hazards, mean: float) -> Frailty:
     """Shares on a grid of values, as smooth as they can be without fitting 5 % worse than the best."""
     values = mean * np.geomspace(1 / 30, 10, 60)
     # Each row is a group's relative error in the chance of death, which is linear in the shares.
-    alive, dying = np.exp(hazards.crude[:, None] - np.outer(hazards.net, values)), -np.expm1(-np.diff(hazards.crude))
+    alive = np.exp(hazards.crude[:, None] - np.outer(hazards.net, values))
+    dying = -np.expm1(-np.diff(hazards.crude))
     rows = alive[:-1] * (-np.expm1(-np.outer(np.diff(hazards.net), values)) / dying[:, None] - 1)
     rough = np.diff(np.eye(len(values)), 2, axis=0)
 

@@ -200,7 +200,8 @@ class _Search:
         """
         center, size = self.problem.evaluate(estimate), len(estimate)
         free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
-        hessian, scores = np.zeros((size, size)), np.zeros((size, len(center.terms) * bool(variance)))
+        hessian = np.zeros((size, size))
+        scores = np.zeros((size, len(center.terms) * bool(variance)))
 
         def differ(entry: int) -> None:
             self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")

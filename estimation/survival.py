@@ -24,7 +24,8 @@ def kaplan_meier(entry: Floats, exit: Floats, died: Flags, start: float, weights
     It has a row for `start` and for each later age at death. A death on the day of entry is at risk
     for that instant.
     """
-    entry, weights = np.minimum(entry, np.nextafter(exit, -np.inf)), np.ones(len(exit)) if weights is None else weights
+    entry = np.minimum(entry, np.nextafter(exit, -np.inf))
+    weights = np.ones(len(exit)) if weights is None else weights
     counted = died & (exit > start) & (weights > 0)
     ages, which = np.unique(exit[counted], return_inverse=True)
     deaths, squares = (np.bincount(which, weights[counted] ** k) for k in (1, 2))
@@ -55,7 +56,8 @@ def concordance(risk: Floats, time: Floats, died: Flags, weights: Floats) -> flo
     right, deaths, size = 0.0, np.flatnonzero(died), int(10 * len(time) ** 0.5)
     for first in range(0, len(time), size):
         own = deaths[(outlived[deaths] >= first) & (outlived[deaths] < first + size)]
-        earlier, near = np.argsort(risk[:first]), np.arange(first, min(first + size, len(time)))
+        earlier = np.argsort(risk[:first])
+        near = np.arange(first, min(first + size, len(time)))
         totals = np.append(0, np.cumsum(weights[earlier]))
         far = sum(totals[np.searchsorted(risk[earlier], risk[own], side)] for side in ("left", "right")) / 2
         close = (1 + np.sign(risk[own, None] - risk[near])) / 2 * (near < outlived[own, None]) @ weights[near]

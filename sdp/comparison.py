@@ -102,7 +102,8 @@ class Comparison:
         Fieller's interval, which is infinite if the gain may be zero, and no row if there is no gain.
         """
         flows = [cash_flows] if isinstance(cash_flows, CashFlow) else list(cash_flows)
-        names, living = [*(getattr(flow, "name", "") for flow in flows), *_ITEMS], CashFlow(rate=1)
+        names = [*(getattr(flow, "name", "") for flow in flows), *_ITEMS]
+        living = CashFlow(rate=1)
         _require_distinct(names, "cash flow")
         tables, baseline = [], np.empty(0)
         for scenario in (NOTHING, *self.scenarios):

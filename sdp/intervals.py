@@ -73,7 +73,8 @@ def columns(name: str, values: Floats, scale: Scale = "linear") -> dict[str, Flo
 
 def summary(names: Sequence[str], estimate: Floats, root: Floats) -> pd.DataFrame:
     """A table of parameters, with their standard errors and limits if `root` has any draws."""
-    table, error = pd.DataFrame({"parameter": names, "estimate": estimate}), np.linalg.norm(root, axis=1)
+    table = pd.DataFrame({"parameter": names, "estimate": estimate})
+    error = np.linalg.norm(root, axis=1)
     return (
         table.assign(standard_error=error, lower=estimate - Z * error, upper=estimate + Z * error)
         if root.size

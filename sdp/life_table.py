@@ -44,7 +44,8 @@ class LifeTable:
         A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`.
         """
         cells = self._cells
-        alive, dying = RADIX * np.exp(cells.log_survival()[:, 0]), -np.expm1(-cells.hazard[:, 0])
+        alive = RADIX * np.exp(cells.log_survival()[:, 0])
+        dying = -np.expm1(-cells.hazard[:, 0])
         table = {
             "age": age_column(cells.ages),
             "lx": alive,
@@ -92,7 +93,8 @@ class LifeTable:
 
         if self._cells.states is None:
             raise InputError("This life table has no classes or states to plot.")
-        table, chart = populated(self.to_frame()), Chart(title, "Age (years)", f"Alive, of {RADIX:,}")
+        table = populated(self.to_frame())
+        chart = Chart(title, "Age (years)", f"Alive, of {RADIX:,}")
         chart.stack(table["age"], {name: table["lx"] * table[f"share_{name}"] for name in self._cells.states.names})
         return chart.finish()
 

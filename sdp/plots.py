@@ -44,7 +44,8 @@ class Chart:
 
     def line(self, x: Any, y: Any, label: str = "", band: tuple[Any, Any] | None = None) -> None:
         """A model's curve in the next colour, over its `band` of lower and upper limits."""
-        colour, dashes = COLOURS[self._series % len(COLOURS)], _DASHES[self._series % len(_DASHES)]
+        colour = COLOURS[self._series % len(COLOURS)]
+        dashes = _DASHES[self._series % len(_DASHES)]
         self._series += 1
         if band is not None:
             self.axes.fill_between(x, *band, color=colour, alpha=0.16, linewidth=0)
@@ -146,7 +147,8 @@ class Chart:
         title, x, y = (
             len(text.splitlines()) for text in (axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel())
         )
-        left, (width, height) = 0.22 + 0.085 * max(widest, 3) + 0.2 * y, figure.get_size_inches()
+        left = 0.22 + 0.085 * max(widest, 3) + 0.2 * y
+        width, height = figure.get_size_inches()
         bottom = below + 0.36 + 0.18 * x + self._turned
         figure.subplots_adjust(left / width, bottom / height, 1 - 0.2 / width, 1 - (0.14 + 0.2 * title) / height)
         # From the figure's edge a title has the whole width, and one that is placed is not measured.

@@ -131,7 +131,8 @@ class Rates(Mortality):
         within = frailty._crude(left[:-1, None] + kept[:-1, None] * (inner - net[:-1, None])) - crude[:-1, None]
         years, hazard = np.exp(-within) @ _WEIGHTS * lengths / 2, np.diff(crude)
         # Those few who are left keep the last hazard.
-        years, hazard = np.append(years, lengths[-1] / max(hazard[-1], 1e-300)), np.append(hazard, np.inf)
+        years = np.append(years, lengths[-1] / max(hazard[-1], 1e-300))
+        hazard = np.append(hazard, np.inf)
         deaths = shares * (-np.expm1(-hazard) / np.where(kept > 0, kept, 1))[:, None]
         untreated, none = np.zeros((len(edges), 2, 1)), Traits.none(len(edges), 1)
         cells = Cells(edges, hazard[:, None], years[:, None], deaths[..., None], self.causes, none, untreated)

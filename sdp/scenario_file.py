@@ -38,10 +38,8 @@ def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
         file = validate(_File, keys)
         if file.interest is not None:
             Discount(file.interest)
-        scenarios, flows = (
-            declared(Scenario, file.scenario, "scenario"),
-            declared(CashFlow, file.cash_flow, "cash flow"),
-        )
+        scenarios = declared(Scenario, file.scenario, "scenario")
+        flows = declared(CashFlow, file.cash_flow, "cash flow")
     return ScenarioFile(scenarios, flows, file.interest, file.floors)
 
 

@@ -38,7 +38,8 @@ def kept(name: str, function: Callable[..., Any], leaves: list[Any]) -> tuple[Ca
         structures.append(structure)
         return results
 
-    exported, draft = jax.export.export(jax.jit(flat))(*shapes), path.with_suffix(f".{os.getpid()}-{id(structures)}")
+    exported = jax.export.export(jax.jit(flat))(*shapes)
+    draft = path.with_suffix(f".{os.getpid()}-{id(structures)}")
     with contextlib.suppress(OSError):
         draft.write_bytes(pickle.dumps((exported.serialize(), structures[0])))
         draft.replace(path)

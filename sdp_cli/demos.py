@@ -74,7 +74,9 @@ def active_life(progress: Progress) -> Report:
 
 def morbidity(progress: Progress) -> Report:
     """Draw the deaths from a made-up cancer, and work back from them to its incidence."""
-    survival, name, random = sdp.RelativeSurvival.cure(0.25, 0.5), "synthetic_deaths.csv", np.random.default_rng(0)
+    survival = sdp.RelativeSurvival.cure(0.25, 0.5)
+    name = "synthetic_deaths.csv"
+    random = np.random.default_rng(0)
     year, age = (part.ravel() for part in np.mgrid[1900:2021, 0:90])
     rates = 0.002 * ((age + 0.5) / 70) ** 5 * np.exp(-(((year - age - 1930) / 45) ** 2))
     other = 3e-5 * np.exp(0.095 * age)

@@ -25,12 +25,17 @@ class Slow:
 
     def hazard(self, age, causes=None):
         """a, b and B, summed over `causes`."""
-        s, a, b, big = age - self.content["reference_age"], 0, np.zeros(self.n), np.zeros((self.n, self.n))
+        s = age - self.content["reference_age"]
+        a = 0
+        b = np.zeros(self.n)
+        big = np.zeros((self.n, self.n))
         for name in self.causes if causes is None else causes:
             cause = self.content["causes"][name]
-            rise, extra = np.exp(cause["theta"] * s), cause.get("background", {"level": 0, "theta": 0})
+            rise = np.exp(cause["theta"] * s)
+            extra = cause.get("background", {"level": 0, "theta": 0})
             a = a + rise * cause["constant"] + extra["level"] * np.exp(extra["theta"] * s)
-            b, big = b + rise * self.get(cause, "linear", 1), big + rise * self.get(cause, "quadratic", 2)
+            b = b + rise * self.get(cause, "linear", 1)
+            big = big + rise * self.get(cause, "quadratic", 2)
         return a, b, big
 
     def rate(self, age, m, v, causes=None):

@@ -10,7 +10,8 @@ ROOT = np.array([0.13, 0.24, 0.5])
 
 
 def matrices(age, decline=1.0):
-    worse, better = decline * np.exp(0.06 * (np.minimum(age, 100) - 75)), np.exp(-0.03 * (np.minimum(age, 100) - 75))
+    worse = decline * np.exp(0.06 * (np.minimum(age, 100) - 75))
+    better = np.exp(-0.03 * (np.minimum(age, 100) - 75))
     moves = np.zeros((len(age), 3, 3))
     moves[:, 0, 1], moves[:, 0, 2], moves[:, 1, 2] = 0.04 * worse, 0.012 * worse, 0.08 * worse
     moves[:, 1, 0], moves[:, 2, 1], moves[:, 2, 0] = 0.15 * better, 0.08 * better, 0.02 * better

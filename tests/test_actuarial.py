@@ -39,7 +39,8 @@ def test_reference_values(shared):
 
 
 def test_a_makeham_law_agrees_with_actuarialmath():
-    life, table = Makeham(A=A, B=B, c=C).set_interest(i=0.05), models.load(MAKEHAM).life_table(45)
+    life = Makeham(A=A, B=B, c=C).set_interest(i=0.05)
+    table = models.load(MAKEHAM).life_table(45)
     whole, term = sdp.value(table, 0.05).iloc[0], sdp.value(table, 0.05, to_age=65).iloc[0]
     pairs = [
         (whole["annuity_continuous"], life.whole_life_annuity(45, discrete=False)),

@@ -58,7 +58,8 @@ def test_yashins_form_with_changing_feedback_gives_its_parameters_back():
 def test_two_step_is_maximum_likelihood_on_a_regular_panel():
     content = models.discrete() | {"measurement_variance": [0, 0]}
     cohort = estimation.read_cohort(models.load(content).simulate(1500, seed=4), FACTORS)
-    two_step, full = estimation.fit_two_step(cohort), estimation.fit_gaussian(cohort, step=2, measurement_error=False)
+    two_step = estimation.fit_two_step(cohort)
+    full = estimation.fit_gaussian(cohort, step=2, measurement_error=False)
     assert_recovered(two_step, content)
     assert (two_step.model.step, two_step.notes) == (2, ())
     assert two_step.log_likelihood == pytest.approx(full.log_likelihood, abs=2e-3)

@@ -40,7 +40,9 @@ def test_means_stay_on_the_simplex_and_years_add_up(seed, closure):
 
 def test_the_gaussian_closure_is_the_papers_step():
     content = random(1, "gaussian")
-    model, (theta, q), entry = sdp.load_model(content), content["hazard"].values(), content["entry"]
+    model = sdp.load_model(content)
+    theta, q = content["hazard"].values()
+    entry = content["entry"]
     m, alive, survival = entry["mean"][0], 1, []
     for age in range(65, 100):
         survival.append(alive)

@@ -43,7 +43,8 @@ def test_the_marginal_fit_finds_the_profiles_in_order(marginal):
 
 def test_marginal_likelihood_and_scores_match_quadrature(marginal, records):
     model, some = marginal.model, records.head(3)
-    survey, beta = estimation.read_survey(some, ITEMS), stats.beta(*model.to_dict()["dirichlet"])
+    survey = estimation.read_survey(some, ITEMS)
+    beta = stats.beta(*model.to_dict()["dirichlet"])
     moments = np.array(
         [
             integrate.quad_vec(lambda u, r=r: chance(model, r, g := beta.ppf(u)) * np.array([1, g]), 0, 1, epsrel=1e-5)[
@@ -77,7 +78,8 @@ def test_the_command_with_a_crisp_class_and_new_records(run, records):
     assert scores[classes].sum(axis=1).tolist() == pytest.approx([1] * 500)
     assert scores["home"].tolist() == (table["home"] == "yes").tolist()
     pd.testing.assert_frame_equal(run("grades", "run/model.json", "survey.csv").table, scores)
-    scored, fitted = run("score", "run/model.json", "survey.csv").out, Path("run/fit.json").read_text()
+    scored = run("score", "run/model.json", "survey.csv").out
+    fitted = Path("run/fit.json").read_text()
     assert json.loads(scored)["log_likelihood"] == pytest.approx(json.loads(fitted)["log_likelihood"], abs=0.05)
     table.assign(q7=5).to_csv("new.csv", index=False)
     run("grades", "run/model.json", "new.csv").refused("new.csv, line 3", "'q7'", "Recode")

@@ -66,7 +66,8 @@ def test_filter_is_the_joint_gaussian_when_risk_is_flat():
     stationary = solve_continuous_lyapunov(feedback, -diffusion)
     content["entry"] = {"mean": [0, 0], "covariance": stationary}
     content["dynamics"] = {"feedback": feedback, "diffusion": diffusion}
-    ages, values = np.array([50, 51.5, 58, 70]), np.array([[3, -2], [np.nan, 4], [-20, np.nan], [11, 9]])
+    ages = np.array([50, 51.5, 58, 70])
+    values = np.array([[3, -2], [np.nan, 4], [-20, np.nan], [11, 9]])
     lag = [
         [expm(feedback * (a - b)) @ stationary if a >= b else stationary @ expm(feedback.T * (b - a)) for b in ages]
         for a in ages

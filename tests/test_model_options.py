@@ -90,7 +90,8 @@ def test_a_continuous_covariate_is_each_person_with_their_own_model(visits):
     from estimation.gaussian.likelihood import Likelihood
     from sdp.precision import float64
 
-    model, some = with_covariate({"reference": 1.0}), visits[visits["id"] <= 20].eval("z = id / 10")
+    model = with_covariate({"reference": 1.0})
+    some = visits[visits["id"] <= 20].eval("z = id / 10")
     expected = 0
     for z, rows in some.groupby("z"):
         content = models.two_factors()

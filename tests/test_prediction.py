@@ -15,9 +15,11 @@ HISTORY = pd.DataFrame({"id": "p", "age": [55, 58, 62.5], "pressure": [150, 165,
 
 @pytest.mark.parametrize("content", [models.two_factors(), models.discrete(0.5)], ids=["continuous", "discrete"])
 def test_a_persons_survival_is_a_ratio_of_likelihoods(content):
-    model, cohort = models.load(content), estimation.read_cohort(HISTORY, FACTORS, outcomes=False)
+    model = models.load(content)
+    cohort = estimation.read_cohort(HISTORY, FACTORS, outcomes=False)
     now, later = (Slow(content).person(HISTORY.assign(exit_age=age, cause="censored")) for age in (62.5, 72.5))
-    row, quick = estimation.predict(model, cohort).iloc[10], estimation.predict_risk(model, cohort, 10).iloc[0]
+    row = estimation.predict(model, cohort).iloc[10]
+    quick = estimation.predict_risk(model, cohort, 10).iloc[0]
     assert [row["survival"], 1 - quick["risk"]] == pytest.approx([np.exp(later - now)] * 2, rel=1e-6)
     assert row["risk_heart"] + row["risk_other"] == pytest.approx(1 - row["survival"])
     assert quick["risk_heart"] == pytest.approx(row["risk_heart"], rel=1e-3)
@@ -28,10 +30,8 @@ def test_bands_hold_the_truth(run, fitted):
     HISTORY.to_csv("history.csv", index=False)
     assert run("predict", "m.json", "history.csv", "--out", "run").status == 0
     cohort = estimation.read_cohort(HISTORY, FACTORS, outcomes=False)
-    found, truth = (
-        pd.read_csv("run/predictions.csv").iloc[10],
-        estimation.predict(models.load(models.two_factors()), cohort).iloc[10],
-    )
+    found = pd.read_csv("run/predictions.csv").iloc[10]
+    truth = estimation.predict(models.load(models.two_factors()), cohort).iloc[10]
     for name in ("survival", "ex", "risk_heart", "forecast_pressure"):
         assert found[f"{name}_lower"] < truth[name] < found[f"{name}_upper"]
 
@@ -52,7 +52,9 @@ def test_the_verdict_passes_the_true_model_and_names_a_wrong_one(visits):
 @given(st.integers(0, 1000))
 def test_concordance_counts_every_pair(seed):
     draw = np.random.default_rng(seed)
-    (risk, time), died, weights = draw.integers(0, 30, (2, 300)), draw.random(300) < 0.5, draw.random(300)
+    risk, time = draw.integers(0, 30, (2, 300))
+    died = draw.random(300) < 0.5
+    weights = draw.random(300)
     known = died[:, None] & ((time[:, None] < time) | (time[:, None] == time) & ~died)
     pairs = known * np.outer(weights, weights)
     expected = (pairs * (1 + np.sign(risk[:, None] - risk)) / 2).sum() / pairs.sum()
@@ -62,7 +64,9 @@ def test_concordance_counts_every_pair(seed):
 def test_the_brier_score_under_censoring_is_that_without():
     draw = np.random.default_rng(0)
     rates = draw.uniform(0.01, 0.2, 100_000)
-    death, leaves, risk = draw.exponential(1 / rates), draw.exponential(15, len(rates)), -np.expm1(-10 * rates)
+    death = draw.exponential(1 / rates)
+    leaves = draw.exponential(15, len(rates))
+    risk = -np.expm1(-10 * rates)
     found = brier(risk, np.minimum(death, leaves), death < leaves, np.ones(len(rates)), 10)
     assert found == pytest.approx(np.mean(((death < 10) - risk) ** 2), rel=0.01)
 

@@ -65,11 +65,9 @@ def test_the_likelihood_its_gradient_and_the_life_table_lower_for_cuda(visits):
     model = models.load(models.two_factors())
     frame = Frame.beside(model, estimation.read_cohort(visits[visits["id"] < 30], FACTORS))
     with jax.enable_x64(True):
-        own, course, resolution = (
-            likelihood.Likelihood(frame, None),
-            Course.of(model, np.arange(30.0, 40)),
-            grid.RESOLUTIONS[0],
-        )
+        own = likelihood.Likelihood(frame, None)
+        course = Course.of(model, np.arange(30.0, 40))
+        resolution = grid.RESOLUTIONS[0]
         flat, table = frame.layout.flat(model._vector), np.zeros(grid.shape(2, resolution))
         solving = flat, own._patterns[0], own._region, resolution
         for function, arguments in [

@@ -179,7 +179,8 @@ def test_many_scenarios_together_equal_each_alone():
 
 
 def test_costs_are_differences_of_present_values():
-    model, flow = models.load(models.two_factors()), CashFlow(name="care", rate={65: 1000}, on_death=5000)
+    model = models.load(models.two_factors())
+    flow = CashFlow(name="care", rate={65: 1000}, on_death=5000)
     scenario = Scenario(reduce={"heart": 0.3}, start_age=60.3, share=0.5, cost=200, initial_cost=50)
     costs = sdp.compare(model, [scenario], 50).costs([flow], 0.03).query("scenario == 'scenario'").set_index("item")
 
@@ -197,7 +198,8 @@ def test_costs_are_differences_of_present_values():
 
 @pytest.mark.parametrize(("time", "sustained"), [("continuous", False), ("continuous", True), ("discrete", True)])
 def test_derivatives_are_the_limits_of_scenarios(time, sustained):
-    model, flow = models.load(CONTENT[time]), CashFlow(rate=1, on_death=3, linear={"weight": 0.01})
+    model = models.load(CONTENT[time])
+    flow = CashFlow(rate=1, on_death=3, linear={"weight": 0.01})
     years = sdp.sensitivity(model, 60, sustained=sustained)
     money = sdp.sensitivity(model, 60, flow, 0.04, sustained=sustained).set_index(["factor", "quantity"])
     assert years["per_sd"].abs().is_monotonic_decreasing

@@ -70,7 +70,8 @@ class Cohort:
         return float((self._exit_age - self._entry_age).sum())
 
     def __repr__(self) -> str:
-        people, deaths = counted(self.people, "person", "people"), counted(sum(self.deaths.values()), "death")
+        people = counted(self.people, "person", "people")
+        deaths = counted(sum(self.deaths.values()), "death")
         return f"<Cohort of {people}, {counted(self.visits, 'visit')}, {deaths}; factors {listing(self.factors)}>"
 
     def summary(self) -> pd.DataFrame:

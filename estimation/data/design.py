@@ -38,7 +38,8 @@ def read_design(
     for k, name in enumerate(reading.covariates):
         fixed[:, k] = values = _covariate(table.measured(name), name, np.arange(len(person)) if changing else person)
         notes += missing_codes(name, values) if values.dtype.kind == "f" else []
-    units, own = _clusters(table, person, reading.cluster, reading.strata), np.ones(len(person), dtype=bool)
+    units = _clusters(table, person, reading.cluster, reading.strata)
+    own = np.ones(len(person), dtype=bool)
     groups = _groups(table, reading.group)
     return Design(
         read_weights(table, reading.weight), *units, groups, own, conditions, fixed, table.frame.index.to_numpy()

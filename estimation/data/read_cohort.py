@@ -84,12 +84,10 @@ def cohort_of(
     design, more = read_design(table, reading, person, conditions, changing=changing)
     if reading.layout == "stpm":
         rows, ages, ends, values = _from_intervals(table, factors, person, ages, ends, values)
-        table, ids, person, design = (
-            replace(table, frame=table.frame.iloc[rows]),
-            ids[rows],
-            person[rows],
-            design.take(rows),
-        )
+        table = replace(table, frame=table.frame.iloc[rows])
+        ids = ids[rows]
+        person = person[rows]
+        design = design.take(rows)
 
     order, first = np.lexsort((ages.visit, person)), np.unique(person, return_index=True)[1]
     exit_column, own = reading.exit_date or reading.exit_time or reading.exit_age, first[person]

@@ -72,9 +72,11 @@ def read_panel(
 
 def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
     """The rows of the living, each with its age and with its person's exit and cause from their last row."""
-    ids, labels = table.labels(reading.id, required=True), table.measured(state).categories(state)
+    ids = table.labels(reading.id, required=True)
+    labels = table.measured(state).categories(state)
     person, codes = pd.factorize(ids)[0], table.labels(state)
-    ages, dies = read_ages(table, reading, person, outcomes=False), np.zeros(len(ids), dtype=bool)
+    ages = read_ages(table, reading, person, outcomes=False)
+    dies = np.zeros(len(ids), dtype=bool)
     for name in dead:
         dies |= matching(table, f"{state}={name}")
     table.refuse(

@@ -113,7 +113,8 @@ class _Grid:
             starts, ends = age_groups(table, labels)
         else:
             table.require_unique(labels)
-            starts, ends = np.zeros(len(table.frame), dtype=int), np.full(len(table.frame), np.nan)
+            starts = np.zeros(len(table.frame), dtype=int)
+            ends = np.full(len(table.frame), np.nan)
         row, age = np.nonzero((self.ages >= starts[:, None]) & ~(self.ages > ends[:, None]))
         across = np.moveaxis(found, -1, 0)
         across[(age, *(code[row] for code in codes if not isinstance(code, slice)))] = (
@@ -150,7 +151,8 @@ def _values(table: Table | None, rows: Integers, name: str, *, required: bool = 
     """A column at `rows`. Where there is no row, and where an optional column or cell is absent, the `default`."""
     if table is None or not (required or table.find([name])):
         return np.full(rows.shape, float(default))
-    values, (low, high) = table.numbers(name, required=required), _LIMITS.get(name, (0, np.inf))
+    values = table.numbers(name, required=required)
+    low, high = _LIMITS.get(name, (0, np.inf))
     limits = f"from {low:g} to {high:g}" if high < np.inf else "of 0 or more"
     table.refuse(
         (values < low) | (values > high), lambda row: f"column '{name}' holds {values[row]:g}. Give a number {limits}."

@@ -114,12 +114,10 @@ def _from_life_table(
     dying = matrix.sum(1)
     table.refuse(np.isin(ages, starts[dying > 1 + 1e-9]), lambda _: "qx is above 1. If it is per 1,000, give `per`.")
     last = int(np.argmax(dying > 1 - 1e-9)) if (dying > 1 - 1e-9).any() else len(dying) - 1
-    starts, widths, matrix, dying = (
-        starts[: last + 1],
-        widths[: last + 1],
-        matrix[: last + 1],
-        np.minimum(dying[: last + 1], 1),
-    )
+    starts = starts[: last + 1]
+    widths = widths[: last + 1]
+    matrix = matrix[: last + 1]
+    dying = np.minimum(dying[: last + 1], 1)
     safe = np.where(dying < 1 - 1e-9, dying, 0)
     total = (
         dying / (1 - dying / 2) if within == "uniform" else np.where(safe > 0, -np.log1p(-safe), 2 * dying)

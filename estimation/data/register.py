@@ -99,7 +99,9 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
     `age` is a single age or a group's first, and `age_to` its last whole year. An open last group runs to 99.
     """
     table = read_table(data, where)
-    cells, people, deaths = Cells.of(table), table.amounts("population"), table.amounts("deaths")
+    cells = Cells.of(table)
+    people = table.amounts("population")
+    deaths = table.amounts("deaths")
     everyone = table.amounts("all_deaths") if table.find(["all_deaths"]) else None
     most = deaths if everyone is None else everyone
     table.refuse(

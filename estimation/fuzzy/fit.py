@@ -60,7 +60,8 @@ def fit_fuzzy(
     for name in active:
         position(name, cohort.factors, "class in `active`:")
     position(closure, get_args(Closure), "closure")
-    max_steps, count = require_whole("The limit on steps", max_steps, 1), require_replicates(bootstrap)
+    max_steps = require_whole("The limit on steps", max_steps, 1)
+    count = require_replicates(bootstrap)
     seed = require_whole("The seed", seed, 0)
     data = Panel(cohort, require_whole("The degree in age", age_order, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
     silence = NonResponse(cohort, data.reference_age) if nonresponse else None
@@ -84,7 +85,8 @@ def fit_fuzzy(
         spread = resample(refit, cohort._design, count, seed, progress)
         failure = spread.failure
 
-    deaths, steps = sum(cohort.deaths.values()), sum(maximum.steps for maximum in maxima.values())
+    deaths = sum(cohort.deaths.values())
+    steps = sum(maximum.steps for maximum in maxima.values())
     ages = [float(age) for age in (cohort._age.min(), data.ages[1])]
     origin = Origin(
         converged=not failure,

@@ -64,7 +64,8 @@ def calibrate(
         raise InputError(f"The rates have no deaths from '{names[np.argmin(wanted.any(axis=0))]}' at these ages.")
 
     course = Course.of(model._modelled, ages)
-    width, size = round_up(max(model._root.shape[1], 2 * len(names)) + 1, LANES), 2 * len(names)
+    width = round_up(max(model._root.shape[1], 2 * len(names)) + 1, LANES)
+    size = 2 * len(names)
 
     def fitted(p: Parameters, x: Floats) -> Floats:
         """The model's rates (groups, causes, lanes) after the changes x (2 × causes, lanes)."""
@@ -113,7 +114,8 @@ def calibrate(
     table = table.assign(target=wanted.ravel(), fitted=fitted(one, found.x[:, None]).ravel())
     thetas = {name: m._vector[m._layout.index.theta] for name, m in [("theta_before", model), ("theta", carried)]}
     changes = pd.DataFrame({"cause": model.causes, "level_ratio": np.exp(own @ found.x[: len(names)]), **thetas})
-    goal, reached = float(target.expectancy()[0, 0]), carried.life_table(start_age).life_expectancy()
+    goal = float(target.expectancy()[0, 0])
+    reached = carried.life_table(start_age).life_expectancy()
     note = (
         f"Life expectancy at {start_age:g} is {reached:.2f}, and {goal:.2f} by the rates, which are far from Gompertz."
     )

@@ -55,7 +55,8 @@ def _filter(everyone: Parameters, source: Any, chunk: Any, spans: Spans, kept: C
         survived, mean, covariance = kernel.apply(spans(p, source, slot), *seen)
         # Only a badly interpolated kernel gives a chance above 1, and a search would chase that error.
         survived = jnp.where(survived > 0.01, jnp.nan, survived)
-        early, late = hazards_at(p, slot.s).mean(*seen), hazards_at(p, slot.s + slot.length).mean(mean, covariance)
+        early = hazards_at(p, slot.s).mean(*seen)
+        late = hazards_at(p, slot.s + slot.length).mean(mean, covariance)
         both = early + jnp.exp(survived) * late + 1e-100
         shares, chance, term, fallen = both / both.sum(0), late, measured + survived, []
         if slot.dying is not None:
@@ -63,7 +64,8 @@ def _filter(everyone: Parameters, source: Any, chunk: Any, spans: Spans, kept: C
             before = jnp.where(slot.dying & slot.continues, state[2], 0)
             chance = before - jnp.where(slot.dying, (1 - before.sum(0)) * jnp.expm1(survived) * shares, 0)
             fallen = [jnp.where(slot.death.any(0), 0, chance)]
-            chance, term = jnp.where(slot.dying, chance, late), jnp.where(slot.dying, measured, term)
+            chance = jnp.where(slot.dying, chance, late)
+            term = jnp.where(slot.dying, measured, term)
         term += jnp.log(jnp.where(slot.death.any(0), (slot.death * chance).sum(0), 1))
         if slot.exits is not None:
             mean, covariance = _jumped(hazards_at(p, slot.s + slot.length), slot.death, late, mean, covariance)
@@ -93,7 +95,8 @@ def terms_and_gradient(flat: Flat, table: Any, chunk: Any, weights: Array, spans
 def _jumped(hazards: Quadratic, chosen: Array, rates: Array, mean: Array, covariance: Array) -> tuple[Array, Array]:
     """The moments of those who jump: of the density times the rate of the `chosen` way out, where there is one."""
     weight = chosen / jnp.where(chosen.any(0), (chosen * rates).sum(0), 1)
-    linear, quadratic = (weight[:, None] * hazards.linear).sum(0), (weight[:, None, None] * hazards.quadratic).sum(0)
+    linear = (weight[:, None] * hazards.linear).sum(0)
+    quadratic = (weight[:, None, None] * hazards.quadratic).sum(0)
     shift = matvec(covariance, linear + matvec(quadratic, mean))
     return mean + shift, covariance + product(product(covariance, quadratic), covariance) - outer(shift, shift)
 

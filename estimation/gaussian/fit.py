@@ -62,8 +62,10 @@ def fit_gaussian(
     """
     shape = step, measurement_error, feedback, feedback_age_slope, background, theta, hazard_rank
     structure, progress = Structure(*shape, omit or {}, ridge), progress or (lambda _: None)
-    max_steps, count = require_whole("The limit on steps", max_steps, 1), require_replicates(bootstrap)
-    frame, seed = _frame(cohort, reference_age, transforms, count), require_whole("The seed", seed, 0)
+    max_steps = require_whole("The limit on steps", max_steps, 1)
+    count = require_replicates(bootstrap)
+    frame = _frame(cohort, reference_age, transforms, count)
+    seed = require_whole("The seed", seed, 0)
     notes = [note for pair in zip(cohort.factors, frame.values.T, strict=True) for note in _skewness(frame, *pair)]
     if np.ptp(cohort._design.weight - cohort._design.weight[cohort._first][cohort._person]):
         notes.append("Some people's weights change from visit to visit. Each person has that of their first.")
@@ -115,7 +117,8 @@ def fit_gaussian(
         # Each parameter counts for the share of its information that comes from the data.
         shrunk = np.linalg.norm(covariance(maximum.curvature, found.free, frame.layout.names).root, axis=1) ** 2
         details["effective_parameters"] = float(parameters - shrunk @ structure.penalty(frame, found.problem.start))
-    value, size = likelihood.value(found.estimate), details.get("effective_parameters", parameters)
+    value = likelihood.value(found.estimate)
+    size = details.get("effective_parameters", parameters)
     details = {"aic": 2 * (size - value), "bic": float(np.log(search.people) * size - 2 * value), **details}
     notes += [*off_step_note(cohort, step), *simpler.thin_causes(frame, structure), *found.notes, *spread.notes]
     return Fit(

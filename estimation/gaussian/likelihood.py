@@ -153,7 +153,9 @@ class Likelihood:
 
     def _check(self, vector: Floats) -> Floats:
         if self._checked[0] != (key := (vector.tobytes(), self._level)):
-            terms, exact, sample = self(vector).terms, self.exact(vector, self._sample), self._sample
+            terms = self(vector).terms
+            exact = self.exact(vector, self._sample)
+            sample = self._sample
             found = exact.sum() + terms[~sample].sum(), np.abs(terms[sample] - exact).sum() / sample.mean()
             self._checked = key, self._total(np.array([*found, self._weights[0].sum()]))
         return self._checked[1]

@@ -41,7 +41,8 @@ def fit_relative_risks(
     labels = table.labels("cause", required=True) if table.find(["cause"]) else np.full(len(names), ALL_CAUSES)
     factors, first, factor = np.unique(names, return_index=True, return_inverse=True)
     mean, sd, slope, reversion = (_of_factor(table, c, first, factor) for c in ("mean", "sd", "age_slope", "reversion"))
-    lowest, coefficient = table.numbers("lowest", required=True), table.numbers("coefficient", required=True)
+    lowest = table.numbers("lowest", required=True)
+    coefficient = table.numbers("coefficient", required=True)
     table.refuse(coefficient < 0, lambda _: "the coefficient is negative, so risk would fall below 0. Remove the row.")
     table.refuse(np.minimum(sd, reversion)[factor] < 0, lambda _: "`sd` and `reversion` cannot be negative.")
     table.require_unique({"factor": names, "cause": labels})
@@ -49,10 +50,8 @@ def fit_relative_risks(
     hazards: dict[str, Any] = {}
     for cause in dict.fromkeys(labels.tolist()):
         best, curvature = np.zeros((2, len(factors)))
-        best[factor[labels == cause]], curvature[factor[labels == cause]] = (
-            lowest[labels == cause],
-            coefficient[labels == cause],
-        )
+        best[factor[labels == cause]] = lowest[labels == cause]
+        curvature[factor[labels == cause]] = coefficient[labels == cause]
         excess = curvature @ ((mean - best) ** 2 + sd**2)
         if relative_to == "average" and excess > 1:
             raise InputError(

@@ -52,10 +52,8 @@ class Search:
         self, structure: Structure, max_steps: int, progress: Progress, path: str | os.PathLike[str] | None
     ) -> Found:
         frame, start = self._frame, starting_values(self._frame, structure)
-        start, leads = (
-            start._replace(scale=start.scale * np.sqrt(frame.cohort.people / self.people)),
-            structure.leads(frame),
-        )
+        start = start._replace(scale=start.scale * np.sqrt(frame.cohort.people / self.people))
+        leads = structure.leads(frame)
         problem = self._problem(self.likelihood, structure, start)
         if self.surveyed:
             design = self._cohort._design.take(np.flatnonzero(self._cohort._first))
@@ -86,7 +84,8 @@ class Search:
         return Found(problem, maximum, estimate, free, spread, failure or spread.failure, notes)
 
     def _problem(self, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
-        leads, penalty = structure.leads(self._frame), structure.penalty(self._frame, start.values)
+        leads = structure.leads(self._frame)
+        penalty = structure.penalty(self._frame, start.values)
 
         def evaluate(vector: Floats, weights: Any = None) -> Evaluation:
             found = likelihood(vector[leads], weights)

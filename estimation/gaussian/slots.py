@@ -74,7 +74,9 @@ def split(slots: Slots, which: Integers, offsets: Floats) -> Slots:
     source, offset = np.append(np.arange(len(slots.s)), which), np.append(0 * slots.s, offsets)
     order = np.lexsort((offset, source))
     source, offset = source[order], offset[order]
-    whole, first, last = slots.take(source), np.diff(source, prepend=-1) != 0, np.diff(source, append=-1) != 0
+    whole = slots.take(source)
+    first = np.diff(source, prepend=-1) != 0
+    last = np.diff(source, append=-1) != 0
     pieces = whole._replace(
         continues=whole.continues | ~first,
         s=whole.s + offset,

@@ -50,7 +50,8 @@ def starting_values(frame: Frame, structure: Structure) -> Start:
     people, steps = cohort.people, len(gaps)
     span = max(float(gaps.mean()) / (step or 1), 1.0 if step else 0.0)
     drift = 0.7 / (span * np.sqrt(steps))
-    scale[index.entry_mean], scale[index.entry_covariance] = 1 / np.sqrt(people), 1 / np.sqrt(people)
+    scale[index.entry_mean] = 1 / np.sqrt(people)
+    scale[index.entry_covariance] = 1 / np.sqrt(people)
     scale[index.entry_age_slope] = 1 / (np.sqrt(people) * max(float(entry.std()), 1.0))
     scale[index.intercept], scale[index.feedback], scale[index.diffusion] = drift, drift, drift
     scale[index.age_slope], scale[index.feedback_age_slope] = drift / ages, drift / ages

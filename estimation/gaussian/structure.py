@@ -50,7 +50,8 @@ class Structure:
     def free(self, frame: Frame) -> Integers:
         """The positions of the entries to estimate."""
         layout, index = frame.layout, frame.layout.index
-        held, rare = np.isin(layout.factors, self.held), np.isin(layout.causes, self.rare) & (self.theta != "zero")
+        held = np.isin(layout.factors, self.held)
+        rare = np.isin(layout.causes, self.rare) & (self.theta != "zero")
         across = ~np.eye(len(held), dtype=bool) & (self.feedback == "diagonal")
         dynamics = ("intercept", "age_slope", "feedback", "feedback_age_slope", "diffusion", "drift_effects")
         absent = [
@@ -113,7 +114,9 @@ class Structure:
         A coefficient counts as 1 if an SD of a factor or a covariate changes a hazard by about its usual level, or
         moves another factor by an SD in ten years.
         """
-        index, penalty, spread = frame.layout.index, np.zeros(len(start)), frame.terms.var(axis=1)
+        index = frame.layout.index
+        penalty = np.zeros(len(start))
+        spread = frame.terms.var(axis=1)
         decade, levels = (10 / (self.step or 1)) ** 2, start[index.constant] ** -2
         penalty[index.feedback] = decade * (1 - np.eye(len(index.feedback)))
         penalty[index.linear], penalty[index.quadratic] = levels[:, None], levels[:, None, None]

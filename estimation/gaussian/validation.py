@@ -21,10 +21,12 @@ def cross_validate(cohort: Cohort, years: float = 10, *, folds: int = 5, seed: i
     Its one row has Harrell's `concordance` over those years and the `brier` score, beside the `brier_without_model`
     of one risk for all. `options` are those of `fit_gaussian`.
     """
-    years, time = require_number("The years", years, 0.01, 100), follow_up(require_cohort(cohort))
+    years = require_number("The years", years, 0.01, 100)
+    time = follow_up(require_cohort(cohort))
     if not ((time >= years).any() and ((cohort._cause != ALIVE) & (time <= years)).any()):
         raise InputError(f"Within {years:g} years there must be both deaths and survivors. Choose another horizon.")
-    fold, risk = folds_of(cohort, require_whole("The number of folds", folds, 2, 100), seed), np.zeros(cohort.people)
+    fold = folds_of(cohort, require_whole("The number of folds", folds, 2, 100), seed)
+    risk = np.zeros(cohort.people)
     for k in range(folds):
         with context(f"Fold {k + 1}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)

@@ -49,7 +49,8 @@ class Burden:
 
         Those are for all people, well or ill, with the ages of the register's population over all its years.
         """
-        standard, table = self._register._population.sum(0), pd.DataFrame({"year": self._years})
+        standard = self._register._population.sum(0)
+        table = pd.DataFrame({"year": self._years})
         names = [f"standardised_{name}" for name in ("incidence", "prevalence", "mortality")]
         found = {name: lanes.sum(1) for name, lanes in self._counts().items()}
         found |= {

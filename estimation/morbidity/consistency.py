@@ -53,8 +53,10 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
         raise InputError(
             f"{table.name} has {counted(len(cells.starts), 'age')}, too few for {knots} `knots`. Give fewer."
         )
-    ages, years = np.arange(cells.starts[0], cells.ends[-1] + 1) + 0.5, cells.years.astype(float)
-    by_age, by_year = _splines(cells.middles, knots), _splines(years, min(1 + len(years) // 2, 3))
+    ages = np.arange(cells.starts[0], cells.ends[-1] + 1) + 0.5
+    years = cells.years.astype(float)
+    by_age = _splines(cells.middles, knots)
+    by_year = _splines(years, min(1 + len(years) // 2, 3))
 
     def design(at_years: Floats, at_ages: Floats) -> Floats:
         return np.einsum("yj,ak->yajk", by_year(at_years), by_age(at_ages)).reshape(len(at_years), len(at_ages), -1)

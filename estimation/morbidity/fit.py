@@ -62,11 +62,9 @@ def fit_incidence(
     """
     if not (isinstance(register, Register) and isinstance(survival, RelativeSurvival)):
         raise InputError("Give a register from `read_register`, and then a `RelativeSurvival`.")
-    cells, progress, max_steps = (
-        register._cells,
-        progress or (lambda _: None),
-        require_whole("The limit on steps", max_steps, 1),
-    )
+    cells = register._cells
+    progress = progress or (lambda _: None)
+    max_steps = require_whole("The limit on steps", max_steps, 1)
     given = {
         "age": 1 if power_law is not None and age_order is None else age_order,
         "period": period_order,

@@ -43,7 +43,8 @@ def fit_multistate(
     the next. States are seen only at visits, and deaths at their exact age. The `active` states are by default the
     first. Errors are robust if the panel has weights or clusters.
     """
-    cohort, max_steps = require_cohort(panel), require_whole("The limit on steps", max_steps, 1)
+    cohort = require_cohort(panel)
+    max_steps = require_whole("The limit on steps", max_steps, 1)
     states, seen, names = cohort.factors, ~np.isnan(cohort._values[:, 0]), [*cohort.factors, *cohort.causes]
     if not (np.isin(cohort._values[seen], (0, 1)).all() and cohort.causes):
         raise InputError(
@@ -56,16 +57,15 @@ def fit_multistate(
     moves = tuple(Move(f"{names[source]} -> {names[target]}", source, target) for source, target in pairs)
     if not moves:
         raise InputError("Name the `transitions` that can happen, as in 1-2,2-1,1-3,2-3.")
-    covariates, age = (
-        covariates_of(cohort, cohort._design.fixed),
-        0.0 if constant_rates else float(5 * round(cohort._age.mean() / 5)),
-    )
+    covariates = covariates_of(cohort, cohort._design.fixed)
+    age = 0.0 if constant_rates else float(5 * round(cohort._age.mean() / 5))
     terms, ends = coded(covariates, cohort._design.fixed), tuple(np.array(list(pairs)).T)
     likelihood = Likelihood(cohort, ends, terms, age)
     _require_possible(cohort, likelihood, *ends)
 
     counts, exposure = _crude(likelihood, *ends)
-    start, spreads = np.zeros((len(moves), 2 + len(terms))), np.array([1, cohort._age.std() + 1, *terms.std(axis=1)])
+    start = np.zeros((len(moves), 2 + len(terms)))
+    spreads = np.array([1, cohort._age.std() + 1, *terms.std(axis=1)])
     start[:, 0] = np.log(counts / exposure)
     free = np.flatnonzero((np.arange(start.size) % start.shape[1] != 1) | (not constant_rates))
     problem = Problem(
@@ -143,10 +143,8 @@ def score(model: MultistateModel, panel: Cohort) -> float:
     causes = np.array([*map(model.causes.index, cohort.causes), -2, -1])[cohort._cause]
     fixed = cohort._design.fixed[:, [cohort.covariates.index(name) for name in model.covariates]]
     cohort = replace(cohort, factors=model.states, causes=model.causes, _values=values, _cause=causes)
-    likelihood, vector = (
-        Likelihood(cohort, model._ends, coded(model._covariates, fixed), model.reference_age),
-        model._coefficients.copy(),
-    )
+    likelihood = Likelihood(cohort, model._ends, coded(model._covariates, fixed), model.reference_age)
+    vector = model._coefficients.copy()
     _require_possible(cohort, likelihood, *model._ends)
     vector[:, 0] = np.log(vector[:, 0] + 1e-300)
     likelihood.refine(vector.ravel())

@@ -35,14 +35,15 @@ class Likelihood:
     """A function of each move's log level, θ and γ, flattened. `terms` are (terms, visits). Call it in float64."""
 
     def __init__(self, cohort: Cohort, ends: tuple[Integers, Integers], terms: Floats, reference_age: float) -> None:
-        self._cohort, self._ends, self.spans, size = cohort, ends, Spans.of(cohort), len(cohort.factors)
+        self._cohort = cohort
+        self._ends = ends
+        self.spans = Spans.of(cohort)
+        size = len(cohort.factors)
         spans, states = self.spans, np.vstack([np.nan_to_num(cohort._values), np.ones(size)]).T
         cause = cohort._cause[cohort._person[spans.visit]]
         fatal = (ends[1][:, None] == size + cause) & (cause >= 0) | (ends[1][:, None] >= size) & (cause == UNKNOWN)
-        self.starts, self.endings = (
-            states[:, spans.visit],
-            np.vstack([states[:, spans.closing] * ~spans.dies, fatal * spans.dies]),
-        )
+        self.starts = states[:, spans.visit]
+        self.endings = np.vstack([states[:, spans.closing] * ~spans.dies, fatal * spans.dies])
         self._x = np.vstack([np.ones(cohort.visits), cohort._age - reference_age, terms])[:, spans.visit]
         self._incidence = np.eye(size + ends[1].max() + 1)[:size, ends[1]] - np.eye(size)[:, ends[0]]
         self._level = 0

@@ -120,7 +120,8 @@ class Valuation:
         lengths = np.diff(times, append=times[-1] + 1)[:, None]
         start, end = worth(times), worth(times + lengths[:, 0])
         force = np.log(start / end) / lengths
-        whole, partial = start * _annuity(force, lengths), start * _annuity(force, self._moments)
+        whole = start * _annuity(force, lengths)
+        partial = start * _annuity(force, self._moments)
         at_start = flow.on_survival * start * (np.abs(ages - flow._last) < 1e-9)[:, None]
 
         if flow.payments == "continuous":

@@ -59,10 +59,8 @@ def read_coefficients(file: FuzzyFile) -> Parameters:
     size, entry = len(file.classes), file.entry
     for name in file.active or ():
         position(name, file.classes, "class in 'active':")
-    means, matrices = (
-        [shares(entry.mean, (-1, size), "entry.mean")],
-        [shares(file.transitions, (-1, size, size), "transitions")],
-    )
+    means = [shares(entry.mean, (-1, size), "entry.mean")]
+    matrices = [shares(file.transitions, (-1, size, size), "transitions")]
     for name, own in file.without.items():
         means.append(shares(own.entry.mean, means[0].shape, f"without.{name}.entry.mean"))
         matrices.append(shares(own.transitions, matrices[0].shape, f"without.{name}.transitions"))

@@ -70,7 +70,8 @@ class FuzzyModel(Mortality):
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient, named as in the model file; from a fit, with its error and 95 % limits."""
-        names, values = self._parameters.names(self.classes, self.conditions), self._parameters.flat()[:, 0]
+        names = self._parameters.names(self.classes, self.conditions)
+        values = self._parameters.flat()[:, 0]
         table = intervals.summary(names, values, self._root)
         if self._root.size:
             share = ~table["parameter"].str.contains(r"^hazard\.|^entry\.correlation")
@@ -120,7 +121,9 @@ class FuzzyModel(Mortality):
     @classmethod
     def _from_body(cls, body: dict[str, Any]) -> "FuzzyModel":
         file = validate(FuzzyFile, body)
-        p, classes, conditions = read_coefficients(file), tuple(file.classes), tuple(file.without)
+        p = read_coefficients(file)
+        classes = tuple(file.classes)
+        conditions = tuple(file.without)
         root = Uncertainty.root_of(file.uncertainty, p.names(classes, conditions))
         first, last = file.ages or (file.reference_age, file.reference_age)
         head = classes, tuple(file.active or classes[:1]), conditions, file.reference_age, file.step, (first, last)

@@ -61,7 +61,8 @@ class Parameters(NamedTuple):
 
 def bernstein(ages: Floats, span: Sequence[float], terms: int) -> Floats:
     """Each term's weight (terms, ages). Outside the `span` of ages the nearer end holds."""
-    t, k = np.clip((ages - span[0]) / max(span[1] - span[0], 1e-9), 0, 1), np.arange(terms)[:, None]
+    t = np.clip((ages - span[0]) / max(span[1] - span[0], 1e-9), 0, 1)
+    k = np.arange(terms)[:, None]
     return comb(terms - 1, k) * t**k * (1 - t) ** (terms - 1 - k)
 
 

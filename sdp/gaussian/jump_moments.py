@@ -46,7 +46,9 @@ def propagate(p: Parameters, mixture: Mixture, controls: Controls, schedule: Sch
         # Whoever outlives the open cell keeps the hazard that it ended with.
         last = _rate(p, cell.start + reached, end._replace(hazard=0 * end.hazard), control)
         beyond = jnp.where(cell.open, jnp.exp(-end.hazard) / last.hazard, 0)
-        years, before, after = end.years + beyond * last.years, _pooled(start), _pooled(end.mixture)
+        years = end.years + beyond * last.years
+        before = _pooled(start)
+        after = _pooled(end.mixture)
         middle = [jnp.where(cell.open, a, (a + b) / 2) for a, b in zip(before, after, strict=True)]
         passage = Passage(*before, end.hazard, years.sum(0), end.deaths + beyond * last.deaths, *middle)
         return end.mixture, (passage, jax.nn.softmax(start.log_shares, 0), years)

@@ -30,7 +30,8 @@ _LEAST = 1e-10
 def follow(model: "JumpModel", ages: Floats, scenario: Scenario) -> Cells:
     phases, shares = scenario._phases(ages[0]), model._shares(ages[:1])[0]
     course, lanes = Course.of(model._models[0]._modelled, ages, np.setdiff1d(phases[0], ages)), shares.shape[-1]
-    width, multipliers = round_up(lanes, LANES), transition_multipliers(scenario, model.states, model.causes)
+    width = round_up(lanes, LANES)
+    multipliers = transition_multipliers(scenario, model.states, model.causes)
     controls = Controls(*(np.repeat(part[:, None], len(shares), 1) for part in controls_of(scenario, course)))
     risk = controls.risk * (1 + strength_at(course.edges, phases)[:, None, None] * (multipliers - 1))[..., None]
     p, moments = jax.tree.map(
@@ -52,10 +53,8 @@ def simulate(model: "JumpModel", study: FollowUp) -> pd.DataFrame:
     p = jax.tree.map(
         lambda *parts: np.stack(parts)[..., 0], *(one._layout.unpack(one._vector) for one in model._models)
     )
-    roots, speed = (
-        (matrix_root(p.entry_covariance), matrix_root(p.diffusion)),
-        np.abs(np.linalg.eigvals(p.feedback)).max(),
-    )
+    roots = (matrix_root(p.entry_covariance), matrix_root(p.diffusion))
+    speed = np.abs(np.linalg.eigvals(p.feedback)).max()
 
     def times(matrices: Floats, vectors: Floats) -> Floats:
         return np.einsum("p...j,pj->p...", matrices, vectors)
@@ -65,10 +64,8 @@ def simulate(model: "JumpModel", study: FollowUp) -> pd.DataFrame:
         return mean + times(roots[0][k], random.normal(size=mean.shape))
 
     def rates(ages: Floats, k: Integers, x: Floats) -> Floats:
-        s, level = (
-            (ages - first.reference_age)[:, None],
-            p.constant[k] + times(p.linear[k] + times(p.quadratic[k], x) / 2, x),
-        )
+        s = (ages - first.reference_age)[:, None]
+        level = p.constant[k] + times(p.linear[k] + times(p.quadratic[k], x) / 2, x)
         return np.exp(p.theta[k] * s) * np.maximum(level, 0) + p.background_level[k] * np.exp(p.background_theta[k] * s)
 
     def moved(ages: Floats, k: Integers, x: Floats, years: Floats, random: np.random.Generator) -> Floats:

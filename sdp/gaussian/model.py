@@ -76,7 +76,8 @@ class GaussianModel(Mortality):
         z = coded(self._covariates, np.array([list(values.values())], dtype=object))
         p = for_person(self._layout.unpack(intervals.draws(self._vector, self._root)), z)
         p = p._replace(**{name: part[:, :0] for name, part in p._asdict().items() if name.endswith("_effects")})
-        layout, description = Layout(self.factors, self.causes), f"{self.description} For {described(values)}.".strip()
+        layout = Layout(self.factors, self.causes)
+        description = f"{self.description} For {described(values)}.".strip()
         return dataclasses.replace(self._drawn(layout.pack(p)), _layout=layout, _covariates={}, description=description)
 
     def simulate(

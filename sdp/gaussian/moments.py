@@ -127,7 +127,9 @@ def rate(p: Parameters, s: Array, now: State, control: Controls, discrete: bool)
     hazards, floored = hazards_at(p, s), _floored(mean, control)
     _, linear, quadratic = Quadratic(*(_by_cause(control.selection, part) for part in hazards)).total()
     mean_rate = -matvec(covariance, linear + matvec(quadratic, floored))
-    pull, diffusion, offset_rate = -matmul(covariance, quadratic) / 2, 0, jnp.zeros_like(offset)
+    pull = -matmul(covariance, quadratic) / 2
+    diffusion = 0
+    offset_rate = jnp.zeros_like(offset)
     if not discrete:
         intercept, feedback = drift_at(p, s)
         fading = matvec(feedback, offset)

@@ -54,7 +54,8 @@ def modelled(model: "GaussianModel", scenario: Scenario, first_age: float) -> Sc
                     raise InputError(f"past a threshold, '{factor}' takes only 'set' or, as a log, 'shift_percent'.")
                 shift[factor] = transforms.modelled(scales, factor, ratio)
                 continue
-            ages, j = np.unique([first_age, scenario.start_age or first_age]), model.factors.index(factor)
+            ages = np.unique([first_age, scenario.start_age or first_age])
+            j = model.factors.index(factor)
             before = follow(model._modelled, ages, [NOTHING])[0].factors
             mean, variance = before.means[-1, j], before.covariances[-1, j, j]
             target = ratio * float(transforms.of(scales, factor).means(mean, variance)[0]) + amount

@@ -64,7 +64,8 @@ def walk(ticks: Ticks, treatment: Treatment, start: Array, noise: Array) -> Sums
         (x, difference, goal, found, before, alive), (tick, draw) = state, inputs
         x = x + jnp.maximum(t.floor - (x @ alive[0] / alive[0].sum())[:, None], 0)
         starts = tick.looks & jnp.isinf(found) & ((x > t.above) | (x < t.below)).any(0)
-        found, goal = jnp.where(starts, tick.time, found), jnp.where(starts, t.amount + t.rate * x, goal)
+        found = jnp.where(starts, tick.time, found)
+        goal = jnp.where(starts, t.amount + t.rate * x, goal)
         strength = jnp.clip((tick.time + tick.length / 2 - found) / t.phase_in, 0, 1)
         difference = pinned(x, difference + (strength - before) * goal, goal, strength)
         moved = tick.offset[:, None] + tick.transition @ x + tick.noise_root @ draw

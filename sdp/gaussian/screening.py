@@ -133,7 +133,9 @@ def _course(model: "GaussianModel", start_age: float, scenario: Scenario) -> tup
 def _ticks(course: Course, p: Parameters, looks: Floats, spillover: bool) -> Ticks:
     """Continuous time moves by the implicit midpoint rule, which keeps a stationary variance exactly."""
     model, edges = course.model, course.edges
-    s, length, eye = edges[:-1] - model.reference_age, np.diff(edges), np.eye(len(model.factors))
+    s = edges[:-1] - model.reference_age
+    length = np.diff(edges)
+    eye = np.eye(len(model.factors))
     at = s + length / 2 if model.step is None else s + length - model.step
     intercept, feedback = (np.moveaxis(part, -1, 0) for part in drift_at(p, at))
     root, h = _symmetric_root(p.diffusion), length[:, None, None]

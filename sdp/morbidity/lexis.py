@@ -34,7 +34,8 @@ class Plane(NamedTuple):
 
     def by_year(self, values: Array) -> Array:
         """`values` (cohorts, ages, ...) as (years, ages, ...)."""
-        years, ages = np.arange(self.last_year - self.first_year + 1)[:, None], np.arange(self.ages)
+        years = np.arange(self.last_year - self.first_year + 1)[:, None]
+        ages = np.arange(self.ages)
         return values[years - ages + self.ages - 1, ages]
 
     def by_cohort(self, values: Floats) -> Floats:

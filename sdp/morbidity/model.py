@@ -107,7 +107,8 @@ class IncidenceModel(Model):
     def _design(self, plane: lexis.Plane) -> Floats:
         """(cohorts, ages, coefficients). Outside the data, a covariate is as the cohort last had it, or will first."""
         (young, old), (first, last) = np.array([self._terms.ages, self._terms.years], dtype=int)
-        ages, births = np.arange(plane.ages), np.clip(plane.years[:, :1], first - old, last - young)
+        ages = np.arange(plane.ages)
+        births = np.clip(plane.years[:, :1], first - old, last - young)
         seen = np.clip(ages, np.maximum(young, first - births), np.minimum(old, last - births))
         known = [values[births + seen - first, seen - young] for values in self._covariates.values()]
         return np.stack([*self._terms.columns(ages, plane.years).values(), *known], axis=-1)
@@ -148,8 +149,6 @@ class IncidenceModel(Model):
         names = cls(file.terms, np.zeros(0), np.zeros(0), survival, covariates)._names()
         if set(names) != set(file.coefficients):
             raise InputError(f"For these 'terms', the 'coefficients' are {listing(names, 40)}. Give each of them.")
-        vector, root = (
-            np.array([file.coefficients[name] for name in names]),
-            Uncertainty.root_of(file.uncertainty, names),
-        )
+        vector = np.array([file.coefficients[name] for name in names])
+        root = Uncertainty.root_of(file.uncertainty, names)
         return cls(file.terms, vector, root, survival, covariates, file.description, file.fit)

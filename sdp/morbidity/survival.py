@@ -68,10 +68,8 @@ class RelativeSurvival:
     def _tabulated(self, years: Floats, age: Floats, period: Floats) -> Floats:
         """Log-linear in the years, with the last excess hazard going on; linear in age and period, and level beyond."""
         file = self._file
-        times, logs = (
-            np.array([0, *(file.years or ())]),
-            np.log(np.maximum(np.pad(np.array(file.values), ((0, 0), (0, 0), (1, 0)), constant_values=1), 1e-12)),
-        )
+        times = np.array([0, *(file.years or ())])
+        logs = np.log(np.maximum(np.pad(np.array(file.values), ((0, 0), (0, 0), (1, 0)), constant_values=1), 1e-12))
         slope = np.minimum((logs[..., -1] - logs[..., -2]) / (times[-1] - times[-2]), 0)
         total: Any = 0
         for i, j in np.ndindex(slope.shape):

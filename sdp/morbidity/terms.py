@@ -47,7 +47,8 @@ class Terms(Section):
             ("period", years, self.years),
             ("cohort", years - ages, cohorts),
         ]:
-            order, x = getattr(self, name), np.clip(2 * (values - span[0]) / max(span[1] - span[0], 1) - 1, -1, 1)
+            order = getattr(self, name)
+            x = np.clip(2 * (values - span[0]) / max(span[1] - span[0], 1) - 1, -1, 1)
             for k in range(2, order + 1):
                 knots = np.linspace(-1, 1, order + 1)
                 curve = CubicSpline(knots, np.arange(order + 1) == k - 1, bc_type="natural")

@@ -70,7 +70,8 @@ class Cohorts:
         self._shares = math.prod((f.shares[..., k] for f, k in zip(factors, self._class, strict=True)), start=blank[0])
         self._ill = self._spread(population._diseases.prevalence)
         self._moves = [net_moves(f.shares, _next(f.shares)) if f.moves is None else f.moves for f in factors]
-        self._first_moves, self.excess = list(self._moves), np.zeros(blank.shape[1:3], dtype=bool)
+        self._first_moves = list(self._moves)
+        self.excess = np.zeros(blank.shape[1:3], dtype=bool)
         self._calibrate()
 
     def follow(self, scenario: Scenario) -> Record:
@@ -151,17 +152,16 @@ class Cohorts:
         mean = np.einsum("dsaz,saz->dsa", self._ratios, people) / people.sum(-1)
         delay = np.ones_like(mean)
         for f in [f for f, factor in enumerate(p._factors) if (factor.lag + factor.latency).any()]:
-            excess, own = delays[f].excess(self._own[f]), (self._own[f] * self._marginal(people, f)).sum(-1)
+            excess = delays[f].excess(self._own[f])
+            own = (self._own[f] * self._marginal(people, f)).sum(-1)
             delay = delay * (1 + excess / own) if p.combine == "multiply" else delay + excess / mean
         trend = (1 + np.concatenate([d.trend, p._people.trend[None]])) ** min(t, p.trend_years)
         multipliers = scaled(scenario.incidence | {OTHER: scenario.mortality.get(OTHER, 1.0)})
         rates = (self._base * np.maximum(delay, 0) * trend * multipliers)[..., None] * self._ratios
         for source, ratios in self._links.items():
             rates = rates * (1 + ill[source] * (ratios - 1))
-        remission, fatality = (
-            d.remission * scaled(scenario.remission)[:-1],
-            d.fatality * scaled(scenario.mortality)[:-1],
-        )
+        remission = d.remission * scaled(scenario.remission)[:-1]
+        fatality = d.fatality * scaled(scenario.mortality)[:-1]
         year: Year = advance(ill, rates[:-1], remission[..., None], fatality[..., None])
         hazards = np.concatenate([year.hazard, rates[-1:]])
         lived, patients = people * exprel(-hazards.sum(0)), ill * people

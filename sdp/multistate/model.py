@@ -137,7 +137,8 @@ class MultistateModel(Mortality):
 
     def _values(self, ages: Floats, *, draws: bool = True) -> Floats:
         """Each move's rate or chance (ages, moves, lanes). Past the life table's last age they stay as they are."""
-        lanes, ages = self._lanes()[0] if draws else self._coefficients[..., None], np.minimum(ages, LAST_AGE)
+        lanes = self._lanes()[0] if draws else self._coefficients[..., None]
+        ages = np.minimum(ages, LAST_AGE)
         steps = np.transpose([amounts_at(move.by_age or 1.0, ages) for move in self._moves])[..., None]
         return steps * lanes[:, 0] * np.exp(lanes[:, 1] * (ages[:, None, None] - self.reference_age))
 

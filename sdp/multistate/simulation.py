@@ -35,7 +35,9 @@ def pick(chances: Floats, random: np.random.Generator) -> Integers:
 def lives(process: Process, study: FollowUp, random: np.random.Generator) -> pd.DataFrame:
     """In the cohort layout: a row at each `visit`, with the true factors, and one at each jump to a living state."""
     entry = random.uniform(study.youngest, study.oldest, study.people)
-    state, time, visits = pick(process.shares(entry), random), np.zeros(study.people), np.zeros(study.people)
+    state = pick(process.shares(entry), random)
+    time = np.zeros(study.people)
+    visits = np.zeros(study.people)
     x, reserve = process.entered(entry, state, random), random.exponential(size=study.people)
     who, rows = np.arange(study.people), []
 

@@ -99,7 +99,8 @@ def gaussian(
     from sdp.life_table import require_start_age
 
     team.watch()
-    cohort, least = team.share(data, reading.cohort(team.file(data), names(factors))), amounts(floors, "--floors")
+    cohort = team.share(data, reading.cohort(team.file(data), names(factors)))
+    least = amounts(floors, "--floors")
     if team.processes > 1 and (two_step or folds or reading.group):
         raise InputError("--two-step, --folds and --group need the whole cohort in one process. Leave out --processes.")
     for factor in least:

@@ -57,7 +57,8 @@ class Grading:
         holdout: float | str | None = self.holdout
         if self.holdout and not set(self.holdout) & set("=<>"):
             holdout = numbers(self.holdout, "--holdout")[0]
-        survey, sizes = read_survey(data, names(self.items), self.crisp, reading), numbers(self.classes, "--classes")
+        survey = read_survey(data, names(self.items), self.crisp, reading)
+        sizes = numbers(self.classes, "--classes")
         classes: list[Any] = [int(size) if size.is_integer() else size for size in sizes]
         return estimation.fit_gom(survey, classes, method=self.method, holdout=holdout, starts=self.starts, **search)
 

@@ -60,10 +60,8 @@ def incidence(
     max_steps: MaxSteps = 3000,
 ) -> None:
     """Estimate a disease's incidence and prevalence from its deaths and the patients' survival."""
-    register, survival = (
-        estimation.read_register(assumed.file(data), covariates=names(covariates), where=where),
-        assumed.chosen(),
-    )
+    register = estimation.read_register(assumed.file(data), covariates=names(covariates), where=where)
+    survival = assumed.chosen()
     require_folder(out)
     options: dict[str, Any] = {"age_order": age_order, "period_order": period_order, "cohort_order": cohort_order}
     options |= {"link": link, "basis": basis, "power_law": power_law, "max_steps": max_steps}

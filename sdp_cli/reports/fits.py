@@ -77,7 +77,8 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     report.table(grid)
     shown = {"In all": "ex", "Active": "active_ex"} if classes else {"": "ex"}
     bands = {label: (first[f"{c}_lower"], first[f"{c}_upper"]) for label, c in shown.items() if f"{c}_lower" in first}
-    bars, lines = Chart(f"Years left at {age:g}", "Years", ""), Chart(words, "Age (years)", "Years left")
+    bars = Chart(f"Years left at {age:g}", "Years", "")
+    lines = Chart(words, "Age (years)", "Years left")
     bars.bars(list(frames), {label: first[column] for label, column in shown.items()}, bands)
     for label in list(frames)[: Chart.MOST]:
         lines.column(populated(frames[label]), "age", name, label)

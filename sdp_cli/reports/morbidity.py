@@ -77,7 +77,8 @@ def _scaled(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _by_age(cells: pd.DataFrame, name: str) -> Figure:
-    chart, table = Chart(f"{name.capitalize()} by age", "Age (years)", f"Per {_PER:,}"), _scaled(cells, name)
+    chart = Chart(f"{name.capitalize()} by age", "Age (years)", f"Per {_PER:,}")
+    table = _scaled(cells, name)
     table = table.assign(middle=(table["age"] + table["age_to"] + 1) / 2)
     for year in np.unique(np.linspace(table["year"].min(), table["year"].max(), 3).round()) if "year" in table else [0]:
         chart.column(table[table["year"] == year] if year else table, "middle", name, f"{year:.0f}" * bool(year))

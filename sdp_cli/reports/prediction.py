@@ -18,7 +18,8 @@ _MOST_SHOWN = 20
 def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequence[str]) -> Report:
     report = Report(f"Predictions for the people of {cohort.source}")
     with report.noting():
-        risks, curves = estimation.predict_risk(model, cohort, years), estimation.predict(model, cohort, people)
+        risks = estimation.predict_risk(model, cohort, years)
+        curves = estimation.predict(model, cohort, people)
     if model._origin and not model._origin.converged:
         report.failure = "The model comes from a fit that did not converge."
     report.attach("risks.csv", risks)
@@ -44,10 +45,8 @@ def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd
     first = rows.iloc[0]
     report.section(f"Person {first['id']}")
     report.facts({"Age at the last visit": f"{first['age']:.1f}", "Years left": parts.estimate_of(first, "ex")})
-    alive, dead = (
-        Chart("Survival", "Age (years)", "Chance"),
-        Chart("Risk of each cause", "Age (years)", "Chance of having died"),
-    )
+    alive = Chart("Survival", "Age (years)", "Chance")
+    dead = Chart("Risk of each cause", "Age (years)", "Chance of having died")
     alive.column(rows, "age", "survival")
     for cause in model.causes[: Chart.MOST]:
         dead.column(rows, "age", f"risk_{cause}", cause)

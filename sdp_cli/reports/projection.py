@@ -20,10 +20,8 @@ _MOST_DISEASES = 6
 
 
 def describe(report: Report, projection: Projection) -> None:
-    population, names = (
-        projection.population,
-        ("totals", "diseases", "by_age", "risk_factors", "comorbidity", "summary"),
-    )
+    population = projection.population
+    names = ("totals", "diseases", "by_age", "risk_factors", "comorbidity", "summary")
     tables = {name: getattr(projection, name)() for name in names}
     for name, table in tables.items():
         report.attach(f"{name}.csv", table)
@@ -89,10 +87,8 @@ def _diseases(report: Report, table: pd.DataFrame, last: int) -> None:
     report.figures(
         *(_by_year(table[table["disease"] == d], name, f"{title} {d}", y) for d in largest for name, title, y in shown)
     )
-    final, columns = (
-        table[table["year"] == last],
-        ["disease", "patients", "new_cases", "deaths", "attributable_fraction", "trend_impact_fraction"],
-    )
+    final = table[table["year"] == last]
+    columns = ["disease", "patients", "new_cases", "deaths", "attributable_fraction", "trend_impact_fraction"]
     baseline = final[final["scenario"] == BASELINE][columns]
     report.table(baseline.rename(columns=lambda name: name.replace("_", " ")), f"The baseline in {last}")
     if len(others := final[final["scenario"] != BASELINE]):
