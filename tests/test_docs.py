@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 #: The folder that the manual expects each demo in.
-DEMOS = {"demo": "cohort", "active": "active-life"}
+DEMOS = {"demo": "cohort", "active": "active-life", "morbidity": "morbidity", "population": "population"}
 
 
 @pytest.fixture(scope="module")
