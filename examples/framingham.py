@@ -50,5 +50,7 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     fit = estimation.fit_gaussian(estimation.read_cohort(read_men(sys.argv[1]), ["pulse_pressure", "diastolic"]))
     print(sdp_cli.write_report(fit, sys.argv[2], start_age=30))
+    survival = estimation.diagnose(fit.model, fit.data).plot_survival()
+    survival.savefig(f"{sys.argv[2]}/survival.png", dpi=160)
     table = fit.model.life_table(start_age=30).to_frame().set_index("age")
     print(table.loc[list(PUBLISHED), ["ex", "ex_lower", "ex_upper"]].assign(published=PUBLISHED.values()).round(2))

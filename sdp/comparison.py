@@ -33,6 +33,8 @@ class Comparison:
     a difference. A simulated scenario's limits include its Monte Carlo error.
     """
 
+    scenarios: tuple[Scenario, ...]  #: all but the baseline
+
     def __init__(
         self, scenarios: Sequence[Scenario], tables: Sequence[LifeTable], notes: list[str], failure: str
     ) -> None:

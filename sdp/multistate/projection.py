@@ -37,6 +37,9 @@ class Projection:
     Where relative risks have intervals, each change has 95 % limits, `_lower` and `_upper`, from those alone.
     """
 
+    population: Population
+    scenarios: tuple[Scenario, ...]  #: all but the baseline
+
     def __init__(
         self, population: Population, scenarios: list[Scenario], measured: dict[str, Any], notes: list[str]
     ) -> None:
