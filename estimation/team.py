@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax._src.distributed import global_state
 
 from sdp.arrays import Floats
 from sdp.errors import InputError, require_whole
@@ -55,13 +54,17 @@ def join_team(processes: int, process: int, coordinator: str = "127.0.0.1:29471"
 
 
 def size() -> int:
-    return global_state.num_processes if global_state.client else 1
+    return jax.process_count() if jax.distributed.is_initialized() else 1
 
 
 def gathered(own: Any) -> list[Any]:
     """What each process gives, in their order. It travels as JSON, which keeps every digit."""
-    if (client := global_state.client) is None:
+    if not jax.distributed.is_initialized():
         return [own]
+    # This is not a public part of JAX, so a fit in one process does not import it.
+    from jax._src.distributed import global_state
+
+    client: Any = global_state.client
     turn, everyone = next(_rounds), list(range(size()))
     try:
         client.key_value_set(f"sdp/{turn}/{global_state.process_id}", json.dumps(own))

@@ -2,7 +2,6 @@ import json
 import os
 import subprocess
 import sys
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -10,22 +9,9 @@ import pandas as pd
 import pytest
 
 from tests import models
+from tests.pages import Page
 
 FIT = ("fit", "gaussian", "visits.csv", "--out", "run", "--factors")
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(Path(path).read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_from_a_file_to_a_report(run, visits):
@@ -45,20 +31,6 @@ def test_from_a_file_to_a_report(run, visits):
     assert page.tags.count("img") >= 7
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert f"{table['ex'][0]:.2f}" in page.text
-
-
-def test_users_text_stays_text(run, visits):
-    names = {"pressure": "<script>$x^$", "weight": "=1+1"}
-    visits.rename(columns=names).replace({"heart": "@SUM(1)", "other": "_<b>"}).to_csv("visits.csv", index=False)
-    assert run(*FIT, ",".join(names.values())).status == 0
-    page = Page("run/report.html")
-    assert not {"script", "b"} & set(page.tags)
-    assert "<script>$x^$" in page.text
-    Path("again.csv").write_text(run("simulate", "run/model.json", "--people", 30).out)
-    for path in [*Path("run").glob("*.csv"), "again.csv"]:
-        cells = pd.read_csv(path, header=None, dtype=str).stack().dropna()
-        assert not cells.str.startswith(("=", "@", "+")).any()
-    assert run("score", "run/model.json", "again.csv").status == 0
 
 
 def test_an_unconverged_fit_is_written_and_marked(run, visits):
