@@ -32,8 +32,9 @@ def multipliers(design: Design, seed: list[int]) -> Floats:
     counts = np.ones(len(first))
     for stratum in np.unique(design.stratum):
         members = np.flatnonzero(design.stratum[first] == stratum)
-        if (size := len(members)) > 1:
-            counts[members] = np.bincount(random.integers(size, size=size - 1), minlength=size) * size / (size - 1)
+        if (size := max(len(members), int(design.clusters[first[members[0]]]))) > 1:
+            drawn = np.bincount(random.integers(size, size=size - 1), minlength=size)
+            counts[members] = drawn[: len(members)] * size / (size - 1)
     return counts[unit]
 
 

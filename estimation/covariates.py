@@ -10,10 +10,11 @@ from sdp.errors import InputError, counted, listing
 _MOST_LEVELS = 20
 
 
-def covariates_of(cohort: Cohort, values: np.ndarray) -> Covariates:
-    """The levels or the reference of each, from their `values` (rows, covariates)."""
+def covariates_of(cohort: Cohort, *, changing: bool = False) -> Covariates:
+    """The levels or the reference of each. The groups of one cohort share a reference person, as far as they can."""
+    values, everyone = (one._design.fixed[one._first | changing] for one in (cohort, cohort._whole or cohort))
     covariates = {
-        name: _covariate(cohort, name, column) for name, column in zip(cohort.covariates, values.T, strict=True)
+        name: _covariate(cohort, name, values[:, k], everyone[:, k]) for k, name in enumerate(cohort.covariates)
     }
     if covariates and np.linalg.matrix_rank(
         spread := np.atleast_2d(np.corrcoef(coded(covariates, values))), 1e-9
@@ -22,7 +23,7 @@ def covariates_of(cohort: Cohort, values: np.ndarray) -> Covariates:
     return covariates
 
 
-def _covariate(cohort: Cohort, name: str, values: np.ndarray) -> Covariate:
+def _covariate(cohort: Cohort, name: str, values: np.ndarray, everyone: np.ndarray) -> Covariate:
     """Labels, or two numbers, are levels, with the commonest label or the lower number first."""
     counts = pd.Series(values).value_counts().sort_index()
     numeric = isinstance(values[0], float)
@@ -31,8 +32,9 @@ def _covariate(cohort: Cohort, name: str, values: np.ndarray) -> Covariate:
             f"In {cohort.source}, the covariate '{name}' has {counted(len(counts), 'level')}, and from 2 to "
             f"{_MOST_LEVELS} will do. Leave it out, or merge some."
         )
-    if numeric and len(counts) > 2:
-        numbers = values.astype(float)
+    overall = pd.Series(everyone).value_counts().sort_index()
+    if numeric and len(overall) > 2:
+        numbers = everyone.astype(float)
         return Covariate(reference=round(float(numbers.mean()), 1 - int(np.floor(np.log10(numbers.std())))))
-    ordered = counts if numeric or cohort._chain else counts.sort_values(ascending=False, kind="stable")
-    return Covariate(levels=[label(level) for level in ordered.index])
+    ordered = overall if numeric or cohort._chain else overall.sort_values(ascending=False, kind="stable")
+    return Covariate(levels=[label(level) for level in ordered.index if level in counts.index])

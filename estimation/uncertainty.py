@@ -55,9 +55,13 @@ def design_variance(design: Design, scores: Floats) -> Floats:
     _, first, unit = np.unique(design.cluster, return_index=True, return_inverse=True)
     totals = np.array([np.bincount(unit, row) for row in scores])
     stratum = np.unique(design.stratum[first], return_inverse=True)[1]
-    sizes = np.bincount(stratum)[stratum]
-    totals -= np.array([np.bincount(stratum, row)[stratum] for row in totals]) / sizes
-    return totals * sizes / np.maximum(sizes - 1, 1) @ totals.T
+    present = np.bincount(stratum)
+    sizes = np.maximum(present, design.clusters[first][np.unique(stratum, return_index=True)[1]])
+    means = np.array([np.bincount(stratum, row) for row in totals]) / sizes
+    totals -= means[:, stratum]
+    # A cluster with nobody of this group still counts, with a total of 0.
+    factor = sizes / np.maximum(sizes - 1, 1)
+    return totals * factor[stratum] @ totals.T + means * factor * (sizes - present) @ means.T
 
 
 def _inverse_root(information: Floats) -> tuple[Floats | None, Integers]:

@@ -64,6 +64,7 @@ class Model(abc.ABC):
 
     kind: ClassVar[str]
     _origin: Origin | None = None
+    _state: Floats | None = None  #: the shares of one starting state, where `starting_in` has chosen it
 
     @abc.abstractmethod
     def _body(self) -> dict[str, Any]:
@@ -80,6 +81,8 @@ class Model(abc.ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file. `sdp.load_model` takes it back, changed or not."""
+        if self._state is not None:
+            raise InputError("A model file keeps no starting state. Save the model from before `starting_in`.")
         return {"format": FORMAT, "version": VERSION, "kind": self.kind, **self._body()}
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -72,6 +72,9 @@ class Reading(Rows):
     id: Annotated[str, _column("The person.")] = "id"
     age: Annotated[str, _column("The age in years, at the visit or at entry.")] = "age"
     age_offset: Annotated[float, typer.Option(help="Add this to ages: 0.5 for the last birthday.")] = 0
+    age_at: Annotated[
+        Literal["entry", "visit"] | None, typer.Option(help="With --time: when that age holds. [default: detected]")
+    ] = None
     time: Annotated[str | None, _column("The visit's time since entry.")] = None
     time_unit: Annotated[Literal["years", "months", "weeks", "days"] | None, typer.Option(help="Of times.")] = None
     date: Annotated[str | None, _column("The visit's date.")] = None

@@ -29,6 +29,15 @@ def load_kind(path: Path, *kinds: str) -> Any:
     return model
 
 
+def for_someone(model: Any, given: str | None, path: Path) -> Any:
+    """The model of someone with the covariates in `--given`, if that is there."""
+    if given is None:
+        return model
+    if not hasattr(model, "given"):
+        raise InputError(f"--given is for a model with covariates, and {path} has none. Remove it.")
+    return model.given(pairs(given, "--given"))
+
+
 @dataclass(frozen=True)
 class RateReading(Format):
     """How a file maps onto a table of rates."""
@@ -90,10 +99,7 @@ class Source(RateReading):
                 model = model.with_frailty(load_kind(Path(self.frailty), "frailty"))
             else:
                 model = model.with_frailty(sdp.Frailty.with_variance(variance))
-        if self.given is not None:
-            if not hasattr(model, "given"):
-                raise InputError(f"--given is for a model with covariates, and {path} has none. Remove it.")
-            model = model.given(pairs(self.given, "--given"))
+        model = for_someone(model, self.given, path)
         if self.start_state is not None:
             if not hasattr(model, "starting_in"):
                 raise InputError(f"--start-state is for a model with classes, and {path} has none. Remove it.")

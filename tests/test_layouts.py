@@ -146,3 +146,61 @@ def test_real_cohorts_fit_as_they_are(run, shared, name, deaths):
     assert run("run", "study.toml", "--out", "run").status == 0
     totals = pd.read_csv("run/expected_deaths.csv").query("by == 'age'")[["observed", "expected"]].sum()
     assert totals["observed"] == pytest.approx(deaths) and totals["expected"] == pytest.approx(deaths, rel=0.05)
+
+
+@pytest.mark.parametrize(("dead", "alive"), [(0, 1), ("no", "yes")])
+def test_a_column_that_marks_the_living(dead, alive):
+    table = LONG.assign(cnsr=LONG["cause"].map({"censored": alive, "heart": dead, "other": dead}))
+    assert estimation.read_cohort(table, ["x"], cause="cnsr", censored=alive).deaths == {"death": 2}
+    with pytest.raises(sdp.InputError, match="may mark the living"):
+        estimation.read_cohort(table, ["x"], cause="cnsr")
+
+
+CLOCKS = {
+    "ages and a time of exit": (LONG, {"exit_time": "end", "time_unit": "days"}),
+    "times, age at the visit": (LONG, {"time": "day", "exit_time": "end", "time_unit": "days"}),
+    "times, age at entry": (
+        LONG.eval("age = -born / 365.25"),
+        {"time": "day", "exit_time": "end", "time_unit": "days"},
+    ),
+    "dates, age at entry": (
+        LONG.eval("age = -born / 365.25").assign(seen=dates(LONG["day"]), left=dates(LONG["end"])),
+        {"date": "seen", "exit_date": "left"},
+    ),
+}
+
+
+@pytest.mark.parametrize("where", ["day>0", "day=900|700", "x!=1"])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_filter_changes_nobodys_age(clock, where):
+    table, options = CLOCKS[clock]
+    found = estimation.read_cohort(table, ["x"], where=where, **options).to_frame()
+    pd.testing.assert_frame_equal(found, estimation.read_cohort(LONG, ["x"], where=where).to_frame())
+
+
+def test_one_age_beside_a_later_time_is_not_guessed():
+    latest, options = LONG.groupby("id").tail(1), CLOCKS["times, age at entry"][1]
+    with pytest.raises(sdp.InputError, match="age_at"):
+        estimation.read_cohort(latest, ["x"], **options)
+    for age_at, table in [("visit", latest), ("entry", latest.eval("age = -born / 365.25"))]:
+        found = estimation.read_cohort(table, ["x"], age_at=age_at, **options).to_frame()
+        assert found["age"].tolist() == pytest.approx(latest["age"].tolist())
+
+
+def test_a_filter_knows_the_marks_for_a_missing_value():
+    table = LONG.fillna(-9)
+    for where in ("x<5", "x!="):
+        assert estimation.read_cohort(table, ["x"], missing=-9, where=where).to_frame()["x"].notna().all()
+    with pytest.warns(sdp.ResultWarning, match="add y!=-9"):
+        estimation.read_cohort(table, ["x"], missing=-9, where="y<11")
+
+
+def test_a_filter_may_pick_among_the_measurements_of_a_visit():
+    rows = LONG.melt(["id", "age", "exit_age", "cause"], ["x", "y"], "measure").fillna(777)
+    check(rows.assign(flag=np.where(rows["value"] == 777, "bad", "ok")), layout="measurements", where="flag!=bad")
+
+
+def test_intervals_serve_for_a_prediction():
+    table = pd.DataFrame({"id": 1, "t1": [50, 52], "t2": [52, 55], "xi": 0, "y": [1, 2], "y.next": [2, 3]})
+    found = estimation.read_cohort(table, ["y"], outcomes=False).to_frame()
+    assert found[["age", "y", "exit_age"]].iloc[-1].tolist() == [55, 3, 55]

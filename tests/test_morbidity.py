@@ -102,9 +102,8 @@ def test_direct_methods_on_a_steady_population(method):
     totals = [table.query("40 <= age < 80")[["new_cases", "patients"]].sum().tolist() for table in (found, goal)]
     assert totals[0] == pytest.approx(totals[1], rel=0.15 if method == "klementiev" else 0.02)
     if method == "spline":
-        beyond = goal["patients"].iloc[-1] * (1 / (other[-1] + goal["mortality"].iloc[-1]) - 1)
         lost = found["ex"][0] - found["disease_free_ex"][0]
-        assert lost == pytest.approx((goal["patients"].sum() + beyond) / 1e5, rel=0.1)
+        assert lost == pytest.approx(goal["patients"].sum() / 1e5, rel=0.1) and found["to_age"][0] == 90
 
 
 def test_capocaccias_table_up_to_its_misprints():
@@ -213,3 +212,22 @@ def test_impossible_and_rising_survival():
         estimation.read_survival(survival_table() * 100 / [100, 1])
     with pytest.warns(sdp.ResultWarning, match="row 1: relative survival rises"):
         estimation.read_survival(pd.DataFrame({"years": [1, 2], "relative_survival": [0.5, 0.6]}))
+
+
+@pytest.mark.parametrize(
+    ("ages", "where", "last"),
+    [(["83", "84", "85+"], None, 99), ([83, 84, 85], None, 85), ([75, 80, 85], "age<85", 84), ([75, 80, 85], None, 99)],
+)
+def test_where_the_last_age_group_ends(ages, where, last):
+    table = pd.DataFrame({"age": ages, "incidence": 0.01})
+    assert estimation.forward_calculate(table, SURVIVAL, where=where)["age_to"].iloc[-1] == last
+
+
+def test_cohorts_enter_with_the_prevalence_of_the_first_age():
+    steady = pd.DataFrame({"age": np.arange(90), "incidence": 0.004, "fatality": 0.02})
+    truth = estimation.complete_rates(steady, "prevalence")[["age", "incidence", "fatality", "prevalence"]][40:]
+    for table in (truth, pd.concat(truth.assign(year=year) for year in range(2000, 2020))):
+        found = estimation.complete_rates(table, "prevalence")["prevalence"][-50:]
+        assert found.tolist() == pytest.approx(truth["prevalence"].tolist())
+    with pytest.warns(sdp.ResultWarning, match="Nobody is taken to be ill"):
+        estimation.complete_rates(steady[40:], "prevalence")

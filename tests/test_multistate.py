@@ -209,3 +209,36 @@ def test_a_last_row_without_a_state_extends_a_survivors_follow_up():
     rows = [(1, 60, "1"), (1, 62, "2"), (1, 65, None), (2, 60, "1"), (2, 63, "3")]
     panel = estimation.read_panel(pd.DataFrame(rows, columns=["id", "age", "state"]), state="state", dead=["3"])
     assert (panel.person_years, panel.deaths) == (8, {"3": 1})
+
+
+def test_scenarios_on_a_factor_act_on_all_of_the_living():
+    content = jumps().to_dict()
+    content["states"]["ill"]["entry"]["mean"][0] += 30
+    content["states"]["ill"]["dynamics"]["intercept"][0] += 2
+
+    def table(content, **keys):
+        return sdp.load_model(content).life_table(50, sdp.Scenario(**keys)).to_frame()[:35]
+
+    assert table(content, hold_mean=["pressure"])["mean_pressure"].std() < 1e-5
+    assert table(content, scale_spread={"pressure": 0})["sd_pressure"].max() < 1e-3
+    assert table(content, set={"pressure": 120})["mean_pressure"].tolist() == pytest.approx([120] * 35)
+    content["transforms"] = {"pressure": "sqrt"}
+    moved = table(content, shift={"pressure": -100})["mean_pressure"] - table(content)["mean_pressure"]
+    assert moved[0] == pytest.approx(-100)
+
+
+def test_eliminating_a_cause_within_a_step_leaves_the_other_its_rate():
+    keys = {"kind": "multistate", "states": ["alive"], "causes": ["a", "b"], "step": 5}
+    model = sdp.load_model(HEAD | keys | {"transitions": {f"alive -> {c}": {"probability": 0.3} for c in "ab"}})
+    without = model.life_table(50, sdp.Scenario(eliminate=["a"])).life_expectancy()
+    assert without == pytest.approx(2 * 5 / -np.log(0.4))
+
+
+def test_rates_by_age_are_shown_and_do_not_start_late_in_silence():
+    keys = {"kind": "multistate", "states": ["alive"], "causes": ["dead"]}
+    model = sdp.load_model(HEAD | keys | {"transitions": {"alive -> dead": {"rate": {"65": 0.02, "75": 0.1}}}})
+    assert model.summary()["estimate"].tolist() == [0.02, 0.1]
+    with pytest.raises(sdp.InputError, match="only from age 65"):
+        model.life_table(40)
+    with pytest.raises(sdp.InputError, match="starting_in"):
+        model.starting_in("alive").to_dict()

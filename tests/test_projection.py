@@ -155,3 +155,54 @@ def test_bad_tables_are_refused_with_the_row(run, file, change, words):
     shutil.copytree(SHIPPED / "population", "in")
     change(pd.read_csv(f"in/{file}.csv")).to_csv(f"in/{file}.csv", index=False)
     run("project", "in/study.toml", "--out", "run").refused(f"{file}.csv", *words)
+
+
+@pytest.mark.parametrize(("latency", "lag"), [(0, 0), (0, 10), (4, 15), (10, 10), (45, 0)])
+def test_those_who_quit_die_at_their_own_delayed_risk(latency, lag):
+    from sdp.multistate.cohorts import Cohorts
+
+    age = np.arange(60, 105)
+    people = pd.DataFrame({"age": age, "population": 3e4 * (age == 60), "mortality": 0.015 * np.exp(0.09 * (age - 60))})
+    risks = {"disease": "other", "relative_risk": 3, "lag": lag, "latency": latency}
+    population = study(risks, 45, population=people, diseases=None)
+    base = Cohorts(population, {})._base[-1, 0]
+
+    def years(hazard):
+        return 1e4 * (np.exp(hazard - hazard.cumsum()) * -np.expm1(-hazard) / hazard).sum()
+
+    ratio = 3 - 2 * np.clip((np.arange(45) + 0.5 - latency) / (lag or 1e-9), 0, 1)
+    found = sdp.project(population, [sdp.Scenario(move={"current -> never": 1})]).summary()["life_years_change"][1]
+    assert found == pytest.approx(years(base * ratio) - years(3 * base), abs=0.005 * (years(base) - years(3 * base)))
+
+
+def test_cases_hardly_change_within_a_latency():
+    found = sdp.project(study({"latency": 12}, 18), [sdp.Scenario(**QUIT | {"start_year": 2007})]).diseases()
+    rows = found.query("scenario != 'baseline' and disease == 'a'")
+    assert (rows["new_cases_change"] / rows["new_cases"]).abs().max() < 0.015
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (
+            {
+                "relative_risks": [
+                    {"class": c, "factor": "smoking", "lag": k} for k, c in enumerate(["never", "current"])
+                ]
+            },
+            "lag",
+        ),
+        ({"relative_risks": [{"factor": "b", "lag": 5}]}, "Only risk factors"),
+        ({"population": [{"age": 15, "population": 1, "mortality": 0.1, "fertility": 0.1}]}, "fertility"),
+    ],
+)
+def test_what_would_be_ignored_is_refused(keys, words):
+    with pytest.raises(sdp.InputError, match=words):
+        study(**{key: pd.DataFrame(rows).assign(disease="a", relative_risk=2) for key, rows in keys.items()})
+
+
+def test_what_may_be_a_slip_reaches_the_report():
+    moves = pd.DataFrame([{"factor": "smoking", "from": "never", "to": "current", "age": 55, "probability": 0.1}])
+    population = study({"latncy": 3}, 2, transitions=moves)
+    notes = " ".join(sdp.project(population, [sdp.Scenario(transitions={"current -> never": 2})])._notes)
+    assert all(words in notes for words in ("name it 'latency'", "55-55", "multiplies nothing"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.table import Table
-from sdp.arrays import Floats, Integers
+from sdp.arrays import Flags, Floats, Integers
 from sdp.life_table import LAST_AGE
 
 
@@ -45,3 +45,8 @@ def age_groups(table: Table, keys: Mapping[str, np.ndarray]) -> tuple[Integers, 
         ),
     )
     return starts.astype(np.int64), np.where(np.isnan(ends), following - 1, ends)
+
+
+def marked_open(table: Table) -> Flags:
+    """The rows whose age is written as in 85+."""
+    return np.array([label.endswith(("+", "over", "-", "–")) for label in table.labels("age")], dtype=bool)

@@ -1,5 +1,6 @@
 """The ages of a cohort, from ages, from times since entry or from calendar dates."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,33 +27,38 @@ class Ages(NamedTuple):
 
 def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: bool = True) -> Ages:
     """Without `outcomes`, each person's exit is their last visit."""
+    count = len(person)
+    whole, owners = _with_dropped(table, reading, person)
     end = reading.exit_date or reading.exit_time or reading.exit_age
     ends = [end, reading.death_at, reading.last_alive] if outcomes else []
     dated = [name for name in (reading.date, reading.birth_date, *(ends if reading.exit_date else ())) if name]
-    calendar, unit = dates.years(table, dated) if dated else {}, _IN_A_YEAR[reading.time_unit or "years"]
+    calendar = dates.years(whole, dated) if dated else {}
+    unit = _IN_A_YEAR[reading.time_unit or "years"]
     for name in filter(None, (reading.date, reading.birth_date)):
         table.labels(name, required=True)
 
-    elapsed, notes = np.zeros(len(person)), []
+    elapsed, notes = np.zeros(len(owners)), []
     if reading.date or reading.time:
-        elapsed = calendar[reading.date] if reading.date else table.numbers(reading.time or "", required=True) / unit
+        elapsed = calendar[reading.date] if reading.date else whole.numbers(reading.time or "", required=True) / unit
     if reading.birth_date:
         visit = elapsed - calendar[reading.birth_date]
     else:
-        visit = table.numbers(reading.age, required=not (reading.date or reading.time)) + reading.age_offset
+        visit = whole.numbers(reading.age, required=not (reading.date or reading.time)) + reading.age_offset
         if reading.date or reading.time:
-            visit = _from_first(table, reading, person, visit, elapsed)
-        entry = pd.Series(visit).groupby(person).min().to_numpy()
+            visit = _from_first(whole, reading, owners, visit, elapsed)
+        entry = pd.Series(visit).groupby(owners).min().to_numpy()
         if (reading.exit_time or reading.exit_date) and len(entry) > 20 and not (entry % 1).any():
             notes.append("Every age at entry is a whole number. If that is the last birthday, set `age_offset` to 0.5.")
+    earliest = pd.Series(visit).groupby(owners).transform("min").to_numpy()[:count]
+    visit, elapsed = visit[:count], elapsed[:count]
     _require_ages(table, visit, reading.date or reading.time or reading.age)
-    earliest, latest = (pd.Series(visit).groupby(person).transform(which).to_numpy() for which in ("min", "max"))
+    latest = pd.Series(visit).groupby(person).transform("max").to_numpy()
 
     def age_at(name: str | None) -> Floats:
         if name is None or not outcomes:
             return np.full(len(person), np.nan)
         if reading.exit_date:
-            ages = visit - elapsed + calendar[name]
+            ages = visit - elapsed + calendar[name][:count]
         elif reading.exit_time:
             ages = (visit - elapsed if reading.time else earliest) + table.numbers(name) / unit
         else:
@@ -69,6 +75,23 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
     return Ages(visit, exit, death, age_at(reading.last_alive), notes)
 
 
+def _with_dropped(table: Table, reading: Reading, person: Integers) -> tuple[Table, Integers]:
+    """The rows and their people, followed by those people's visits that `where` took out. Ages count from the first."""
+    if table.dropped is None or not (reading.date or reading.time or reading.exit_time):
+        return table, person
+    others, ids = replace(table, frame=table.dropped), pd.Series(person, table.labels(reading.id))
+    ids = ids[~ids.index.duplicated()]
+    others = others.rows(np.isin(others.labels(reading.id), ids.index))
+    # A filter may be there to take out rows whose clock is empty, or holds a code such as -9.
+    for name in filter(None, (reading.date or reading.time or reading.age, reading.birth_date)):
+        others = others.rows(others.labels(name) != "")
+    for name in filter(None, (reading.time, None if reading.birth_date else reading.age)):
+        values = others.numbers(name)
+        others = others.rows(~((values < 0) | (values > (LAST_AGE if name == reading.age else np.inf))))
+    whole = replace(table, frame=pd.concat([table.frame, others.frame]))
+    return whole, np.append(person, ids.reindex(others.labels(reading.id)).to_numpy(dtype=np.int64))
+
+
 def _from_first(table: Table, reading: Reading, person: Integers, stated: Floats, elapsed: Floats) -> Floats:
     """The age at each visit, from one stated age a person: that at time 0 if it never changes, else their first."""
     rows = pd.DataFrame({"age": stated, "elapsed": elapsed, "origin": stated - elapsed}).sort_values("elapsed")
@@ -77,7 +100,17 @@ def _from_first(table: Table, reading: Reading, person: Integers, stated: Floats
     table.refuse(
         first["age"].isna().to_numpy(), lambda _: f"column '{reading.age}' is empty for this person. Fill it in."
     )
-    if not (np.abs(stated - first["age"].to_numpy()) > 0).any():
+    changes = np.abs(stated - first["age"].to_numpy()) > 0
+    if reading.age_at == "entry":
+        table.refuse(changes, lambda _: f"column '{reading.age}' is not this person's age at entry. Change `age_at`.")
+    elif reading.time and not reading.age_at and by_person["age"].count().max() < 2:
+        table.refuse(
+            ~np.isnan(stated) & (elapsed != 0) & (not (table.other and table.other.find([reading.age]))),
+            lambda _: (
+                f"column '{reading.age}' may be the age at time 0 or at this visit. Set `age_at` to entry or visit."
+            ),
+        )
+    if not changes.any() and reading.age_at != "visit":
         return first["age"].to_numpy() + elapsed - (first["elapsed"].to_numpy() if reading.date else 0)
     ages = first["origin"].to_numpy() + elapsed
     if (np.abs(ages - stated) > 2).mean() > 0.05:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimation.data.design import Design
+from estimation.data.design import Design, few_clusters
 from estimation.data.identifiability import require_fit
 from sdp.arrays import Flags, Floats, Integers
-from sdp.errors import InputError, counted, listing
+from sdp.errors import InputError, counted, listing, warn
 
 #: The `cause` of someone who was alive at exit, and of a death from any of the causes.
 ALIVE, UNKNOWN = -1, -2
@@ -50,6 +50,7 @@ class Cohort:
     conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove; or, with jumps, the states
     _uncorrected: Floats | None = None  #: the weights before a correction for non-response
     _chain: "Chain | None" = None
+    _whole: "Cohort | None" = None  #: the cohort of which it is a group
 
     @property
     def people(self) -> int:
@@ -112,14 +113,20 @@ class Cohort:
         spell = np.cumsum(~continued[rows]) - 1
         last = rows[np.diff(spell, append=-1) != 0]
         person = self._person[last]
+        source = f"{self.source} ({label})" if label else self.source
+        design = self._design.take(rows)._replace(own=inside[rows], group=np.full(len(rows), label, dtype=object))
+        own = [note for note in few_clusters(design, source) if note not in self.notes]
+        for note in own:
+            warn(f"{label}: {note}")
         return replace(
             self,
-            source=f"{self.source} ({label})" if label else self.source,
-            notes=tuple(f"{'All groups: ' * bool(label)}{note}" for note in self.notes),
+            source=source,
+            notes=(*(f"{'All groups: ' * bool(label)}{note}" for note in self.notes), *(f"{label}: {n}" for n in own)),
+            _whole=self,
             _person=spell,
             _age=self._age[rows],
             _values=self._values[rows],
-            _design=self._design.take(rows)._replace(own=inside[rows], group=np.full(len(rows), label, dtype=object)),
+            _design=design,
             _ids=self._ids[person],
             _exit_age=np.where(inside[last], self._exit_age[person], self._age[last]),
             _cause=np.where(inside[last], self._cause[person], ALIVE),

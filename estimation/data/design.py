@@ -12,6 +12,8 @@ from estimation.data.table import Table
 from sdp.arrays import Flags, Floats, Integers
 from sdp.errors import InputError
 
+_FEW_CLUSTERS = 20
+
 
 class Design(NamedTuple):
     """Arrays by visit."""
@@ -19,6 +21,8 @@ class Design(NamedTuple):
     weight: Floats
     cluster: Integers  #: the unit that was sampled: a person, or a survey's cluster within its stratum
     stratum: Integers
+    #: The clusters of its stratum in the whole sample, of which a group may hold only some. 0 without a design.
+    clusters: Integers
     group: np.ndarray  #: a label; empty if there are no groups
     #: False for a visit that only closes a spell in one group, and belongs to the next.
     own: Flags
@@ -38,12 +42,22 @@ def read_design(
     for k, name in enumerate(reading.covariates):
         fixed[:, k] = values = _covariate(table.measured(name), name, np.arange(len(person)) if changing else person)
         notes += missing_codes(name, values) if values.dtype.kind == "f" else []
-    units = _clusters(table, person, reading.cluster, reading.strata)
+    cluster, stratum, clusters = _clusters(table, person, reading.cluster, reading.strata)
     own = np.ones(len(person), dtype=bool)
-    groups = _groups(table, reading.group)
-    return Design(
-        read_weights(table, reading.weight), *units, groups, own, conditions, fixed, table.frame.index.to_numpy()
-    ), notes
+    weights, groups = read_weights(table, reading.weight), _groups(table, reading.group)
+    design = Design(weights, cluster, stratum, clusters, groups, own, conditions, fixed, table.frame.index.to_numpy())
+    return design, [*notes, *few_clusters(design, table.name)]
+
+
+def few_clusters(design: Design, source: str) -> list[str]:
+    """A note if a survey has too few clusters for its intervals to be trusted."""
+    if not design.clusters.any() or (count := len(np.unique(design.cluster))) >= _FEW_CLUSTERS:
+        return []
+    if count < 2:
+        raise InputError(
+            f"{source} lies in one cluster, which shows no variance. Leave out `cluster`, or merge groups."
+        )
+    return [f"There are only {count} clusters, so the intervals are likely to be too narrow."]
 
 
 def _covariate(table: Table, name: str, person: Integers) -> np.ndarray:
@@ -83,10 +97,10 @@ def _groups(table: Table, names: list[str]) -> np.ndarray:
     return labels
 
 
-def _clusters(table: Table, person: Integers, cluster: str | None, strata: str | None) -> tuple[Integers, Integers]:
-    """Each row's sampling unit and stratum. A cluster's label need only be unique within its stratum."""
+def _clusters(table: Table, person: Integers, cluster: str | None, strata: str | None) -> tuple[Integers, ...]:
+    """Each row's sampling unit, its stratum and the units in that. A label need only be unique within its stratum."""
     if not (cluster or strata):
-        return person, np.zeros(len(person), dtype=np.int8)
+        return person, *np.zeros((2, len(person)), dtype=np.int8)
     codes = []
     for name, otherwise in ((strata, 0 * person), (cluster, person)):
         codes.append(otherwise if name is None else pd.factorize(table.labels(name, required=True), sort=True)[0])
@@ -96,9 +110,8 @@ def _clusters(table: Table, person: Integers, cluster: str | None, strata: str |
             lambda _, name=name: f"column '{name}' differs from this person's other rows. Give one value for a person.",  # type: ignore[misc]
         )
     units = np.unique(codes[0] * (codes[1].max() + 1) + codes[1], return_inverse=True)[1]
-    if (lonely := np.bincount(codes[0][np.unique(units, return_index=True)[1]]) == 1).any():
-        table.refuse(
-            lonely[codes[0]],
-            lambda _: "its stratum has only one cluster, which shows no variance. Merge it with another.",
-        )
-    return units, codes[0]
+    sizes = np.bincount(codes[0][np.unique(units, return_index=True)[1]])[codes[0]]
+    table.refuse(
+        sizes == 1, lambda _: "its stratum has only one cluster, which shows no variance. Merge it with another."
+    )
+    return units, codes[0], sizes

@@ -10,6 +10,8 @@ import pandas as pd
 from estimation.data.files import Source, read_table
 from estimation.data.reading import Reading
 from estimation.data.table import JOINED, Table
+from estimation.data.where import column_of, matching
+from sdp.arrays import Integers
 from sdp.errors import InputError, counted, listing, suggestion
 
 _STPM = {"age": "t1", "exit_age": "t2", "cause": "xi"}
@@ -36,10 +38,11 @@ def read_visits(
         reading = reading.model_copy(update={"time": _WAVE_TIME} if reading.times else {})
         table = _from_wide(table, reading, measured)
     elif reading.layout == "measurements":
+        table, reading = _single_lines_filtered(table, reading)
         table = _from_measurements(table, reading, measured)
     if people_file is not None:
         table, notes = _joined(table, read_table(people_file), reading.id)
-    return table.where(reading.where), reading, notes
+    return table.where(reading.where, [*measured, *reading.covariates]), reading, notes
 
 
 def _joined(visits: Table, people: Table, key: str) -> tuple[Table, list[str]]:
@@ -107,12 +110,27 @@ def _waves(table: Table, name: str) -> dict[int, str]:
     return found
 
 
+def _visit_keys(table: Table, reading: Reading) -> tuple[dict[str, np.ndarray], Integers]:
+    """The columns that tell one visit's measurements from another's, and each line's visit."""
+    keys = {name: table.labels(name) for name in (reading.id, reading.date or reading.time or reading.age)}
+    return keys, pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
+
+
+def _single_lines_filtered(table: Table, reading: Reading) -> tuple[Table, Reading]:
+    """Apply the conditions that pick among the measurements of a visit, and leave those that pick whole visits."""
+    early: list[str] = []
+    late: list[str] = []
+    for condition in reading.where.split(",") if reading.where else ():
+        met = pd.Series(matching(table, condition) if table.find([column_of(condition)]) else [])
+        varies = len(met) and met.groupby(_visit_keys(table, reading)[1]).nunique().max() > 1
+        (early if varies else late).append(condition)
+    return replace(table.where(",".join(early)), dropped=None), reading.model_copy(update={"where": ",".join(late)})
+
+
 def _from_measurements(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
     """One row for the measurements that a person had at one time. The other columns are those of its first line."""
-    clock = reading.date or reading.time or reading.age
     kinds = pd.Series(table.labels(reading.measure)).str.lower().to_numpy()
-    keys = {reading.id: table.labels(reading.id), clock: table.labels(clock)}
-    visit = pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
+    keys, visit = _visit_keys(table, reading)
     frame = table.frame.iloc[np.unique(visit, return_index=True)[1]]
     for name in measured:
         if not (own := kinds == name.lower()).any():

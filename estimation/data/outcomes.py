@@ -1,5 +1,6 @@
 """How each person left the study, from any coding of it."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ _LIKELY_ALIVE = {
     "false",
 }
 _YES_OR_NO = ({"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"})
+_NAMES_THE_LIVING = re.compile("cens|cnsr|alive|living|surviv", re.IGNORECASE)
 _UNSAID = frozenset(("?", "missing", "-"))
 _DEATH, _POOLED = "death", "other"
 
@@ -48,7 +50,7 @@ def read_outcomes(table: Table, reading: Reading, dated: Flags) -> np.ndarray:
         raise InputError(f"{table.name}: column '{name}' never holds '{old}'. {suggestion(old, distinct)}")
     alive = {*(_CENSORED if died is None else ["censored"]), *(label.lower() for label in reading.censored)}
     if died is None and not recode and any({label for label, _ in spellings} - {""} <= pair for pair in _YES_OR_NO):
-        recode = {label: _DEATH if label in ("1", "yes", "y", "true") else "censored" for label, _ in spellings}
+        recode = _yes_or_no(table, reading, spellings)
 
     def meaning(label: str, both: tuple[str, str]) -> str:
         new = next((recode[spelling] for spelling in both if spelling in recode), None)
@@ -79,6 +81,19 @@ def read_outcomes(table: Table, reading: Reading, dated: Flags) -> np.ndarray:
         ),
     )
     return labels
+
+
+def _yes_or_no(table: Table, reading: Reading, spellings: list[tuple[str, str]]) -> dict[str, str]:
+    """The meaning of a two-valued column's labels. Yes is a death, unless `censored` says which of them is not."""
+    stated = {label.lower() for label in reading.censored}
+    if not (alive := {label for label, code in spellings if {label, code} & stated}):
+        if not stated and _NAMES_THE_LIVING.search(reading.cause):
+            raise InputError(
+                f"{table.name}: by its name, column '{reading.cause}' may mark the living and not the dead. List the "
+                "value that means alive at exit in `censored`."
+            )
+        alive = {"0", "no", "n", "false"}
+    return {label: "censored" if label in alive or not label else _DEATH for label, _ in spellings}
 
 
 def code_causes(

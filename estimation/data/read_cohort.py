@@ -79,7 +79,7 @@ def cohort_of(
     table.refuse(ids == "", lambda _: f"column '{reading.id}' is empty. Every row needs its person's identifier.")
     # A fixed order of people and visits makes every result independent of the order of the rows.
     person, names = pd.factorize(ids, sort=True)
-    ages = read_ages(table, reading, person, outcomes=outcomes)
+    ages = read_ages(table, reading, person, outcomes=outcomes or reading.layout == "stpm")
     ends = read_outcomes(table, reading, ~np.isnan(ages.death)) if outcomes else np.full(len(ids), "", dtype=object)
     design, more = read_design(table, reading, person, conditions, changing=changing)
     if reading.layout == "stpm":
@@ -88,6 +88,8 @@ def cohort_of(
         ids = ids[rows]
         person = person[rows]
         design = design.take(rows)
+        if not outcomes:
+            ages = ages._replace(exit=pd.Series(ages.visit).groupby(person).transform("max").to_numpy())
 
     order, first = np.lexsort((ages.visit, person)), np.unique(person, return_index=True)[1]
     exit_column, own = reading.exit_date or reading.exit_time or reading.exit_age, first[person]

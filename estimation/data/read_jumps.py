@@ -41,12 +41,14 @@ def read_jumps(
         raise InputError(
             "Name either the column of the `state` or those of the `events`, and no `covariates` or `last_alive`."
         )
+    if happened and not events:
+        raise InputError("`happened` goes with `events`. With a `state` on each row, leave it out.")
     factors, events = names_of(factors), dict(events or {})
     table, reading, notes = read_visits(data, people_file, Reading.of(options), [*factors, *filter(None, [state])])
     values, odd = read_factors(table, factors)
     if state is not None:
         labels = table.categories(state, required=True)
-        states = in_order(labels)
+        states = in_order(table, state)
         if len(states) > MOST_CLASSES:
             raise InputError(
                 f"{table.name}: column '{state}' has {len(states):,} states, and the limit is {MOST_CLASSES}."

@@ -16,9 +16,10 @@ from estimation.data.reading import Reading
 from estimation.data.table import Table
 from estimation.data.where import matching
 from sdp.arrays import Floats
-from sdp.errors import InputError, counted, listing, names_of
+from sdp.errors import InputError, counted, listing, names_of, warn
 
 MOST_CLASSES = 20
+_OF_EXITS = ("exit_age", "exit_time", "exit_date", "cause", "died", "death_at", "censored", "recode")
 
 
 def read_panel(
@@ -51,7 +52,7 @@ def read_panel(
         table, reading = _with_exits(table, reading, state, dead)
     if state is not None:
         labels = table.measured(state).categories(state)
-        classes = in_order(labels[labels != ""])
+        classes = in_order(table.measured(state), state)
         values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
     elif isinstance(scores, pd.DataFrame):
         if not scores.index.equals(table.frame.index):
@@ -72,6 +73,8 @@ def read_panel(
 
 def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
     """The rows of the living, each with its age and with its person's exit and cause from their last row."""
+    if given := [f"`{key}`" for key in _OF_EXITS if reading._given(key)]:
+        raise InputError(f"With `dead`, a person's last row is their exit. Leave out {' and '.join(given)}.")
     ids = table.labels(reading.id, required=True)
     labels = table.measured(state).categories(state)
     person, codes = pd.factorize(ids)[0], table.labels(state)
@@ -88,6 +91,11 @@ def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...
     table.refuse(
         ~np.isin(person, person[~dies]), lambda row: f"person '{ids[row]}' is never seen alive. Remove the row."
     )
+    if table.dropped is not None:
+        others = replace(table, frame=table.dropped)
+        gone = np.isin(others.labels(state), dead) | np.isin(others.categories(state), dead)
+        if lost := int((gone & np.isin(others.labels(reading.id), ids)).sum()):
+            warn(f"`where` takes out the deaths of {counted(lost, 'person', 'people')}, who then count as survivors.")
     cause = np.full(person.max() + 1, "censored", dtype=object)
     cause[person[dies]] = labels[dies]
     columns: dict[str, Any] = {
@@ -96,16 +104,20 @@ def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...
         "cause": "state at the last row",
     }
     frame = table.frame.assign(**dict(zip(columns.values(), (ages.visit, ages.exit, cause[person]), strict=True)))
-    kept = reading.model_dump(include={"id", "covariates", "weight", "cluster", "strata", "group"})
+    kept = reading.model_dump(
+        include={"id", "covariates", "weight", "cluster", "strata", "group", "causes", "min_deaths"}
+    )
     return replace(table, frame=frame[~dies]), Reading(
         **kept, **columns, recode={label: label for label in labels[dies]}
     )
 
 
-def in_order(labels: np.ndarray) -> tuple[str, ...]:
-    """The different labels: numbers by their size, and words with the most common first."""
-    distinct, counts = np.unique(labels, return_counts=True)
-    return tuple(distinct[np.lexsort((-counts, pd.to_numeric(distinct, errors="coerce")))].tolist())
+def in_order(table: Table, name: str) -> tuple[str, ...]:
+    """A column's different labels: by the size of their numbers or codes, and words with the most common first."""
+    labels, codes = table.categories(name), table.labels(name)
+    distinct, first, counts = np.unique(labels, return_index=True, return_counts=True)
+    order = np.lexsort((-counts, pd.to_numeric(codes[first], errors="coerce")))
+    return tuple(label for label in distinct[order].tolist() if label)
 
 
 def _on_simplex(table: Table, classes: tuple[str, ...], values: Floats) -> tuple[Floats, list[str]]:

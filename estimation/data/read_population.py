@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,13 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from estimation.data.age_groups import age_groups
+from estimation.data.age_groups import age_groups, marked_open
 from estimation.data.files import DataFile, read_table
 from estimation.data.table import Table
 from sdp.actuarial.cash_flow import Amount
 from sdp.arrays import Floats, Integers
 from sdp.documents import Section, read_study, validate
-from sdp.errors import InputError, context, listing, suggestion
+from sdp.errors import InputError, context, listing, recorded, suggestion, warn
 from sdp.intervals import Z
 from sdp.multistate.population import OTHER, Diseases, Effect, People, Population, RiskFactor
 from sdp.scenario import Scenario
@@ -32,6 +33,13 @@ _LIMITS = {
 }
 _LIMITS |= dict.fromkeys(("disability", "share", "probability", "fertility"), (0, 1))
 _LIMITS |= dict.fromkeys(("mortality", "incidence", "fatality", "remission"), (0, 20))
+_OPTIONAL = {
+    "population": People._fields,
+    "diseases": Diseases._fields,
+    "risk_factors": (),
+    "transitions": ("trend",),
+    "relative_risks": ("lower", "upper", "lag", "latency"),
+}
 
 
 class _Study(Section):
@@ -67,28 +75,34 @@ def read_population(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[
             by_year = value if isinstance(value := getattr(file, key), dict) else {file.start_year: value or 0}
             if not by_year or min(by_year) > file.start_year or min(by_year.values()) < 0:
                 raise InputError(f"'{key}' needs a number of 0 or more for the start year, {file.start_year}. Add one.")
+    with recorded() as notes:
+        population = _population(file, folder)
+    return replace(population, _notes=tuple(notes)), scenarios
 
-    def table(source: Any) -> Table | None:
-        own = (
-            DataFile(folder / source, encoding=file.encoding, decimal=file.decimal)
-            if isinstance(source, str)
-            else source
-        )
-        return None if source is None else read_table(own)
 
-    if (counted := table(file.population)) is None:
+def _population(file: _Study, folder: Path) -> Population:
+    def table(key: str) -> Table | None:
+        if (source := getattr(file, key)) is None:
+            return None
+        if isinstance(source, str):
+            source = DataFile(folder / source, encoding=file.encoding, decimal=file.decimal)
+        found = read_table(source)
+        found.warn_of_misspelt(["sex", "age", *_OPTIONAL[key]])
+        return found
+
+    if (counted := table("population")) is None:
         raise InputError("The study needs a 'population'. Name its table.")
-    grid, rates, risks = _Grid(counted), table(file.diseases), table(file.relative_risks)
+    grid, rates, risks = _Grid(counted), table("diseases"), table("relative_risks")
     people = grid.people(counted)
     names = _names(rates, "disease")
     if OTHER in names:
         raise InputError(f"A disease cannot be named '{OTHER}', which stands for all other causes of death. Rename it.")
     rows = grid.rows(rates, {"disease": names}, whole=True)
     diseases = Diseases(*(_values(rates, rows, name, required=k < 3) for k, name in enumerate(Diseases._fields)))
-    factors, links = _risk_factors(grid, table(file.risk_factors), table(file.transitions), risks, names)
+    factors, links = _risk_factors(grid, table("risk_factors"), table("transitions"), risks, names)
     options = file.model_dump(include={"combine", "trend_years", "occupancy", "interest", "description"})
     head = file.start_year, file.years, grid.sexes, grid.ages, names
-    return Population(*head, people, diseases, factors, links, file.births, file.migration, **options), scenarios
+    return Population(*head, people, diseases, factors, links, file.births, file.migration, **options)
 
 
 class _Grid:
@@ -111,6 +125,8 @@ class _Grid:
         ]
         if table.find(["age"]):
             starts, ends = age_groups(table, labels)
+            if not whole:
+                self._warn_of_open_ages(table, starts, ends)
         else:
             table.require_unique(labels)
             starts = np.zeros(len(table.frame), dtype=int)
@@ -126,6 +142,15 @@ class _Grid:
             raise InputError(f"{table.name} has no row for {cell}. Add one.")
         return found
 
+    def _warn_of_open_ages(self, table: Table, starts: Integers, ends: Floats) -> None:
+        """A last age that has no groups before it may be meant as a single one."""
+        doubtful = np.isnan(ends) & ~marked_open(table) & (starts > self.ages[0]) & (starts < self.ages[-1])
+        if doubtful.any() and not (ends > starts).any():
+            row, age = doubtful.argmax(), starts[doubtful][0]
+            warn(
+                f"{table.name}, {table.place(row)}: this holds from {age} on. Write {age}+, or {age}-{age} for one age."
+            )
+
     def people(self, table: Table) -> People:
         rows = self.rows(table, {}, whole=True)
         given = People(*(_values(table, rows, name, required=k < 2) for k, name in enumerate(People._fields)))
@@ -133,6 +158,10 @@ class _Grid:
             np.isin(np.arange(len(table.frame)), rows[:, -1][given.mortality[:, -1] <= 0]),
             lambda _: "mortality at the last age is 0, so life would never end. Give a rate.",
         )
+        if given.fertility.any() and self.ages[0]:
+            raise InputError(
+                f"{table.name} starts at age {self.ages[0]}, so `fertility` cannot fill it. Give `births`."
+            )
         widths = np.bincount(rows.ravel())[rows]
         return given._replace(population=given.population / widths, migrants=given.migrants / widths)
 
@@ -197,7 +226,7 @@ def _risk_factors(
         )
         trend = _values(steps, rows, "trend").transpose(2, 3, 1, 0)
         rows = np.moveaxis(grid.rows(effects, {"disease": outcomes, "class": classes}), 1, -1)
-        delays = (_values(effects, rows, key).max(axis=(1, 2, 3)) for key in ("lag", "latency"))
+        delays = (_delay(effects, rows, key) for key in ("lag", "latency"))
         moving = None if steps is None else chances.transpose(2, 3, 1, 0)
         factors.append(
             RiskFactor(
@@ -216,8 +245,24 @@ def _risk_factors(
                 np.isin(np.arange(len(effects.frame)), rows[[d, -1]]),
                 lambda _: "a disease is no risk factor for itself, and its deaths are its `fatality`. Remove the row.",
             )
+            if any(_values(effects, rows, key).any() for key in ("lag", "latency")):
+                raise InputError(
+                    f"In {effects.name}, the disease '{name}' has a lag or a latency. Only risk factors can."
+                )
             links[d] = _effect(effects, rows)
     return tuple(factors), links
+
+
+def _delay(table: Table | None, rows: Integers, name: str) -> Floats:
+    """A factor's one lag or latency for each outcome, from whichever of its `rows` state it."""
+    stated = _values(table, rows, name, default=np.nan)
+    longest = np.nan_to_num(stated).max(axis=(1, 2, 3), keepdims=True)
+    if table is not None:
+        table.refuse(
+            np.isin(np.arange(len(table.frame)), rows[stated < longest]),
+            lambda _: f"another row has another {name} for this factor and disease. Give one for all classes and ages.",
+        )
+    return longest.ravel()
 
 
 def _require_sum(table: Table | None, rows: Integers, values: Floats, bad: Floats, what: str, remedy: str) -> None:

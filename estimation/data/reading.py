@@ -26,6 +26,8 @@ class Reading(Declaration):
     age: str = "age"
     #: Added to every age: 0.5 for ages at the last birthday.
     age_offset: Annotated[float, Field(ge=-100, le=100)] = 0
+    #: With times: whether the age is that at time 0 or at each visit. By default the ages show it.
+    age_at: Literal["entry", "visit"] | None = None
     time: str | None = None
     time_unit: Literal["years", "months", "weeks", "days"] | None = None
     date: str | None = None
@@ -70,6 +72,8 @@ class Reading(Declaration):
                 raise InputError(f"Give only one of {' and '.join(both)}.")
         if bool(self.time or self.times or self.exit_time) != bool(self.time_unit):
             raise InputError("Times since entry and `time_unit` (years, months, weeks or days) go together. Give both.")
+        if self.age_at and not (self.time or self.times or self.date):
+            raise InputError("`age_at` is for an age beside a `time` or a `date`. Name that column, or leave it out.")
         if self.birth_date and not self.date:
             raise InputError("`birth_date` needs the `date` of each visit. Give that too.")
         if self.exit_date and not self.date:

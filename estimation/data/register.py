@@ -1,13 +1,13 @@
 """Counts and rates by calendar year and age group."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from estimation.data.age_groups import age_groups
+from estimation.data.age_groups import age_groups, marked_open
 from estimation.data.files import Source, read_table
 from estimation.data.table import Table
 from sdp.arrays import Floats, Integers
@@ -43,8 +43,7 @@ class Cells(NamedTuple):
         )
         starts, last = starts[rows[0]], ends[rows[0, -1]]
         if np.isnan(last):
-            single = len(starts) < 2 or starts[-1] - starts[-2] == 1
-            last = starts[-1] if single else max(_OLDEST, starts[-1])
+            last = _last_age(table, starts, marked=marked_open(table)[rows[0, -1]])
         return cls(np.unique(years).astype(int), starts, np.append(starts[1:] - 1, min(int(last), 130)), rows)
 
     @property
@@ -56,6 +55,14 @@ class Cells(NamedTuple):
     def middles(self) -> Floats:
         return (self.starts + self.ends + 1) / 2
 
+    def shares(self, rates: Floats | None = None) -> Floats:
+        """Each single age's share (years, ages from 0, groups) of its group, which thins at these death `rates`."""
+        group = self.group
+        rates = np.tile(_usual_mortality(self.middles), (len(self.years), 1)) if rates is None else rates
+        within = np.arange(len(group)) + self.starts[0] - self.starts[group]
+        shares = np.exp(-rates[:, group] * within)[..., None] * np.eye(len(self.starts))[group]
+        return np.pad(shares / shares.sum(1, keepdims=True), ((0, 0), (self.starts[0], 0), (0, 0)))
+
     def frame(self, years: Integers | None = None) -> pd.DataFrame:
         """A row for each year and group."""
         years = self.years if years is None else years
@@ -65,6 +72,25 @@ class Cells(NamedTuple):
             "age_to": np.tile(self.ends, len(years)),
         }
         return pd.DataFrame(columns).drop(columns=[] if years.any() else ["year"])
+
+
+def _last_age(table: Table, starts: Integers, *, marked: bool) -> int:
+    """The last whole year of a last group that states none."""
+    if table.dropped is not None and not marked:
+        labels = pd.Series(replace(table, frame=table.dropped).labels("age"), dtype=object)
+        later = labels.str.extract(r"^(\d+)")[0].astype(float).loc[lambda ages: ages > starts[-1]]
+        if len(later):
+            return int(later.min()) - 1
+    if not marked and (len(starts) < 2 or starts[-1] - starts[-2] == 1):
+        return starts[-1]
+    if not marked and starts[-1] < 90:
+        warn(f"{table.name}: the ages from {starts[-1]} are taken to run to {_OLDEST}. If they do not, add `age_to`.")
+    return max(_OLDEST, starts[-1])
+
+
+def _usual_mortality(ages: Floats) -> Floats:
+    """A Gompertz curve with a life expectancy of about 79, for the shape of a wide group when nothing else gives it."""
+    return 3e-5 * np.exp(0.095 * ages)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,12 +111,8 @@ class Register:
 
     @property
     def _shares(self) -> Floats:
-        """Each single age's share (years, ages, groups) of its group, which thins with age as its people die."""
-        cells, group = self._cells, self._cells.group
-        rates = (self._deaths if self._all_deaths is None else self._all_deaths) / np.maximum(self._population, 1e-9)
-        within = np.arange(len(group)) + cells.starts[0] - cells.starts[group]
-        shares = np.exp(-rates[:, group] * within)[..., None] * np.eye(len(cells.starts))[group]
-        return np.pad(shares / shares.sum(1, keepdims=True), ((0, 0), (cells.starts[0], 0), (0, 0)))
+        everyone = self._all_deaths
+        return self._cells.shares(None if everyone is None else everyone / np.maximum(self._population, 1e-9))
 
 
 def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | None = None) -> Register:
@@ -102,6 +124,7 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
     cells = Cells.of(table)
     people = table.amounts("population")
     deaths = table.amounts("deaths")
+    table.warn_of_misspelt(["year", "all_deaths"])
     everyone = table.amounts("all_deaths") if table.find(["all_deaths"]) else None
     most = deaths if everyone is None else everyone
     table.refuse(

@@ -1,5 +1,6 @@
 """A table as columns that can say where a bad cell stands."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +13,7 @@ import pandas as pd
 from estimation.data.numerals import Notation, parse
 from estimation.data.where import matching
 from sdp.arrays import Flags, Floats
-from sdp.errors import InputError, counted, listing, suggestion
+from sdp.errors import InputError, counted, listing, suggestion, warn
 from sdp.spreadsheets import unguard
 
 _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
@@ -36,6 +37,7 @@ class Table:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  #: from Stata and SPSS
     missing: tuple[str, ...] = ()  #: the user's own marks for a missing measurement or answer
     other: "Table | None" = None  #: the file of people that was joined on
+    dropped: pd.DataFrame | None = None  #: the rows that the last filter took out
 
     def place(self, row: int) -> str:
         """The row at position `row`, as its owner would look for it: 'line 12'."""
@@ -44,8 +46,11 @@ class Table:
             return own
         return f"{own} (with {self.other.place(self.frame[JOINED].iloc[row])} of {self.other.name})"
 
-    def where(self, conditions: str | None) -> "Table":
-        return self.rows(matching(self, conditions)) if conditions else self
+    def where(self, conditions: str | None, measured: Sequence[str] = ()) -> "Table":
+        if not conditions:
+            return self
+        kept = matching(self, conditions, measured)
+        return replace(self, frame=self.frame[kept], dropped=self.frame[~kept])
 
     def rows(self, chosen: Flags) -> "Table":
         return replace(self, frame=self.frame[chosen])
@@ -64,6 +69,14 @@ class Table:
             (name if name in self.frame else own[name.lower()] for name in map(tidy, names) if name.lower() in own),
             None,
         )
+
+    def warn_of_misspelt(self, optional: Sequence[str]) -> None:
+        """Warn of a column that is not read, and looks meant for one of the `optional` ones that is absent."""
+        unused = [column for column in self.frame.columns if column.lower() not in optional]
+        for name in [name for name in optional if not self.find([name])]:
+            for column in unused:
+                if column.lower().startswith(name) or difflib.get_close_matches(column.lower(), [name], cutoff=0.8):
+                    warn(f"{self.name}: column '{column}' is not used. If it is meant, name it '{name}'.")
 
     def column(self, name: str) -> pd.Series:
         names = [column for column in self.frame.columns if column != JOINED]

@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from estimation.data.numerals import Notation, parse
 from sdp.arrays import Flags
-from sdp.errors import InputError, suggestion
+from sdp.errors import InputError, suggestion, warn
 
 if TYPE_CHECKING:
     from estimation.data.table import Table
@@ -18,23 +19,43 @@ _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def matching(table: "Table", where: str) -> Flags:
-    """The rows that meet every condition. After = and !=, the sign | stands between alternatives."""
-    kept = np.ones(len(table.frame), dtype=bool)
+def column_of(condition: str) -> str:
+    return _parts(condition)[0]
+
+
+def matching(table: "Table", where: str, measured: Sequence[str] = ()) -> Flags:
+    """The rows that meet every condition. After = and !=, the sign | stands between alternatives.
+
+    In the `measured` columns, the user's marks for a missing value count as empty.
+    """
+    kept, others = np.ones(len(table.frame), dtype=bool), []
     for condition in where.split(","):
-        if not (parts := _CONDITION.fullmatch(condition)):
-            raise InputError(f"Cannot read the condition '{condition}'. Write it like sex=Male or age>=30.")
-        name, sign, text = parts.groups()
+        name, sign, text = _parts(condition)
+        own = table
+        if table.missing and (sign in _ORDERS or not text):
+            if table.find([name]) in [table.find([column]) for column in measured]:
+                own = table.measured(name)
+            else:
+                others.append(name)
         if sign in _ORDERS:
             if np.isnan(limit := pd.to_numeric(text, errors="coerce")):
                 raise InputError(f"In the condition '{condition.strip()}', {sign} needs a number after it.")
-            kept &= _ORDERS[sign](table.numbers(name), limit)
+            kept &= _ORDERS[sign](own.numbers(name), limit)
         else:
-            equal = np.any([_equal(table, name, value.strip().strip("'\"")) for value in text.split("|")], axis=0)
+            equal = np.any([_equal(own, name, value.strip().strip("'\"")) for value in text.split("|")], axis=0)
             kept &= ~equal if sign == "!=" else equal
     if not kept.any():
         raise InputError(f"No row of {table.name} meets '{where}'. Loosen the conditions.")
+    for name in others:
+        if (marks := table.labels(name)[kept & (table.labels(name) != table.measured(name).labels(name))]).size:
+            warn(f"`where` takes {marks[0]} in '{name}' as a value. If it means missing there, add {name}!={marks[0]}.")
     return kept
+
+
+def _parts(condition: str) -> tuple[str, ...]:
+    if not (parts := _CONDITION.fullmatch(condition)):
+        raise InputError(f"Cannot read the condition '{condition}'. Write it like sex=Male or age>=30.")
+    return parts.groups()
 
 
 def _equal(table: "Table", name: str, value: str) -> Flags:

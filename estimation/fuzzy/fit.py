@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
+from estimation.active import active_among
 from estimation.bootstrap import bootstrap as resample
 from estimation.bootstrap import require_replicates
 from estimation.data.cohort import Cohort, require_cohort
@@ -17,7 +18,7 @@ from estimation.maximize import MAX_STEPS, Maximum, Problem, Progress, maximize
 from estimation.result import Fit, verdict
 from estimation.uncertainty import Covariance
 from sdp.arrays import Floats
-from sdp.errors import InputError, listing, names_of, position, require_whole
+from sdp.errors import InputError, listing, position, require_whole
 from sdp.fuzzy.model import FuzzyModel
 from sdp.fuzzy.parameters import Closure, Parameters
 from sdp.model import Origin
@@ -56,14 +57,12 @@ def fit_fuzzy(
     Life tables take the scores to be Dirichlet about their mean or, with the paper's `closure`, "gaussian".
     """
     cohort, progress = require_cohort(panel), progress or (lambda _: None)
-    active = names_of(active) if active else cohort.factors[:1]
-    for name in active:
-        position(name, cohort.factors, "class in `active`:")
+    active, doubts = active_among(cohort.factors, active)
     position(closure, get_args(Closure), "closure")
     max_steps = require_whole("The limit on steps", max_steps, 1)
     count = require_replicates(bootstrap)
     seed = require_whole("The seed", seed, 0)
-    data = Panel(cohort, require_whole("The degree in age", age_order, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
+    data = Panel(cohort, require_whole("The order in age", age_order, 0, 6) + 1, hazard_rank, bridge=not nonresponse)
     silence = NonResponse(cohort, data.reference_age) if nonresponse else None
     maxima: dict[int, Maximum] = {}
 
@@ -104,7 +103,7 @@ def fit_fuzzy(
         "steps": steps,
         "bootstrap": count,
     }
-    notes = [*cohort.notes, *data.notes, *spread.notes]
+    notes = [*cohort.notes, *doubts, *data.notes, *spread.notes]
     if silence:
         details["nonresponse_tilt"] = estimate.tilt
         if abs(estimate.tilt) > 0.99 * MOST_TILT:

@@ -38,7 +38,7 @@ class Frame:
         """The frame for a cohort, once it is checked that a model can be fitted to it."""
         require_cohort(cohort).check()
         transforms = scales.checked(transforms or {}, cohort.factors)
-        covariates = covariates_of(cohort, cohort._design.fixed[cohort._first])
+        covariates = covariates_of(cohort)
         layout = Layout(cohort.factors, cohort.causes, list(terms(covariates)))
         if len(layout) > _MOST_ENTRIES:
             raise InputError(

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from estimation.active import active_among
 from estimation.data.cohort import UNKNOWN, Chain, Cohort, require_cohort
 from estimation.gaussian.fit import fit_gaussian
 from estimation.gaussian.structure import DRIFT
 from estimation.multistate.start import start_of
 from estimation.result import Fit
 from sdp.arrays import pad
-from sdp.errors import InputError, names_of, position
+from sdp.errors import InputError, names_of, warn
 from sdp.gaussian.jumps import JumpModel
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
@@ -38,14 +39,14 @@ def fit_jump(cohort: Cohort, *, active: Sequence[str] | None = None, **options: 
             "A jump process has continuous time and two states or more. Read the cohort with `read_jumps`."
         )
     require_classes([*states, *cohort.causes])
-    for name in names_of(active or ()):
-        position(name, states, "state in `active`:")
+    active, notes = active_among(states, active)
     spells, omit = _spells(cohort), dict(options.pop("omit", None) or {})
     omit |= {way: [*names_of(omit.get(way, ())), _STATE] for way in spells.causes}
     few = membership[cohort._first].sum(0).min() < _FEWEST
     fit = fit_gaussian(spells, omit=omit | ({DRIFT: [_STATE]} if few else {}), **options)
 
-    start, start_root = start_of(membership[cohort._first], cohort._entry_age, cohort._weights)
+    clusters = cohort._design.cluster[cohort._first]
+    start, start_root = start_of(membership[cohort._first], cohort._entry_age, cohort._weights, clusters)
     drawn = fit.model._root.shape[1]
     start_root = np.hstack([np.zeros((len(start_root), drawn)), start_root[:, : len(start_root) * fit.converged]])
     counts = {"people": cohort.people, "deaths": sum(cohort.deaths.values()), "entry_ages": list(start.ages)}
@@ -54,22 +55,23 @@ def fit_jump(cohort: Cohort, *, active: Sequence[str] | None = None, **options: 
     padded = tuple(
         dataclasses.replace(one, _root=pad(one._root, start_root.shape[1], 1), _origin=origin) for one in models
     )
-    model = JumpModel(states, names_of(active or states[:1]), padded, start, start_root, fit.model.description, origin)
-    notes = (
-        f"Under {_FEWEST} people enter in some state, so all states share their entry mean and their drift.",
-    ) * bool(few)
-    details = {**fit.details, "events": spells.deaths}
-    own = (
-        model,
-        cohort,
-        fit.converged,
-        fit.message,
-        fit.parameters,
-        fit.log_likelihood,
-        cohort.people,
-        sum(cohort.deaths.values()),
+    model = JumpModel(states, active, padded, start, start_root, fit.model.description, origin)
+    if few:
+        notes.append(f"Under {_FEWEST} people enter in some state, so all states share their entry mean and drift.")
+    for note in notes:
+        warn(note)
+    return Fit(
+        model=model,
+        data=cohort,
+        converged=fit.converged,
+        message=fit.message,
+        parameters=fit.parameters,
+        log_likelihood=fit.log_likelihood,
+        people=cohort.people,
+        deaths=sum(cohort.deaths.values()),
+        notes=(*fit.notes, *notes),
+        details={**fit.details, "events": spells.deaths},
     )
-    return Fit(*own, (*fit.notes, *notes), details)
 
 
 def _spells(cohort: Cohort) -> Cohort:
@@ -107,6 +109,7 @@ def _spells(cohort: Cohort) -> Cohort:
         _person=np.cumsum(opens) - 1,
         _design=design,
         _chain=chain,
+        _whole=None,
         **by_spell,
     )
 

@@ -38,5 +38,5 @@ def _joined(own: Cohort) -> Cohort:
     }
     person = np.cumsum(whole.pop("_first")) - 1
     nothing = np.full(len(person), "", dtype=object), person >= 0, np.zeros((len(person), 0))
-    design = Design(whole.pop("weight"), person, 0 * person, *nothing, whole.pop("fixed"), person)
+    design = Design(whole.pop("weight"), person, 0 * person, 0 * person, *nothing, whole.pop("fixed"), person)
     return replace(own, causes=causes, _person=person, _design=design, _ids=np.arange(person[-1] + 1), **whole)

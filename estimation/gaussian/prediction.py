@@ -56,7 +56,7 @@ def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> Gaus
     origin = model._origin and model._origin.model_copy(update={"entry_ages": [age, age]})
     personal = model._drawn(model._layout.pack(known))._converted(frame.units.inverse())
     return dataclasses.replace(
-        personal, _origin=origin, description=f"{model.description} For one person at {age:g}.".strip()
+        personal, floors={}, _origin=origin, description=f"{model.description} For one person at {age:g}.".strip()
     )
 
 
@@ -84,6 +84,7 @@ def predict(model: GaussianModel, cohort: Cohort, ids: Sequence[object] | None =
             margin = intervals.Z * np.sqrt(np.maximum(cells.factors.covariances[:, j, j], 0) + errors[:, j] ** 2)
             for end, sign in [("", 0), ("_lower", -1), ("_upper", 1)]:
                 value = np.where(hazard[:, 0] < 7, cells.factors.means[:, j] + sign * margin, 0)
+                value = np.maximum(value, 0) if model.transforms.get(factor) == "sqrt" else value
                 columns[f"forecast_{factor}{end}"] = transforms.of(model.transforms, factor).inverse(value)
         tables.append(pd.DataFrame({"id": person, **columns}).query("survival >= 0.001"))
     return pd.concat(tables, ignore_index=True)

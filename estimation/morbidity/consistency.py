@@ -20,24 +20,26 @@ _NAMES = ("incidence", "prevalence", "remission", "fatality")
 
 
 def complete_rates(
-    data: Source, find: Quantity, *, knots: int = 7, disease: str = "disease", where: str | None = None
+    data: Source, find: Quantity, *, knots: int = 7, disease: str | None = None, where: str | None = None
 ) -> pd.DataFrame:
     """Smooth three of `incidence`, `prevalence`, `remission` and excess `fatality` by `age`, and `find` the fourth.
 
     Each is a natural spline with so many `knots` in age and, if there is a column `year`, up to 3 in time. Without
     years the rates are taken to be steady. No column of remission means none. A `population` weights the rows.
-    Prevalence starts from the first year's where that is given. Each `sex` is worked apart. Limits are 95 %, from the
-    scatter about the splines. One year of the result is a table of diseases for `sdp.project`.
+    A prevalence to find starts from any that is given at the first age and in the first year. Each `sex` is worked
+    apart. Limits are 95 %, from the scatter about the splines. One year of the result is a table of diseases for
+    `sdp.project`.
     """
     position(find, _NAMES, "quantity to find:")
     table, knots = read_table(data, where), require_whole("The number of knots", knots, 2, 30)
     sexes, parts = table.categories("sex", required=True) if table.find(["sex"]) else np.full(len(table.frame), ""), []
+    table.warn_of_misspelt(["sex", "year", "population", *(name for name in _NAMES if name != find)])
     for sex in pd.unique(sexes):
         parts.append(part := _completed(table.rows(sexes == sex), find, knots))
         if sex:
             part.insert(0, "sex", sex)
     found = pd.concat(parts, ignore_index=True)
-    found.insert(0, "disease", disease)
+    found.insert(0, "disease", disease or (table.categories("disease")[0] if table.find(["disease"]) else "disease"))
     if (negative := found[find] < 0).any():
         sure = int((found[f"{find}_upper"] < 0).sum())
         warn(
@@ -62,6 +64,8 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
         return np.einsum("yj,ak->yajk", by_year(at_years), by_age(at_ages)).reshape(len(at_years), len(at_ages), -1)
 
     people = table.amounts("population")[cells.rows] if table.find(["population"]) else np.ones(cells.rows.shape)
+    if not people.any():
+        raise InputError(f"In {table.name} the population is 0 throughout. Correct that column, or remove it.")
     given = [name for name in _NAMES if name != find and (name != "remission" or table.find([name]))]
     values = {name: _column(table, name)[cells.rows] for name in given}
     ill = values.get("prevalence", np.full(people.shape, 0.5))
@@ -93,8 +97,7 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
     i, p, r, f = found.values()
     slope = (smooth("prevalence", 0.01) - smooth("prevalence", -0.01)) / 0.02
     if find == "prevalence":
-        start = table.numbers(find)[cells.rows[0]] if table.find([find]) and len(years) > 1 else np.full(1, np.nan)
-        found[find] = _carried(i, r, f, None if np.isnan(start).any() else np.interp(ages, cells.middles, start))
+        found[find] = _carried(i, r, f, *_known_prevalence(table, cells, ages))
     elif not p.all() or p.max() >= 1:
         raise InputError(f"In {table.name} the smoothed prevalence reaches 0 or 1. Check it, or change the `knots`.")
     else:
@@ -141,11 +144,27 @@ def _smoothed(design: Floats, values: Floats, weights: Floats) -> tuple[Floats, 
     return found, np.linalg.solve(information, np.linalg.qr(scores.T).R.T)
 
 
-def _carried(i: Floats, r: Floats, f: Floats, start: Floats | None) -> Floats:
+def _known_prevalence(table: Table, cells: Cells, ages: Floats) -> tuple[Floats | None, Floats | None]:
+    """As far as they are given: the prevalence at each age in the first year, and at the first age in each year."""
+    values = table.numbers("prevalence") if table.find(["prevalence"]) else np.full(len(table.frame), np.nan)
+    table.refuse((values < 0) | (values >= 1), lambda row: f"the prevalence is {values[row]:g}. Give a share below 1.")
+    first, entering = values[cells.rows[0]], pd.Series(values[cells.rows[:, 0]]).ffill().to_numpy()
+    if len(cells.years) > 1 and not np.isnan(first[1:]).all():
+        table.refuse(
+            np.isin(np.arange(len(values)), cells.rows[0][np.isnan(first)]),
+            lambda _: "the prevalence is empty. In the first year, give it at every age or at the first alone.",
+        )
+        return np.interp(ages, cells.middles, first), entering
+    if np.isnan(entering[0]) and cells.starts[0]:
+        warn(f"Nobody is taken to be ill on reaching age {cells.starts[0]}. If some are, give the prevalence there.")
+    return None, None if np.isnan(entering[0]) else entering
+
+
+def _carried(i: Floats, r: Floats, f: Floats, start: Floats | None, entering: Floats | None) -> Floats:
     """Prevalence at the middle of each year and age. The first year is `start`, or else steady under its own rates."""
     p = np.zeros_like(i)
     for t in range(len(p)):
-        p[t, 0] = advance(p[t, 0], i[t, 0], r[t, 0], f[t, 0], 0.5).prevalence
+        p[t, 0] = advance(p[t, 0], i[t, 0], r[t, 0], f[t, 0], 0.5).prevalence if entering is None else entering[t]
         if t:
             p[t, 1:] = advance(p[t - 1, :-1], *((part[t - 1, :-1] + part[t, 1:]) / 2 for part in (i, r, f))).prevalence
         elif start is not None:

@@ -16,6 +16,8 @@ from sdp.morbidity.survival import RelativeSurvival
 from sdp.precision import float64
 
 Method = Literal["klementiev", "capocaccia", "spline"]
+#: From this age, the last rate may be taken to hold for life.
+_OPEN = 95
 
 
 def back_calculate(
@@ -125,13 +127,18 @@ def _spline(register: Register, survival: RelativeSurvival, t: int) -> pd.DataFr
     well, alive = (1 - part.cumsum() + part / 2 for part in (onsets, onsets @ kernel))
     total = own + other
     reaching = np.exp(total - total.cumsum())
-    lived = reaching * np.append(exprel(-total[:-1]), 1 / total[-1])
+    lived, end = reaching * exprel(-total), {}
+    if ages[-1] < _OPEN:
+        warn(f"The ages end at {ages[-1]}, so `ex` and `disease_free_ex` count only the years before {ages[-1] + 1}.")
+        end = {"to_age": ages[-1] + 1}
+    else:
+        lived[-1] = reaching[-1] / total[-1]
     left = {
         name: (lived * share)[::-1].cumsum()[::-1] / reaching
         for name, share in [("ex", 1), ("disease_free_ex", well / alive)]
     }
     counts = {"population": people, "new_cases": people * onsets / alive, "patients": people * (1 - well / alive)}
-    return pd.DataFrame({"age": ages, **counts, **left, "knots": knots})
+    return pd.DataFrame({"age": ages, **counts, **left, **end, "knots": knots})
 
 
 @float64
@@ -146,10 +153,7 @@ def forward_calculate(data: Source, survival: RelativeSurvival, *, where: str | 
     found = lexis.follow(
         plane.by_cohort(np.pad(rates[cells.rows][:, cells.group], ((0, 0), (first, 0)))), plane.kernel(survival)
     )
-    means = (
-        np.add.reduceat(plane.by_year(np.asarray(part)), cells.starts, axis=1) / (cells.ends - cells.starts + 1)
-        for part in found
-    )
+    means = (np.einsum("yag,ya->yg", cells.shares(), plane.by_year(np.asarray(part))) for part in found)
     frame = cells.frame().assign(**{name: part.ravel() for name, part in zip(found._fields, means, strict=True)})
     if not table.find(["population"]):
         return frame

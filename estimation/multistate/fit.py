@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from estimation.active import active_among
 from estimation.covariates import covariates_of
 from estimation.data.cohort import Cohort, require_cohort
 from estimation.maximize import MAX_STEPS, Problem, Progress, maximize
@@ -16,7 +17,7 @@ from estimation.result import Fit, verdict
 from estimation.uncertainty import Covariance, covariance, design_variance
 from sdp.arrays import Floats, Integers
 from sdp.covariates import coded
-from sdp.errors import InputError, listing, names_of, position, require_whole
+from sdp.errors import InputError, listing, names_of, require_whole
 from sdp.model import Origin
 from sdp.multistate.model import Move, MultistateModel
 from sdp.multistate.start import ends_of
@@ -51,13 +52,12 @@ def fit_multistate(
             f"{cohort.source} needs crisp states and some deaths. Read it with a `state`, and check `dead`."
         )
     require_classes(names)
-    for name in names_of(active or ()):
-        position(name, states, "state in `active`:")
+    active, doubts = active_among(states, active)
     pairs = dict.fromkeys(_ends(text, states, cohort.causes) for text in names_of(transitions))
     moves = tuple(Move(f"{names[source]} -> {names[target]}", source, target) for source, target in pairs)
     if not moves:
         raise InputError("Name the `transitions` that can happen, as in 1-2,2-1,1-3,2-3.")
-    covariates = covariates_of(cohort, cohort._design.fixed)
+    covariates = covariates_of(cohort, changing=True)
     age = 0.0 if constant_rates else float(5 * round(cohort._age.mean() / 5))
     terms, ends = coded(covariates, cohort._design.fixed), tuple(np.array(list(pairs)).T)
     likelihood = Likelihood(cohort, ends, terms, age)
@@ -79,11 +79,10 @@ def fit_multistate(
     coefficients = maximum.estimate.reshape(start.shape).copy()
     coefficients[:, 0] = np.exp(coefficients[:, 0])
 
-    first = np.unique(cohort._person[seen], return_index=True)[1]
-    entry, entry_root = start_of(
-        cohort._values[seen][first], cohort._age[seen][first], cohort._design.weight[seen][first]
-    )
-    head = states, cohort.causes, names_of(active or states[:1]), age
+    first = np.flatnonzero(seen)[np.unique(cohort._person[seen], return_index=True)[1]]
+    design = cohort._design.take(first)
+    entry, entry_root = start_of(cohort._values[first], cohort._age[first], design.weight, design.cluster)
+    head = states, cohort.causes, active, age
     model = MultistateModel(
         *head, moves, coefficients, entry, np.zeros((start.size + entry.shares.size, 0)), None, covariates
     )
@@ -126,7 +125,9 @@ def fit_multistate(
     message = verdict(failure, "Leave out a rare transition or a covariate, or try `constant_rates`.", maximum.steps)
     model = replace(model, _root=root, description=f"Fitted to {cohort.source}.", _origin=origin)
     counted = len(free), value, origin.people, origin.deaths
-    return Fit(model, cohort, not failure, message, *counted, cohort.notes, details)._announced(cohort.notes)
+    return Fit(model, cohort, not failure, message, *counted, (*cohort.notes, *doubts), details)._announced(
+        cohort.notes
+    )
 
 
 @float64

@@ -12,7 +12,7 @@ from sdp import intervals
 from sdp.arrays import Floats
 from sdp.cells import Cells
 from sdp.documents import validate
-from sdp.errors import listing, position, require_number
+from sdp.errors import listing, position, require_number, warn
 from sdp.follow_up import FollowUp
 from sdp.fuzzy import simulation, tables
 from sdp.fuzzy.file import FuzzyFile, read_coefficients, write_coefficients
@@ -43,7 +43,7 @@ class FuzzyModel(Mortality):
     description: str = ""
     _origin: Origin | None = None
     closure: Closure = "dirichlet"
-    _start: Floats | None = None
+    _state: Floats | None = None
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class FuzzyModel(Mortality):
 
     def starting_in(self, state: State) -> "FuzzyModel":
         """The same model, with life tables for someone who starts in `state`, not for the population."""
-        return dataclasses.replace(self, _start=shares_of(state, self.classes))
+        return dataclasses.replace(self, _state=shares_of(state, self.classes))
 
     def hazard(self, state: State, age: float) -> float:
         """The deaths a person-year of someone in `state` at `age`."""
@@ -103,6 +103,8 @@ class FuzzyModel(Mortality):
         transition_multipliers(scenario, self.classes)
         if scenario.remove is not None:
             position(scenario.remove, self.conditions, "condition, among those that the fit was given:")
+            if scenario._phases(ages[0])[0][0] > ages[0]:
+                warn(f"'{scenario.name}' starts late or phases in, so it changes people's moves, and not their start.")
 
     def _follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         return [tables.follow(self, ages, scenario) for scenario in scenarios]

@@ -25,8 +25,8 @@ def simulate(model: "FuzzyModel", study: FollowUp) -> pd.DataFrame:
     means, matrices, ratio, _, theta, quadratic = (part[..., 0] for part in model._parameters)
     entry = random.uniform(study.youngest, study.oldest, people)
     scores = _about(bernstein(entry, model._ages, means.shape[1]).T @ means[0], float(ratio.mean()), random)
-    if model._start is not None:
-        scores = _about(np.tile(model._start, (people, 1)), float(model._crisp), random)
+    if model._state is not None:
+        scores = _about(np.tile(model._state, (people, 1)), float(model._crisp), random)
     reserve, exit_age = random.exponential(size=people), entry + study.follow_up
     alive, waves = np.ones(people, dtype=bool), []
     for k in range(int(study.follow_up / model.step + 1e-9) + 1):

@@ -44,8 +44,8 @@ def follow(model: "FuzzyModel", ages: Floats, scenario: Scenario) -> Cells:
 
     start = bernstein(ages[:1], model._ages, p.entry_mean.shape[2])[:, 0] @ p.entry_mean
     mean = start[:, other if times[0] <= ages[0] else 0]
-    if model._start is not None:
-        mean = np.broadcast_to(model._start, mean.shape)
+    if model._state is not None:
+        mean = np.broadcast_to(model._state, mean.shape)
     spread = np.sqrt(p.variance_ratio)[:, None] * p.correlation * np.sqrt(p.variance_ratio)[..., None]
     root = matrix_root(p.quadratic)
     matrices = np.einsum("ta,lptij->aplij", bernstein(steps, model._ages, p.transitions.shape[2]), p.transitions)
@@ -55,7 +55,7 @@ def follow(model: "FuzzyModel", ages: Floats, scenario: Scenario) -> Cells:
         if model._crisp:
             select = _crisp(mean, risk * p.quadratic.diagonal(axis1=1, axis2=2))
         else:
-            width = np.sqrt(np.maximum(mean * (1 - mean), 0)) * (k > 0 or model._start is None)
+            width = np.sqrt(np.maximum(mean * (1 - mean), 0)) * (k > 0 or model._state is None)
             closure = _gaussian if model.closure == "gaussian" else _dirichlet
             select = closure(mean, width[:, None] * spread * width[..., None], np.sqrt(risk)[:, None] * root)
         cuts = edges[(edges >= steps[k]) & (edges <= steps[k + 1])] - steps[k]

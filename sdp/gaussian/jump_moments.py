@@ -14,7 +14,7 @@ from sdp import ode
 from sdp.arrays import Array
 from sdp.compilation import compiled
 from sdp.gaussian.moments import EXTINCT, Controls, Moments, Passage, Schedule, State, jump, rate
-from sdp.gaussian.parameters import Parameters, Quadratic, hazards_at
+from sdp.gaussian.parameters import Parameters, Quadratic, drift_at, hazards_at
 
 
 class Mixture(NamedTuple):
@@ -35,7 +35,7 @@ def propagate(p: Parameters, mixture: Mixture, controls: Controls, schedule: Sch
 
     def cross(mixture: Mixture, inputs: tuple[Schedule, Controls]) -> tuple[Mixture, Array]:
         (cell, control), size = inputs, len(mixture.log_shares)
-        start = mixture._replace(moments=jax.vmap(jump)(mixture.moments, control))
+        start = _jumped(mixture, control)
         first = _Progress(start, 0 * start.log_shares[0], 0 * start.log_shares, 0 * p.theta[0, size:])
         end, reached = ode.solve(
             lambda t, now: _rate(p, cell.start + t, now, control),
@@ -56,6 +56,14 @@ def propagate(p: Parameters, mixture: Mixture, controls: Controls, schedule: Sch
     return jax.lax.scan(cross, mixture, (schedule, controls))
 
 
+def _jumped(mixture: Mixture, control: Controls) -> Mixture:
+    """What is done at a cell's start acts on all of the living: on their one mean, and on the gaps between states."""
+    mean = _pooled(mixture)[0]
+    narrowed = mixture.moments._replace(mean=mean + control.narrow * (mixture.moments.mean - mean))
+    common = control._replace(pull=0 * control.pull, push=control.push + control.pull * mean)
+    return mixture._replace(moments=jax.vmap(jump)(narrowed, common))
+
+
 def _pooled(mixture: Mixture) -> tuple[Array, Array]:
     shares, (means, covariances, _) = jax.nn.softmax(mixture.log_shares, 0)[:, None], mixture.moments
     gaps = means - (mean := (shares * means).sum(0))
@@ -66,7 +74,7 @@ def _rate(p: Parameters, s: Array, now: _Progress, control: Controls) -> _Progre
     (moments, logs), size = now.mixture, len(now.years)
     mean, covariance, offset = moments
     own = jax.vmap(lambda p, moments, control: rate(p, s, State(moments, 0.0, 0.0, 0.0), control, False))(
-        p, moments, control
+        p, moments, control._replace(hold=0 * control.hold)
     )
     rates, shares = own.deaths, jax.nn.softmax(logs, 0)
     dying = (shares[:, None] * rates[:, size:]).sum(0)
@@ -81,12 +89,22 @@ def _rate(p: Parameters, s: Array, now: _Progress, control: Controls) -> _Progre
     gap = mean[:, None] - mean[None]
     half = gap[:, :, :, None] * (first + inflow[:, :, None] * gap / 2)[:, :, None]
     spread = inflow[:, :, None, None] * (covariance[:, None] - covariance[None]) + second + half + half.swapaxes(2, 3)
-    free = (1 - control.hold) * (mean > control.floor)
-    mixing = Moments(
-        free * (inflow[:, :, None] * gap + first).sum(0),
-        spread.sum(0),
-        (inflow[:, :, None] * (offset[:, None] - offset[None])).sum(0),
+    growth = inflow.sum(0) - rates.sum(1) + dying.sum(0)
+    drift = own.moments.mean + (inflow[:, :, None] * gap + first).sum(0) + _narrowing(p, s, mean, shares, control)
+    drift -= control.hold * (shares[:, None] * (drift + growth[:, None] * mean)).sum(0)
+    changes = Moments(
+        jnp.where((mean <= control.floor) & (drift < 0), 0, drift),
+        own.moments.covariance + spread.sum(0),
+        (1 - control.hold) * own.moments.offset + (inflow[:, :, None] * (offset[:, None] - offset[None])).sum(0),
     )
-    mixture = Mixture(jax.tree.map(jnp.add, own.moments, mixing), inflow.sum(0) - rates.sum(1) + dying.sum(0))
+    mixture = Mixture(changes, growth)
     alive = jnp.exp(-now.hazard)
     return _Progress(mixture, dying.sum(0), alive * shares, alive * dying)
+
+
+def _narrowing(p: Parameters, s: Array, mean: Array, shares: Array, control: Controls) -> Array:
+    """A scaled spread also scales what drives the states' means apart: the drift, but for a factor's own pull."""
+    intercept, feedback = jax.vmap(drift_at, (0, None))(p, s)
+    gaps = mean - (shares[:, None] * mean).sum(0)
+    push = intercept + (feedback * mean[:, None]).sum(2) - jnp.einsum("sjjl->sjl", feedback) * gaps
+    return (control.spread - 1) * (push - (shares[:, None] * push).sum(0))

@@ -1,6 +1,7 @@
 """The jump process: a Gaussian model in each living state, with quadratic rates of moving between them."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -19,7 +20,7 @@ from sdp.gaussian.model import GaussianModel
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.multistate.start import Start, StartFile, State, shares_of
-from sdp.scenario import Scenario, transition_multipliers
+from sdp.scenario import NOTHING, Scenario, transition_multipliers
 from sdp.shares import require_classes
 
 _SHARED = ("factors", "reference_age", "transforms", "floors", "measurement_variance")
@@ -130,8 +131,8 @@ class JumpModel(Mortality):
             )
 
     def _follow(self, ages: Floats, given: Sequence[Scenario], /) -> list[Cells]:
-        first = self._models[0]
-        followed = [jump_tables.follow(self, ages, scenarios.modelled(first, one, ages[0])) for one in given]
+        first, baseline = self._models[0], functools.partial(jump_tables.follow, self, scenario=NOTHING)
+        followed = [jump_tables.follow(self, ages, scenarios.modelled(first, one, ages[0], baseline)) for one in given]
         return [transforms.restored(first.transforms, cells) for cells in followed]
 
     def _names(self) -> list[str]:

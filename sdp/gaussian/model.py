@@ -24,7 +24,7 @@ from sdp.life_table import LAST_AGE
 from sdp.model import Origin, Uncertainty
 from sdp.mortality import Mortality
 from sdp.precision import float64
-from sdp.scenario import Scenario
+from sdp.scenario import NOTHING, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,7 +139,7 @@ class GaussianModel(Mortality):
         """The same model, with the means of these factors kept from falling below a value in life tables.
 
         A Gaussian factor can go negative; `{"cigarettes": 0}` stops its mean at 0. Floors play no part
-        in the likelihood or in `simulate`.
+        in the likelihood, in `simulate` or in predictions for a person.
         """
         for factor in floors:
             position(factor, self.factors, "factor in the floors")
@@ -160,8 +160,11 @@ class GaussianModel(Mortality):
     @cached_property
     def _modelled(self) -> "GaussianModel":
         """The model of the transformed factors themselves."""
-        scales = {factor: transforms.of(self.transforms, factor) for factor in self.floors}
-        floors = {f: float(scales[f].forward(np.array(low))) for f, low in self.floors.items() if low > scales[f].bound}
+        with np.errstate(all="ignore"):
+            lows = {
+                f: float(transforms.of(self.transforms, f).forward(np.array(low))) for f, low in self.floors.items()
+            }
+        floors = {factor: low for factor, low in lows.items() if np.isfinite(low)}
         return dataclasses.replace(self, transforms={}, floors=floors) if self.transforms else self
 
     def _warn_of_origin(self, start_age: float | None = None) -> None:
@@ -174,8 +177,11 @@ class GaussianModel(Mortality):
         scenarios.check(self, scenario)
 
     def _follow(self, ages: Floats, given: Sequence[Scenario], /) -> list[Cells]:
-        followed = scenarios.follow(self._modelled, ages, [scenarios.modelled(self, one, ages[0]) for one in given])
-        return [transforms.restored(self.transforms, cells) for cells in followed]
+        def baseline(ages: Floats) -> Cells:
+            return scenarios.follow(self._modelled, ages, [NOTHING], {})[0]
+
+        modelled = [scenarios.modelled(self, one, ages[0], baseline) for one in given]
+        return scenarios.follow(self._modelled, ages, modelled, self.transforms)
 
     def _units(self, age: float | None = None) -> Units:
         """Units in which the factors are of order one at `age`, by default the reference age."""

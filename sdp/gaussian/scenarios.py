@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from sdp.gaussian.layout import Layout
 from sdp.gaussian.moments import Controls, Passage
 from sdp.gaussian.parameters import Parameters
 from sdp.gaussian.tables import LANES, Course
-from sdp.scenario import NOTHING, Scenario
+from sdp.scenario import Scenario
 
 if TYPE_CHECKING:
     from sdp.gaussian.model import GaussianModel
@@ -34,8 +34,13 @@ def check(model: "GaussianModel", scenario: Scenario) -> None:
             raise InputError(f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor.")
 
 
-def modelled(model: "GaussianModel", scenario: Scenario, first_age: float) -> Scenario:
-    """The scenario on the scale of the transformed factors. A shift moves the user's mean as asked, at its start."""
+def modelled(
+    model: "GaussianModel", scenario: Scenario, first_age: float, baseline: Callable[[Floats], Cells]
+) -> Scenario:
+    """The scenario on the scale of the transformed factors. A shift moves the user's mean as asked, at its start.
+
+    `baseline` gives the untreated cells for some ages, on that scale.
+    """
     scales = model.transforms
     if not scales:
         return scenario
@@ -56,29 +61,35 @@ def modelled(model: "GaussianModel", scenario: Scenario, first_age: float) -> Sc
                 continue
             ages = np.unique([first_age, scenario.start_age or first_age])
             j = model.factors.index(factor)
-            before = follow(model._modelled, ages, [NOTHING])[0].factors
+            before = baseline(ages).factors
             mean, variance = before.means[-1, j], before.covariances[-1, j, j]
             target = ratio * float(transforms.of(scales, factor).means(mean, variance)[0]) + amount
-            shift[factor] = transforms.shift_to(scales[factor], mean, variance, target)
+            narrowed = variance * scenario.scale_spread.get(factor, 1) ** 2
+            shift[factor] = transforms.shift_to(scales[factor], mean, narrowed, target)
             if not np.isfinite(shift[factor]):
                 raise InputError(f"the mean of '{factor}' cannot fall to {target:g} on its scale. Shift it less.")
     return scenario._changed(**keys, shift=shift, shift_percent=percent)
 
 
-def follow(model: "GaussianModel", ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:
-    """The cells under each scenario. Those that need the same edges and the same model go together."""
+def follow(
+    model: "GaussianModel", ages: Floats, scenarios: Sequence[Scenario], scales: Mapping[str, str]
+) -> list[Cells]:
+    """The cells under each scenario, with the factors taken back from the `scales` on which `model` has them.
+
+    Scenarios that need the same edges and the same model go together.
+    """
     results: dict[int, Cells] = {}
     groups = defaultdict(list)
     for k, scenario in enumerate(scenarios):
         if scenario._screened:
-            results[k] = screening.follow(model, ages, scenario)
+            results[k] = screening.follow(model, ages, scenario, scales)
         else:
             events = np.setdiff1d(scenario._phases(ages[0])[0], ages)
             groups[tuple(events), () if scenario.spillover else tuple(sorted(scenario._targets))].append(k)
     for (edges, isolated), members in groups.items():
         course = Course.of(_isolating(model, isolated) if isolated else model, ages, np.array(edges))
         for k, cells in zip(members, _run(course, [scenarios[k] for k in members]), strict=True):
-            results[k] = _first_factors(cells, len(model.factors))
+            results[k] = transforms.restored(scales, _first_factors(cells, len(model.factors)))
     return [results[k] for k in range(len(scenarios))]
 
 

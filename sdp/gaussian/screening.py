@@ -5,6 +5,7 @@ moments, between the same paths treated and not. Those are applied to the exact 
 """
 
 import functools
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import jax
@@ -13,6 +14,7 @@ import numpy as np
 from sdp import intervals
 from sdp.arrays import Floats, matrix_root, pad, round_up
 from sdp.cells import Cells, Traits, joined_ages, weighted
+from sdp.gaussian import transforms
 from sdp.gaussian.parameters import Parameters, Quadratic, drift_at, entry_mean_at, hazards_over
 from sdp.gaussian.screened_paths import Sums, Ticks, Treatment, walk
 from sdp.gaussian.tables import Course
@@ -30,13 +32,14 @@ _LEFT = 1e-4
 _DRAW = 0.1
 
 
-def follow(model: "GaussianModel", ages: Floats, scenario: Scenario) -> Cells:
+def follow(model: "GaussianModel", ages: Floats, scenario: Scenario, scales: Mapping[str, str]) -> Cells:
     """The cells that start at `ages`. Their last lanes hold the error of the simulation."""
-    edges, sums, noise = _simulated(model, float(ages[0]), scenario.model_dump_json())
+    names = tuple(scales.get(factor, "") for factor in model.factors)
+    edges, sums, noise = _simulated(model, float(ages[0]), scenario.model_dump_json(), names)
     finer = joined_ages(ages, edges)[0]
     course = Course.of(model, finer)
     base = course.cells(course.follow(model._lanes(course.units), course.untouched()))
-    base = base.on_lanes(lambda part: intervals.widened(part, sums.alive.shape[-1]))
+    base = transforms.restored(scales, base).on_lanes(lambda part: intervals.widened(part, sums.alive.shape[-1]))
     tick = np.searchsorted(edges, finer + 1e-9) - 1
 
     # Each cause's cumulative hazard across a tick, in both arms.
@@ -50,10 +53,8 @@ def follow(model: "GaussianModel", ages: Floats, scenario: Scenario) -> Cells:
     longer = np.vstack([_lived(hazard[:-1]) / _lived(base.hazard[:-1]), 1 / overall[-1:]])
     years, deaths = base.years * longer, weighted(-np.expm1(-hazard) / np.where(overall > 0, overall, 1), shares)
 
-    center, scale = course.units.center[:, None], course.units.scale[:, None]
-    z = sums.first / sums.alive[:, :, None]
-    means = center + scale * z
-    spread = scale[:, None] * scale * (sums.second / sums.alive[:, :, None, None] - z[:, :, :, None] * z[:, :, None])
+    means = sums.first / sums.alive[:, :, None]
+    spread = sums.second / sums.alive[:, :, None, None] - means[:, :, :, None] * means[:, :, None]
     shift, widening = (means[:, 1] - means[:, 0])[tick], (spread[:, 1] - spread[:, 0])[tick]
     old = weighted(1 / base.years, base.factors.lived)
     new = old + shift
@@ -82,7 +83,9 @@ def _outer(vectors: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=8)
 @float64
-def _simulated(model: "GaussianModel", start_age: float, declared: str) -> tuple[Floats, Sums, int]:
+def _simulated(
+    model: "GaussianModel", start_age: float, declared: str, scales: tuple[str, ...]
+) -> tuple[Floats, Sums, int]:
     """The ticks' first ages, the `Sums` on lanes, and how many of those lanes are the simulation's error."""
     scenario = Scenario.model_validate_json(declared)
     course, looks = _course(model, start_age, scenario)
@@ -92,7 +95,7 @@ def _simulated(model: "GaussianModel", start_age: float, declared: str) -> tuple
     def run(vector: Floats, noise: Floats) -> Sums:
         p = model._layout.unpack(vector)
         start = entry_mean_at(p, start_age - model.reference_age) + _symmetric_root(p.entry_covariance) @ noise[0]
-        sums = walk(_ticks(course, p, looks, scenario.spillover), treatment, start, noise[1:])
+        sums = walk(_ticks(course, p, looks, scenario.spillover), treatment, course.units, start, noise[1:], scales)
         return Sums(*(np.asarray(part)[:count] for part in sums))
 
     batches, drawn = [], []

@@ -18,7 +18,7 @@ from sdp.actuarial.valuation import Valuation
 from sdp.arrays import Floats, round_up
 from sdp.cells import Cells
 from sdp.compilation import compiled
-from sdp.errors import InputError
+from sdp.errors import InputError, listing, warn
 from sdp.gaussian import transforms
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.moments import Controls, propagate
@@ -41,19 +41,21 @@ def sensitivity(
 
     Each has a row for its `mean` and one for its `spread`. `derivative` is for one unit of the mean or of the
     standard deviation, and `per_sd` for as many units as that standard deviation; the rows are ranked by it.
-    The change is made once, at `start_age`, unless it is `sustained` for good as in a scenario. The spread of a
-    transformed factor changes in proportion on its own scale.
+    The change is made once, at `start_age`, unless it is `sustained` for good as in a scenario. A transformed
+    factor changes as in a scenario too, on its own scale, so that its mean and its spread each move with the other.
     """
     if not isinstance(model, GaussianModel):
         raise InputError("Only a Gaussian model has factors to differentiate by. Give one of kind 'gaussian'.")
     if (cash_flow is None) != (interest is None):
         raise InputError("A cash flow and an interest rate go together. Give both, or neither for life expectancy.")
     table = model.life_table(start_age)
+    if model.transforms:
+        warn(f"For {listing(model.transforms)}, the mean and the spread change on its scale, and each moves the other.")
     spreads = np.sqrt(table._cells.factors.covariances[0].diagonal())
     rows, values = [], []
     for j, factor in enumerate(model.factors):
         for quantity in ("mean", "spread") if spreads[j] else ("mean",):
-            source = functools.partial(_moved, model, j, quantity, spreads[j], sustained)
+            source = functools.partial(_moved, model, j, quantity, sustained)
             if cash_flow is None or interest is None:
                 result = source(table._cells.ages).expectancy()[0]
             else:
@@ -66,7 +68,7 @@ def sensitivity(
 
 
 @float64
-def _moved(model: GaussianModel, j: int, quantity: str, spread: float, sustained: bool, ages: Floats) -> Cells:
+def _moved(model: GaussianModel, j: int, quantity: str, sustained: bool, ages: Floats) -> Cells:
     """The cells, with `_STEP` times their derivative as the imaginary part."""
     course = Course.of(model._modelled, ages)
     # A unit of the user's mean is this far on a transformed scale.
@@ -77,7 +79,11 @@ def _moved(model: GaussianModel, j: int, quantity: str, spread: float, sustained
     if quantity == "mean":
         controls.sustain[:, j], direction.push[0, j] = sustained, unit / course.units.scale[j]
     else:
-        direction.narrow[0, j], direction.spread[:, j] = 1 / spread, sustained / spread
+        # How far the user's standard deviation moves as that on the model's scale is multiplied.
+        wider = np.full((1, 1, 1), variance * (1 + 1e-6j) ** 2)
+        own = transforms.moments(model.transforms, [model.factors[j]], course.units.center[None, [j]], wider)[1]
+        slope = np.sqrt(own.item()).imag / 1e-6
+        direction.narrow[0, j], direction.spread[:, j] = 1 / slope, sustained / slope
     lanes = model._root.shape[1] + 1
     width = round_up(lanes, LANES)
     p, moments = course.start(model._lanes(course.units), width)

@@ -1,4 +1,4 @@
-"""Moves between the classes of risk factors, and the delay with which risk follows them (PREVENT)."""
+"""Moves between the classes of risk factors."""
 
 from collections.abc import Sequence
 
@@ -51,29 +51,3 @@ def located(move: str, factors: Sequence[RiskFactor]) -> tuple[int, int, int]:
         )
         raise InputError(f"'{move}' must name one move between two classes, as in \"factor: a -> b\" ({classes}).")
     return found[0]
-
-
-class Delay:
-    """The recent changes in each cohort's shares that its risk has not caught up with yet."""
-
-    def __init__(self, factor: RiskFactor, moves: Floats) -> None:
-        """Before the start, people are taken to have moved as they do in the first year."""
-        since = np.arange(np.ceil((factor.lag + factor.latency).max()))[:, None] + 0.5
-        self._pending = 1 - np.clip((since - factor.latency) / np.maximum(factor.lag, 1e-9), 0, 1)
-        self._changes = np.zeros((len(since), *factor.shares.shape))
-        usual = np.einsum("sak,sakj->saj", factor.shares, with_staying(moves, factor)) - factor.shares
-        for _ in since:
-            self.age(usual)
-
-    def add(self, change: Floats) -> None:
-        """Take in a `change` in the shares that is made at the start of the year."""
-        self._changes[:1] += change
-
-    def age(self, change: Floats) -> None:
-        """Go on to the next year, after a `change` at the end of this one."""
-        aged = np.concatenate([change[None], self._changes])[: len(self._changes)]
-        self._changes = np.concatenate([0 * aged[:, :, :1], aged[:, :, :-1]], axis=2)
-
-    def excess(self, ratios: Floats) -> Floats:
-        """What the delay adds to each mean relative risk (diseases, sexes, ages)."""
-        return -(np.tensordot(self._pending.T, self._changes, 1) * ratios).sum(-1)

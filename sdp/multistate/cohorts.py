@@ -13,9 +13,10 @@ from scipy.special import exprel
 
 from sdp.actuarial.cash_flow import amounts_at
 from sdp.arrays import Floats
-from sdp.errors import InputError
+from sdp.errors import InputError, warn
 from sdp.morbidity.illness_death import Year, advance
-from sdp.multistate.classes import Delay, located, net_moves, older, with_staying
+from sdp.multistate.classes import located, net_moves, older, with_staying
+from sdp.multistate.delay import Delay
 from sdp.multistate.population import OTHER, Population
 from sdp.scenario import NOTHING, Scenario
 
@@ -59,10 +60,8 @@ class Cohorts:
         self._links = {d: ratios(population.diseases[d], *effect) for d, effect in population._links.items()}
         self._class = np.indices(self._sizes).reshape(len(factors), math.prod(self._sizes))
         blank = np.ones((count + 1, *population._people.population.shape, self._class.shape[1]))
-        each = [own[..., which] for own, which in zip(self._own, self._class, strict=True)]
-        self._ratios = (
-            math.prod(each, start=blank) if population.combine == "multiply" else sum((own - 1 for own in each), blank)
-        )
+        self._blank = blank
+        self._ratios = self._combined(self._own)
         if (self._ratios < 0).any():
             raise InputError(
                 "Added together, the relative risks below 1 give a negative risk. Set 'combine' to multiply."
@@ -70,7 +69,7 @@ class Cohorts:
         self._shares = math.prod((f.shares[..., k] for f, k in zip(factors, self._class, strict=True)), start=blank[0])
         self._ill = self._spread(population._diseases.prevalence)
         self._moves = [net_moves(f.shares, _next(f.shares)) if f.moves is None else f.moves for f in factors]
-        self._first_moves = list(self._moves)
+        self._delays = [Delay.at_start(*own) for own in zip(factors, self._own, self._moves, strict=True)]
         self.excess = np.zeros(blank.shape[1:3], dtype=bool)
         self._calibrate()
 
@@ -78,15 +77,18 @@ class Cohorts:
         """Every year's record."""
         p, records = self.p, []
         people, ill, delays, reached = self._start()
+        for move in scenario.transitions:
+            f, source, target = located(move, p._factors)
+            if not self._moves[f][:, :, source, target].any():
+                warn(f"Nobody makes the move '{move}', so '{scenario.name}' multiplies nothing there.")
         first, last = scenario.ages or (0, np.inf)
         for t in range(p.years):
             since = p.start_year + t - (p.start_year if scenario.start_year is None else scenario.start_year)
             grown = np.clip((since + 1) / max(scenario.phase_in, 1), 0, 1)
             before, reached = reached, scenario.share * grown * ((p.ages >= first) & (p.ages <= last))
             for f, moves in self._once(scenario, before, reached).items():
-                people, ill, change = self._moved(people, ill, f, moves)
-                delays[f].add(change)
-            record, people, ill = self._year(people, ill, delays, t, scenario, reached)
+                people, ill, delays[f] = self._moved(people, ill, delays[f], f, moves)
+            record, people, ill, delays = self._year(people, ill, delays, t, scenario, reached)
             spent = (
                 scenario.cost * reached * record.lived + scenario.initial_cost * (reached - before) * record.population
             )
@@ -95,20 +97,40 @@ class Cohorts:
                 for move, k in scenario.transitions.items():
                     if (place := located(move, p._factors))[0] == f:
                         moves[:, :, place[1], place[2]] *= 1 + reached * (k - 1)
-                people, ill, change = self._moved(people, ill, f, moves)
-                delays[f].age(change)
+                people, ill, delay = self._moved(people, ill, delays[f].later(), f, moves)
+                delays[f] = delay.aged(self._by_class(people, f))
             births, migrants, people, ill = self._renewed(people, ill, record.lived, p.start_year + t)
             records.append(record._replace(intervention=spent, births=births, migrants=migrants))
         return Record(*map(np.array, zip(*records, strict=True)))
 
     def _start(self) -> tuple[Floats, Floats, list[Delay], Floats]:
-        delays = [Delay(factor, moves) for factor, moves in zip(self.p._factors, self._first_moves, strict=True)]
-        return (
-            np.maximum(self.p._people.population[..., None] * self._shares, _LEAST),
-            self._ill,
-            delays,
-            0.0 * self.p.ages,
-        )
+        people = np.maximum(self.p._people.population[..., None] * self._shares, _LEAST)
+        return people, self._ill, list(self._delays), 0.0 * self.p.ages
+
+    def _combined(self, own: list[Floats]) -> Floats:
+        """The relative risks of each combination, from those of each factor's classes."""
+        each = [ratios[..., which] for ratios, which in zip(own, self._class, strict=True)]
+        if self.p.combine == "multiply":
+            return math.prod(each, start=self._blank)
+        return sum((ratios - 1 for ratios in each), self._blank)
+
+    def _delayed(
+        self, delays: list[Delay], people: Floats, disease_hazards: Floats, other_rate: Floats
+    ) -> tuple[Floats, list[Delay]]:
+        """The relative risks in the middle of the year, and the delays at its end.
+
+        Within a class, each outcome's deaths are taken to be in proportion to a mover's own relative risk.
+        """
+        if not any(delay.movers for delay in delays):
+            return self._ratios, delays
+        own = [delay.in_force() for delay in delays]
+        ratios, units = np.maximum(self._combined(own), 1e-9), []
+        deaths = people * np.concatenate([disease_hazards, other_rate[None] * ratios[-1:]])
+        for f, which in enumerate(self._class):
+            whole = np.maximum(own[f][..., which], 1e-9) if self.p.combine == "multiply" else ratios
+            units.append(self._by_class(deaths / whole, f) / self._by_class(people, f))
+        middle = [delay.survived(unit / 2).in_force() for delay, unit in zip(delays, units, strict=True)]
+        return np.maximum(self._combined(middle), 0), list(map(Delay.survived, delays, units))
 
     def _spread(self, prevalence: Floats) -> Floats:
         """Prevalence in each combination of classes, 1 − exp(−k × relative risk), with the given mean."""
@@ -126,7 +148,7 @@ class Cohorts:
         wanted, mortality = p._diseases.incidence, p._people.mortality
         self._base = np.concatenate([wanted, mortality[None]])
         for _ in range(100):
-            record, left, _ = self._year(people, ill, delays, 0, NOTHING, nobody)
+            record, left, *_ = self._year(people, ill, delays, 0, NOTHING, nobody)
             rest = np.maximum(mortality - record.deaths[:-1].sum(0) / record.lived, 1e-12)
             found = np.concatenate(
                 [record.cases / (record.lived - record.patient_years), record.deaths[-1:] / record.lived]
@@ -138,30 +160,27 @@ class Cohorts:
         self.excess = record.deaths.sum(0) / record.lived > mortality + 1e-9
         for f, factor in enumerate(p._factors):
             if factor.moves is None:
-                self._moves[f] = net_moves(self._marginal(left, f), _next(factor.shares))
+                counts = self._by_class(left, f)
+                self._moves[f] = net_moves(counts / counts.sum(-1, keepdims=True), _next(factor.shares))
 
     def _year(
         self, people: Floats, ill: Floats, delays: list[Delay], t: int, scenario: Scenario, reached: Floats
-    ) -> tuple[Record, Floats, Floats]:
-        """The year's record, and the survivors with their prevalence."""
+    ) -> tuple[Record, Floats, Floats, list[Delay]]:
+        """The year's record, and the survivors with their prevalence and their delays."""
         p, d, names = self.p, self.p._diseases, [*self.p.diseases, OTHER]
 
         def scaled(multipliers: dict[str, float]) -> Floats:
             return 1 + np.array([multipliers.get(name, 1.0) - 1 for name in names])[:, None, None] * reached
 
-        mean = np.einsum("dsaz,saz->dsa", self._ratios, people) / people.sum(-1)
-        delay = np.ones_like(mean)
-        for f in [f for f, factor in enumerate(p._factors) if (factor.lag + factor.latency).any()]:
-            excess = delays[f].excess(self._own[f])
-            own = (self._own[f] * self._marginal(people, f)).sum(-1)
-            delay = delay * (1 + excess / own) if p.combine == "multiply" else delay + excess / mean
         trend = (1 + np.concatenate([d.trend, p._people.trend[None]])) ** min(t, p.trend_years)
         multipliers = scaled(scenario.incidence | {OTHER: scenario.mortality.get(OTHER, 1.0)})
-        rates = (self._base * np.maximum(delay, 0) * trend * multipliers)[..., None] * self._ratios
-        for source, ratios in self._links.items():
-            rates = rates * (1 + ill[source] * (ratios - 1))
         remission = d.remission * scaled(scenario.remission)[:-1]
         fatality = d.fatality * scaled(scenario.mortality)[:-1]
+        base = (self._base * trend * multipliers)[..., None]
+        in_force, delays = self._delayed(delays, people, fatality[..., None] * ill, base[-1])
+        rates, mean = base * in_force, np.einsum("dsaz,saz->dsa", in_force, people) / people.sum(-1)
+        for source, ratios in self._links.items():
+            rates = rates * (1 + ill[source] * (ratios - 1))
         year: Year = advance(ill, rates[:-1], remission[..., None], fatality[..., None])
         hazards = np.concatenate([year.hazard, rates[-1:]])
         lived, patients = people * exprel(-hazards.sum(0)), ill * people
@@ -176,9 +195,9 @@ class Cohorts:
         )
         classes = [np.bincount(which, people.sum((0, 1))) for which in self._class]
         both = self._comorbid(people, ill) if t in (0, p.years - 1) else np.zeros((len(ill),) * 2)
-        sums = [*(part.sum(-1) for part in totals), (mean * delay)[:-1], (quality * lived).sum(-1)]
+        sums = [*(part.sum(-1) for part in totals), mean[:-1], (quality * lived).sum(-1)]
         record = Record._make([*sums, None, None, None, np.concatenate([[], *classes]), both])
-        return record, np.maximum(people * np.exp(-hazards.sum(0)), _LEAST), year.prevalence
+        return record, np.maximum(people * np.exp(-hazards.sum(0)), _LEAST), year.prevalence, delays
 
     def _comorbid(self, people: Floats, ill: Floats) -> Floats:
         flat = ill.reshape(len(ill), people.size)
@@ -190,9 +209,8 @@ class Cohorts:
             both[source, linked] = both[linked, source] = joint.sum((1, 2, 3))[linked]
         return both
 
-    def _marginal(self, people: Floats, f: int) -> Floats:
-        counts = people @ np.eye(self._sizes[f])[self._class[f]]
-        return counts / counts.sum(-1, keepdims=True)
+    def _by_class(self, counts: Floats, f: int) -> Floats:
+        return counts @ np.eye(self._sizes[f])[self._class[f]]
 
     def _once(self, scenario: Scenario, before: Floats, reached: Floats) -> dict[int, Floats]:
         """For each factor, the moves that take a scenario's `move` from one strength to the next."""
@@ -209,16 +227,17 @@ class Cohorts:
             for f, own in moves.items()
         }
 
-    def _moved(self, people: Floats, ill: Floats, f: int, moves: Floats) -> tuple[Floats, Floats, Floats]:
-        """The people and their prevalence after factor f's `moves`, and the change in that factor's shares."""
+    def _moved(self, people: Floats, ill: Floats, delay: Delay, f: int, moves: Floats) -> tuple[Floats, Floats, Delay]:
+        """The people, their prevalence and factor f's delay, after its `moves`."""
+        chances = with_staying(moves, self.p._factors[f])
         counts = np.concatenate([ill * people, people[None]])
         shaped = counts.reshape(*counts.shape[:3], math.prod(self._sizes[:f]), self._sizes[f], -1)
         # With the diseases and the other factors as rows, each sex and age is one product of matrices.
         rows = shaped.transpose(1, 2, 0, 3, 5, 4)
-        moved = rows.reshape(*people.shape[:2], -1, self._sizes[f]) @ with_staying(moves, self.p._factors[f])
+        moved = rows.reshape(*people.shape[:2], -1, self._sizes[f]) @ chances
         counts = moved.reshape(rows.shape).transpose(2, 0, 1, 3, 5, 4).reshape(counts.shape)
         after = np.maximum(counts[-1], _LEAST)
-        return after, counts[:-1] / after, self._marginal(after, f) - self._marginal(people, f)
+        return after, counts[:-1] / after, delay.moved(self._by_class(people, f), chances)
 
     def _renewed(self, people: Floats, ill: Floats, lived: Floats, year: int) -> tuple[Floats, ...]:
         """The year's births and migrants, and next year's people and prevalence. Migrants are like their cohort."""

@@ -99,7 +99,15 @@ class MultistateModel(Mortality):
             levels = np.arange(len(self._moves)) * self._coefficients.shape[1]
             table.loc[levels, ["lower", "upper"]] = np.transpose(intervals.bounds(self._lanes()[0][:, 0], "log"))
         shown = ((self._vector() != 0) | self._root.any(axis=1))[: self._coefficients.size]
-        return table.iloc[np.flatnonzero(shown)].reset_index(drop=True)
+        rows: list[dict[Any, Any]] = []
+        for k in np.flatnonzero(shown):
+            move, column = divmod(k, self._coefficients.shape[1])
+            row, by_age = table.iloc[k].to_dict(), None if column else self._moves[move].by_age
+            rows += [
+                row | {"parameter": f"{row['parameter']}[{age:g}]", "estimate": row["estimate"] * value}
+                for age, value in (by_age or {}).items()
+            ] or [row]
+        return pd.DataFrame(rows)
 
     def simulate(
         self,
@@ -116,6 +124,7 @@ class MultistateModel(Mortality):
             raise InputError("Only a model of rates can be simulated, and this one has a 'step'. Give it rates.")
         self._warn_of_origin()
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval or 2, missing_share)
+        self._require_mortality(study.youngest)
         return simulation.panel(self, study).assign(**self.covariates)
 
     @property
@@ -157,6 +166,15 @@ class MultistateModel(Mortality):
         super()._warn_of_origin(start_age if self._state is None else None)
         if self._covariates and start_age is not None:
             warn(f"These results are for someone with {described(self.covariates)}. Choose others with `given`.")
+
+    def _require_mortality(self, age: float) -> None:
+        """Refuse an age before all of a state's rates of death begin."""
+        for k, state in enumerate(self.states):
+            firsts = [min(m.by_age or [0]) for m in self._moves if m.source == k and m.target >= len(self.states)]
+            if age < min(firsts, default=0):
+                raise InputError(
+                    f"Deaths from '{state}' are given only from age {min(firsts):g}. Start there, or add younger ages."
+                )
 
     def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:
         super()._check_scenario(scenario, ages)

@@ -76,6 +76,7 @@ class Population:
     occupancy: float = 0.85
     interest: float = 0.0
     description: str = ""
+    _notes: tuple[str, ...] = ()  #: the warnings from reading it
 
     def __repr__(self) -> str:
         people = counted(round(self._people.population.sum()), "person", "people")

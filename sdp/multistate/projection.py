@@ -135,7 +135,7 @@ def project(population: Population, scenarios: Iterable[Scenario] = ()) -> Proje
                 if not shifts:
                     _warn(population, cohorts, record)
     stacked = {name: {key: _on_lanes(each) for key, each in own.items()} for name, own in lanes.items()}
-    return Projection(population, chosen, stacked, notes)
+    return Projection(population, chosen, stacked, [*population._notes, *notes])
 
 
 #: The calibration is iterative, so draws are this many times their usual size, and are then scaled back.

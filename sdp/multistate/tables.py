@@ -21,6 +21,7 @@ _GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 
 def follow(model: "MultistateModel", ages: Floats, scenario: Scenario) -> Cells:
     """The cells that start at `ages`."""
+    model._require_mortality(ages[0])
     phases, size, end = scenario._phases(ages[0]), len(model.states), max(ages[-1], LAST_AGE)
     # Chances are followed a step at a time, until the last of the living hardly count.
     steps = np.arange(ages[0], end + (300 if model.step else 0.25), model.step or 0.25)
@@ -30,17 +31,20 @@ def follow(model: "MultistateModel", ages: Floats, scenario: Scenario) -> Cells:
 
     multipliers = transition_multipliers(scenario, model.states, model.causes)
     multipliers[:, size:] *= 1 - scenario._reductions(model.causes)
-    scaling = 1 + strength_at(edges, phases)[:, None] * (multipliers[sources, targets] - 1)
+    scaling = (1 + strength_at(edges, phases)[:, None, None] * (multipliers - 1))[:, None]
     if model.step is None:
         values = np.mean([model._values(edges + share * lengths) for share in _GAUSS], axis=0)
     else:
         values = model._values(steps)[np.searchsorted(steps, edges, side="right") - 1]
     flows = np.zeros((len(edges), values.shape[-1], size, size + len(model.causes)))
-    flows[:, :, sources, targets] = (values * scaling[..., None]).swapaxes(1, 2)
+    flows[:, :, sources, targets] = values.swapaxes(1, 2)
+    flows[..., :size] *= scaling[..., :size]
     moves = None
     if model.step is not None:
         flows, moves = _from_chances(model, flows, edges)
         moves[~np.isin(np.roll(edges, -1), steps)] = np.eye(size)
+    # Deaths are scaled as rates, so that those who are spared within a step can die of something else in it.
+    flows[..., size:] *= scaling[..., size:]
     flows *= np.minimum(1, _FASTEST / (flows.sum(-1, keepdims=True) + 1e-300))
     generator = flows[..., :size] - np.eye(size) * flows.sum(-1)[..., None]
     # The upper right block of this exponential is the integral of the upper left one.

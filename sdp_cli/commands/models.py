@@ -7,8 +7,20 @@ import typer
 import sdp
 from sdp.errors import InputError
 from sdp_cli import console
-from sdp_cli.options import Eliminate, ModelFile, Reduce, Seed, StartAge, TableFile, amounts, grouped, names, numbers
-from sdp_cli.sources import ModelOrTable, Source, load_kind
+from sdp_cli.options import (
+    Eliminate,
+    Given,
+    ModelFile,
+    Reduce,
+    Seed,
+    StartAge,
+    TableFile,
+    amounts,
+    grouped,
+    names,
+    numbers,
+)
+from sdp_cli.sources import ModelOrTable, Source, for_someone, load_kind
 
 
 def simulate(
@@ -26,6 +38,7 @@ def simulate(
         float | None, typer.Option(help="The years between visits. [default: 4, or a discrete model's step]")
     ] = None,
     missing_share: Annotated[float, typer.Option(help="The share of measurements to leave empty.")] = 0,
+    given: Given = None,
     out: TableFile = None,
 ) -> None:
     """Draw a synthetic cohort from a model."""
@@ -34,7 +47,7 @@ def simulate(
         if len(ages := numbers(entry_ages, "--entry-ages")) not in (1, 2):
             raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")
         plan["entry_ages"] = ages[0], ages[-1]
-    loaded = load_kind(model, "gaussian", "fuzzy", "multistate", "jump")
+    loaded = for_someone(load_kind(model, "gaussian", "fuzzy", "multistate", "jump"), given, model)
     cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing_share=missing_share, **plan)
     console.show(cohort, out)
 

@@ -97,7 +97,7 @@ def complete_rates(
     find: Annotated[Literal["incidence", "prevalence", "remission", "fatality"], typer.Option(help="The unknown one.")],
     form: Format,
     knots: Annotated[int, typer.Option(help="Of the splines in age. Fewer are smoother.")] = 7,
-    disease: Annotated[str, typer.Option(help="Its name in the result.")] = "disease",
+    disease: Annotated[str | None, typer.Option(help="Its name in the result. [default: the table's]")] = None,
     year: Annotated[int | None, typer.Option(help="Show this year alone, as `sdp project` needs.")] = None,
     where: Where = None,
     out: TableFile = None,

@@ -10,8 +10,8 @@ import sdp
 import sdp_cli
 from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Folder, ModelFile, StartAge, grouped, groups, names, numbers
-from sdp_cli.sources import RateReading, RatesFile, load_kind
+from sdp_cli.options import Folder, Given, ModelFile, StartAge, grouped, groups, names, numbers
+from sdp_cli.sources import RateReading, RatesFile, for_someone, load_kind
 
 Distribution = Annotated[Literal["gamma", "exponential", "discrete"], typer.Option(help="The frailty's distribution.")]
 LastAge = Annotated[float | None, typer.Option(help="Match the rates up to this age. [default: the last]")]
@@ -86,10 +86,11 @@ def calibrate(
     reading: RateReading,
     causes: Causes = None,
     to_age: LastAge = None,
+    given: Given = None,
 ) -> None:
     """Carry a Gaussian model to another population, by each cause's level and Gompertz slope."""
     require_folder(out)
-    loaded, table = load_kind(model, "gaussian"), reading.rates(rates)
+    loaded, table = for_someone(load_kind(model, "gaussian"), given, model), reading.rates(rates)
     fit = estimation.calibrate(loaded, table, start_age, to_age=to_age, causes=groups(causes, "--causes"))
     console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)
 

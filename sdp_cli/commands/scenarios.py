@@ -23,9 +23,8 @@ from sdp_cli.options import (
     amounts,
     grouped,
     names,
-    pairs,
 )
-from sdp_cli.sources import ModelOrTable, Source, load_kind
+from sdp_cli.sources import ModelOrTable, Source, for_someone, load_kind
 
 if TYPE_CHECKING:
     from sdp.actuarial.interest import Interest
@@ -146,7 +145,7 @@ def sensitivity(
         () if of == "ex" else (_named(of, file, from_age, to_age), discounting.chosen(file.interest if file else None))
     )
     loaded = loaded.with_floors(file.floors if file else {})
-    loaded = loaded.given(pairs(given, "--given")) if given else loaded
+    loaded = for_someone(loaded, given, model)
     console.show(sdp.sensitivity(loaded, start_age, *worth, sustained=sustained), out)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from estimation import Cohort, Fit
 from sdp import InputError, LifeTable
+from sdp.covariates import described
 from sdp.documents import format_json
 from sdp.life_table import populated
 from sdp.plots import Chart
@@ -43,7 +44,7 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
             tables[label] = table
         report.notes += [f"{label}: {note}" for note in own[label].notes if note not in fit.data.notes]
         report.failure = report.failure or (own[label].failure and f"{label}: {own[label].failure}")
-    report.notes += next(iter(fits.values())).data.notes
+    report.notes += dict.fromkeys(note for fit in fits.values() for note in fit.data.notes)
     figures = {"converged": not report.failure, "groups": {label: fit.to_dict() for label, fit in fits.items()}}
     report.attach("fit.json", format_json(figures))
     summaries = {label: fit.summary() for label, fit in fits.items()}
@@ -57,6 +58,9 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
 def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping[str, Fit]) -> None:
     frames = {label: table.to_frame() for label, table in tables.items()}
     rows = pd.concat(frames, names=["group"]).reset_index(0)
+    whom = {label: described(getattr(fit.model, "covariates", {})) for label, fit in fits.items()}
+    if any(whom.values()):
+        rows.insert(1, "given", rows["group"].map(whom))
     report.attach("life_table.csv", rows)
     first = rows[rows["age"] == rows["age"].iloc[0]]
     age, classes = first["age"].iloc[0], states.states_of(next(iter(fits.values())).model)
@@ -66,6 +70,10 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
         f"{words} at {age:g} runs from {parts.estimate_of(low, name)} years for {low['group']} to "
         f"{parts.estimate_of(high, name)} for {high['group']}."
     )
+    if len(set(whom.values())) > 1:
+        report.summary += " These are for people with different covariates, so do not compare them."
+    elif any(whom.values()):
+        report.summary += f" These are for someone with {whom[low['group']]}."
     report.section(
         f"Years left at {age:g}, by group",
         "Someone who changes group counts in each while they are in it, so a group's table is for a life spent there."
@@ -74,6 +82,8 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     grid = states.years_by_class(first, "group", classes)
     grid.insert(1, "people", [fit.people for fit in fits.values()])
     grid.insert(2, "deaths", [fit.deaths for fit in fits.values()])
+    if "given" in first:
+        grid.insert(1, "for someone with", list(whom.values()))
     report.table(grid)
     shown = {"In all": "ex", "Active": "active_ex"} if classes else {"": "ex"}
     bands = {label: (first[f"{c}_lower"], first[f"{c}_upper"]) for label, c in shown.items() if f"{c}_lower" in first}

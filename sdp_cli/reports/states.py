@@ -56,7 +56,8 @@ def _results(report: Report, fit: Fit, table: LifeTable) -> None:
     total, active = parts.estimate_of(first, "ex"), parts.estimate_of(first, "active_ex")
     whom = f" for {described(model.covariates)}" if getattr(model, "covariates", None) else ""
     if fit.converged:
-        report.summary += f" Life expectancy at {first['age']:g}{whom} is {total} years, of which {active} are active."
+        report.summary += f" Life expectancy at {first['age']:g}{whom} is {total} years, of which {active} are active"
+        report.summary += f" (in {listing(model.active)})."
     errors = fit.details.get("errors", "bootstrap")
     report.section(
         "Results",
