@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat
 from sdp.arrays import Floats
 from sdp.cells import Cells, Traits, joined_ages
 from sdp.documents import Section, validate
-from sdp.errors import InputError, listing, require_number
+from sdp.errors import InputError, listing
 from sdp.frailty import Frailty, FrailtyFile
 from sdp.life_table import LAST_AGE, age_column, table_ages
 from sdp.mortality import Mortality
@@ -95,7 +95,11 @@ class Rates(Mortality):
         return self._ages[-1] + 2 / self._rates[-1].sum() if self.within == "uniform" else np.inf
 
     def _table_ages(self, start_age: float) -> Floats:
-        require_number("The start age, for these rates,", start_age, self._ages[0], self._ages[-1])
+        first, last = self._ages[[0, -1]]
+        if not first <= start_age <= last:
+            raise InputError(
+                f"These rates run from {first:g} to {last:g}. Give an age among those, not {start_age:g}."
+            )
         ages = table_ages(start_age)
         return ages[ages <= self._ages[-1] + 1e-9]
 

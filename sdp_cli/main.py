@@ -31,12 +31,12 @@ def run_study(
 
 def _add(name: str, command: Callable[..., None], *, recorded: bool = False) -> None:
     _COMMANDS[name] = command
-    (fit if name.startswith("fit ") else app).command(name.split()[-1])(
-        studies.recording(name, command) if recorded else command
-    )
+    (fit if name.startswith("fit ") else app).command(
+        name.split()[-1], short_help=(command.__doc__ or "").split("\n")[0]
+    )(studies.recording(name, command) if recorded else command)
 
 
-app.add_typer(fit, name="fit")
+app.add_typer(fit, name="fit", short_help="Fit a model to data: `sdp fit --help` lists the kinds.")
 _add("demo", demo.demo)
 _add("check", cohort.check)
 _add("fit gaussian", cohort.gaussian, recorded=True)

@@ -8,7 +8,7 @@ import typer
 
 import estimation
 import sdp
-from sdp.errors import InputError
+from sdp.errors import InputError, listing
 from sdp_cli.options import Floors, Given, Where, amounts, pairs
 from sdp_cli.reading import Format
 
@@ -23,6 +23,7 @@ RatesFile = Annotated[Path, typer.Argument(metavar="RATES", help="A table of dea
 
 def load_kind(path: Path, *kinds: str) -> Any:
     """The model in a file, which must be of one of `kinds`."""
+    _require_model_file(path)
     model = sdp.load_model(path)
     if model.kind not in kinds:
         raise InputError(f"{path} is a model of kind '{model.kind}'. This needs one of kind {' or '.join(kinds)}.")
@@ -84,6 +85,7 @@ class Source(RateReading):
     def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
         from sdp.mortality import Mortality
 
+        _require_model_file(path)
         if path.suffix.lower() != ".json" and not _is_json(path):
             model = self.rates(path)
         elif self.columns or self.where or self.within or self.per != 1:
@@ -110,6 +112,13 @@ class Source(RateReading):
         if not hasattr(model, "with_floors"):
             raise InputError(f"Floors are for risk factors, and {path} has none. Remove them.")
         return model.with_floors(floors)
+
+
+def _require_model_file(path: Path) -> None:
+    """Point from a fit's folder, or from that of a fit by groups, to the models in it."""
+    folder = path if path.is_dir() else path.parent if path.name == "model.json" and not path.exists() else None
+    if folder and (found := sorted([*folder.glob("model.json"), *folder.glob("*/model.json")])):
+        raise InputError(f"{path} is no model file. Name one, such as {listing(found, 3)}.")
 
 
 def _is_json(path: Path) -> bool:

@@ -81,3 +81,11 @@ def test_calibrate_names_the_causes_it_cannot_match(run):
     assert run(*arguments, "--causes", "heart=I").status == 0
     fit = json.loads(Path("out/fit.json").read_text())
     assert fit["life_expectancy"] == pytest.approx(fit["target_life_expectancy"], abs=0.2)
+
+
+def test_a_table_that_stops_early_values_only_what_it_covers(run):
+    Path("q.csv").write_text("age,qx\n" + "".join(f"{age},0.01\n" for age in range(40, 65)))
+    options = "value", "q.csv", "--age", 40, "--interest", 0
+    run(*options).refused("stops at age 65")
+    assert run(*options, "--to-age", 65).table["pure_endowment"][0] == pytest.approx(0.99**25)
+    run(*options, "--to-age", 60, "--reserves", "endowment_yearly", "--pay-until", 65).refused("outlast the cover")

@@ -118,3 +118,9 @@ def test_a_change_of_group_ends_one_spell_and_starts_another():
 def test_refusals(run, waves, change, options, words):
     waves.assign(**change).to_csv("panel.csv", index=False)
     run("fit", "fuzzy", "panel.csv", "--scores", ",".join(CLASSES), "--out", "run", *options).refused(*words)
+
+
+def test_an_active_class_that_dies_fastest_is_pointed_out():
+    truth = sdp.example_model("synthetic-men")
+    panel = estimation.read_panel(truth.simulate(600, seed=1), truth.classes[::-1])
+    assert "swapped" in estimation.fit_fuzzy(panel, age_order=0, hazard_rank=1, bootstrap=0).notes[-1]

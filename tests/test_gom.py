@@ -101,6 +101,7 @@ def test_refusals(run, records, change, options, words):
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_the_long_term_care_survey(shared):
     items = [f"Y{k}" for k in range(1, 17)]
     survey = estimation.read_survey(shared / "data/nltcs.csv", items)

@@ -78,7 +78,7 @@ def test_wide():
 def test_one_row_a_measurement():
     rows = LONG.melt(["id", "age"], ["x", "y"], "measure").dropna().sample(frac=1, random_state=0)
     check(rows, layout="measurements", people_file=PEOPLE[["id", "exit_age", "cause"]])
-    with pytest.raises(sdp.InputError, match="stand on row"):
+    with pytest.raises(sdp.InputError, match="it repeats row"):
         check(pd.concat([rows, rows.head(1)]), layout="measurements")
 
 
@@ -204,3 +204,21 @@ def test_intervals_serve_for_a_prediction():
     table = pd.DataFrame({"id": 1, "t1": [50, 52], "t2": [52, 55], "xi": 0, "y": [1, 2], "y.next": [2, 3]})
     found = estimation.read_cohort(table, ["y"], outcomes=False).to_frame()
     assert found[["age", "y", "exit_age"]].iloc[-1].tolist() == [55, 3, 55]
+
+
+def test_waves_saved_with_and_without_decimals_give_the_same_answers(tmp_path):
+    (path := tmp_path / "wide.csv").write_text("r1age,r1a,r1b,r2age,r2a,r2b\n70,0,1,72,1.0,0.0\n71,1,0,,,\n")
+    assert estimation.read_survey(path, ["a", "b"], layout="wide")._answers() == {"a": ["0", "1"], "b": ["0", "1"]}
+    with pytest.raises(sdp.InputError, match="set `layout` to wide"):
+        estimation.read_survey(path, ["a", "b"])
+
+
+def test_a_whole_number_among_decimal_years_is_a_date():
+    table = pd.DataFrame({"id": 1, "born": 1950.5, "seen": [2000.0, 2001.5], "x": 1, "left": 2005.25, "cause": "a"})
+    found = estimation.read_cohort(table, ["x"], date="seen", birth_date="born", exit_date="left")
+    assert found.to_frame()["age"].tolist() == [49.5, 51]
+
+
+def test_a_label_that_says_alive_is_no_cause_of_death():
+    with pytest.raises(sdp.InputError, match="would count as a cause of death"):
+        check(LONG.replace("censored", "Alive at end"))

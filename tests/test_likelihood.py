@@ -16,11 +16,11 @@ from tests.slow import Slow
 
 FACTORS = ["pressure", "weight"]
 CASES = {
-    "every term": (models.with_every_term(), {"missing": 0.2}),
+    "every term": (models.with_every_term(), {"missing_share": 0.2}),
     "fast reversion": (models.two_factors(feedback=[[-3, 0.5], [0.2, -1.5]], diffusion=[[900, 50], [50, 300]]), {}),
     "30-year gaps": (models.two_factors(), {"visit_interval": 30, "follow_up": 65, "entry_ages": (20, 50)}),
-    "no measurement error": (models.two_factors() | {"measurement_variance": [0, 0]}, {"missing": 0.2}),
-    "discrete": (models.discrete(), {"visit_interval": 6, "missing": 0.2, "follow_up": 13}),
+    "no measurement error": (models.two_factors() | {"measurement_variance": [0, 0]}, {"missing_share": 0.2}),
+    "discrete": (models.discrete(), {"visit_interval": 6, "missing_share": 0.2, "follow_up": 13}),
 }
 
 

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import estimation
+import sdp
 from estimation.survival import brier, concordance
 from tests import models
 from tests.slow import Slow
@@ -81,3 +82,9 @@ def test_cross_validation_comes_near_the_true_model(visits):
     found = estimation.cross_validate(cohort, 10, folds=3).iloc[0]
     assert found[list(best)].tolist() == pytest.approx(list(best.values()), rel=0.025)
     assert found["brier"] < found["brier_without_model"]
+
+
+def test_a_value_in_the_wrong_unit_is_pointed_out(fitted):
+    table = pd.DataFrame({"id": [1, 2], "age": 50, "pressure": [130, 17.3], "weight": 80})
+    with pytest.warns(sdp.ResultWarning, match="Person '2' has a 'pressure' of 17.3"):
+        estimation.predict_risk(fitted.model, estimation.read_cohort(table, fitted.model.factors, outcomes=False))

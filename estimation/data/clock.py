@@ -8,8 +8,9 @@ import pandas as pd
 
 from estimation.data import dates
 from estimation.data.reading import Reading
-from estimation.data.table import Table
+from estimation.data.table import JOINED, Table
 from sdp.arrays import Floats, Integers
+from sdp.errors import InputError, suggestion
 from sdp.life_table import LAST_AGE
 
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": dates.YEAR / 7, "days": dates.YEAR}
@@ -27,6 +28,11 @@ class Ages(NamedTuple):
 
 def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: bool = True) -> Ages:
     """Without `outcomes`, each person's exit is their last visit."""
+    if not reading.birth_date and not table.find([reading.age]):
+        raise InputError(
+            f"{table.name} has no column '{reading.age}'. Name the ages in `age`, or give `date` and `birth_date`. "
+            f"{suggestion(reading.age, filter(None, table.frame.columns.drop(JOINED, errors='ignore')))}"
+        )
     count = len(person)
     whole, owners = _with_dropped(table, reading, person)
     end = reading.exit_date or reading.exit_time or reading.exit_age
@@ -71,7 +77,13 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
             f"{late:,} of the deaths in '{reading.death_at}' come after '{end}'. Follow-up is taken to run to them."
         )
     exit = np.where(np.isnan(death), exit, death)
-    table.refuse(np.isnan(exit), lambda _: f"column '{end}' is empty. Every row needs the end of its follow-up.")
+    table.refuse(
+        np.isnan(exit),
+        lambda _: (
+            f"column '{end}' is empty, and every row needs the end of its follow-up. If it is for deaths alone, name "
+            "it in `death_at`, and give the last contact as the exit."
+        ),
+    )
     return Ages(visit, exit, death, age_at(reading.last_alive), notes)
 
 

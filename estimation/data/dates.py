@@ -17,6 +17,7 @@ _CLOCK = re.compile(r"[t ,:]+\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC = re.compile(r"(\d{1,2})\s*([-/.])\s*(\d{1,2})\s*\2\s*(\d{4})")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年]\s*(\d{1,2})[-/.月]\s*(\d{1,2})日?|(\d{4})(\d\d)(\d\d)")
+_DECIMAL = re.compile(r"(18|19|20|21)\d\d\.\d+")
 _ORDERS = {"dmy": 0, "mdy": 1}
 
 
@@ -26,7 +27,9 @@ def years(table: Table, names: Sequence[str]) -> dict[str, Floats]:
     Whether the day or the month comes first is settled for all of them together, by the dates that show it.
     """
     texts = {name: pd.factorize(table.labels(name)) for name in names}
-    found = {name: np.array([_readings(text) for text in distinct])[codes] for name, (codes, distinct) in texts.items()}
+    found = {
+        name: np.array([*map(_readings, _with_decimals(distinct))])[codes] for name, (codes, distinct) in texts.items()
+    }
     every = np.vstack(list(found.values()))
     day_first, month_first = (np.isnan(every[:, ::-1]) & ~np.isnan(every)).sum(axis=0)
     order = _ORDERS.get(table.date_order or "", int(month_first > day_first))
@@ -49,6 +52,12 @@ def years(table: Table, names: Sequence[str]) -> dict[str, Floats]:
     return {name: both[:, order] for name, both in found.items()}
 
 
+def _with_decimals(texts: np.ndarray) -> list[str]:
+    """A bare year is a date only among years that have decimals."""
+    decimals = any(map(_DECIMAL.fullmatch, texts))
+    return [text + ".0" * (decimals and len(text) == 4) for text in texts]
+
+
 def _readings(text: str) -> tuple[float, float]:
     """A date's years if the day comes before the month, and if it comes after."""
     text = _WEEKDAY.sub("", _CLOCK.sub("", text.lower()))
@@ -58,7 +67,7 @@ def _readings(text: str) -> tuple[float, float]:
     value = np.nan
     if parts := _YEAR_FIRST.fullmatch(text):
         value = _years(*(int(part) for part in parts.groups() if part))
-    elif re.fullmatch(r"(18|19|20|21)\d\d\.\d+", text):
+    elif _DECIMAL.fullmatch(text):
         value = float(text)
     else:
         months = [_MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]{3,}", text) if word[:3] in _MONTHS]

@@ -70,7 +70,7 @@ def _covariate(table: Table, name: str, person: Integers) -> np.ndarray:
     table.refuse(
         values.isna().to_numpy(),
         lambda _: (
-            f"the covariate '{name}' is empty for this person. Fill it in, or keep the rest with `where` {name}!="
+            f"the covariate '{name}' is empty for this person. Fill it in, or keep the rest by '{name}!=' in `where`."
         ),
     )
     table.refuse(

@@ -31,6 +31,12 @@ def read_visits(
     if reading.layout in ("single", "wide"):
         table.require_unique({reading.id: table.labels(reading.id)})
 
+    for name in measured if reading.layout is None else ():
+        if not table.find([name]) and len(waves := list(_waves(table, name).values())) > 1:
+            raise InputError(
+                f"{table.name} has no column '{name}'. For its waves {listing(waves, 2)}, set `layout` to wide."
+            )
+
     if reading.layout == "stpm":
         keys = {key: name for key, name in _STPM.items() if not reading._given(key) and table.find([name])}
         reading = reading.model_copy(update=keys)
@@ -66,7 +72,7 @@ def _joined(visits: Table, people: Table, key: str) -> tuple[Table, list[str]]:
 
 
 def _from_wide(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
-    """One row for each wave that a person has. A wave's columns end in its mark: age1, age_2, sbp.w3."""
+    """One row for each wave that a person has. A wave's columns carry its mark: age1, age_2, sbp.w3, r4sbp."""
     clock = reading.date or reading.time or reading.age
     stems = {
         name: _waves(table, name) for name in {clock, reading.age, *measured, *reading.group, reading.weight or ""}
@@ -100,11 +106,12 @@ def _from_wide(table: Table, reading: Reading, measured: Sequence[str]) -> Table
 
 def _waves(table: Table, name: str) -> dict[int, str]:
     """The columns of `name` by their wave's number."""
-    form = re.compile(rf"{re.escape(name)}[_. ]?(?:w|v|t|wave|visit|exam)?[_. ]?(\d+)", re.IGNORECASE)
+    stem, mark = re.escape(name), "w|v|t|wave|visit|exam"
+    form = re.compile(rf"{stem}[_. ]?(?:{mark})?[_. ]?(\d+)|(?:r|{mark})(\d+)[_. ]?{stem}", re.IGNORECASE)
     found: dict[int, str] = {}
     for column in table.frame.columns if name else ():
-        if (parts := form.fullmatch(column)) and found.setdefault(int(parts[1]), column) != column:
-            raise InputError(f"In {table.name}, '{found[int(parts[1])]}' and '{column}' are for one wave. Rename one.")
+        if (parts := form.fullmatch(column)) and found.setdefault(wave := int(parts[1] or parts[2]), column) != column:
+            raise InputError(f"In {table.name}, '{found[wave]}' and '{column}' are for one wave. Rename one.")
     if found and (bare := table.find([name])):
         raise InputError(f"{table.name} has both '{bare}' and '{found[min(found)]}'. Give '{bare}' its wave's number.")
     return found

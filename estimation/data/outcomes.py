@@ -14,19 +14,7 @@ from sdp.errors import InputError, counted, listing, suggestion
 
 _CENSORED = ("", "0", "censored")
 #: Labels that would become a cause of death, though they hardly mean one.
-_LIKELY_ALIVE = {
-    "alive",
-    "living",
-    "survived",
-    "censor",
-    "cens",
-    "lost",
-    "withdrawn",
-    "emigrated",
-    "none",
-    "no",
-    "false",
-}
+_LIKELY_ALIVE = re.compile(r"\b(alive|living|surviv\w*|censor\w*|cens|lost|withdr\w+|emigrated)\b|^(none|no|false)$")
 _YES_OR_NO = ({"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"})
 _NAMES_THE_LIVING = re.compile("cens|cnsr|alive|living|surviv", re.IGNORECASE)
 _UNSAID = frozenset(("?", "missing", "-"))
@@ -71,7 +59,10 @@ def read_outcomes(table: Table, reading: Reading, dated: Flags) -> np.ndarray:
         return np.where(died, labels, "")
     stated = {*(reading.causes or ()), *recode.values()}
     doubtful = np.array(
-        [label in _LIKELY_ALIVE | _UNSAID and not {label, code} & set(recode) for label, code in spellings]
+        [
+            bool(label in _UNSAID or _LIKELY_ALIVE.search(label)) and not {label, code} & set(recode)
+            for label, code in spellings
+        ]
     )
     table.refuse(
         doubtful[codes] & ~np.isin(labels, ["", *stated]),

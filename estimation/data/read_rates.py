@@ -51,7 +51,7 @@ def read_rates(
     if measure is None:
         raise InputError(
             f"{table.name} has no column of mortality: none of {listing(_MEASURES)}. Name it in `columns`, as in "
-            f"rate=NAME. Its columns are {listing(table.frame.columns)}."
+            f"qx=NAME for chances of death or rate=NAME for rates. Its columns are {listing(table.frame.columns)}."
         )
     if not (isinstance(per, int | float) and per >= 1):
         raise InputError(f"`per` is {per!r}: give the number of people that a rate is for, such as 100000.")
@@ -111,6 +111,8 @@ def _from_life_table(
         alive = matrix[:, 0]
         table.refuse(np.isin(ages, starts[1:][np.diff(alive) > 0]), lambda _: "lx rises. Survivors can only fall.")
         matrix = (1 - np.append(alive[1:], 0) / np.where(alive > 0, alive, 1))[:, None]
+    elif len(starts) > 1 and np.median(widths) > 1:
+        warn(f"{table.name}: qx is read as the chance of death over a whole group of {np.median(widths):g} years.")
     dying = matrix.sum(1)
     table.refuse(np.isin(ages, starts[dying > 1 + 1e-9]), lambda _: "qx is above 1. If it is per 1,000, give `per`.")
     last = int(np.argmax(dying > 1 - 1e-9)) if (dying > 1 - 1e-9).any() else len(dying) - 1
@@ -118,6 +120,10 @@ def _from_life_table(
     widths = widths[: last + 1]
     matrix = matrix[: last + 1]
     dying = np.minimum(dying[: last + 1], 1)
+    if dying[-1] < 1 - 1e-9 and not table.find(["ex"]) and starts[-1] + widths[-1] <= LAST_AGE:
+        # The last qx is for its own years. Those who outlive them go into an open group like it.
+        starts = np.append(starts, starts[-1] + widths[-1])
+        widths, matrix, dying = (np.concatenate([part, part[-1:]]) for part in (widths, matrix, dying))
     safe = np.where(dying < 1 - 1e-9, dying, 0)
     total = (
         dying / (1 - dying / 2) if within == "uniform" else np.where(safe > 0, -np.log1p(-safe), 2 * dying)
@@ -127,8 +133,11 @@ def _from_life_table(
     if name := table.find(["ex"]):
         total[-1] = 1 / max(table.amounts(name)[ages == starts[-1]][0], 1e-3)
     elif (left := np.prod(1 - dying[:-1])) > 1e-3:
-        ending = f"all die within {2 / total[-1]:.3g} years" if within == "uniform" else "its rate holds for good"
-        warn(f"{table.name} ends at age {starts[-1]:g} with {left:.1%} still alive. It is closed there: {ending}.")
+        ending = f"they all die within {2 / total[-1]:,.0f} years" if within == "uniform" else "its rate holds for good"
+        warn(
+            f"{table.name} ends at age {starts[-1]:g} with {left:.1%} still alive. Life expectancy and whole-life "
+            f"values then rest on a guess: that {ending}. Add the later ages, or check `per`."
+        )
     return starts, matrix / np.where(dying > 0, dying, 1)[:, None] * total[:, None], within
 
 
@@ -145,6 +154,7 @@ def read_yield_curve(data: Source) -> dict[float, float]:
     table = read_table(data)
     terms, rates = table.amounts("term"), table.numbers("rate", required=True)
     table.refuse(pd.Index(terms).duplicated(), lambda row: f"the term {terms[row]:g} stands twice. Remove one.")
+    table.refuse(rates > 0.5, lambda row: f"column 'rate' holds {rates[row]:g}. Give a share, such as 0.03 for 3 %.")
     curve = dict(zip(terms.tolist(), rates.tolist(), strict=True))
     with context(table.name):
         Discount(curve)

@@ -20,6 +20,7 @@ _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 _MISSING = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "null", ".", "#n/a", "#null!", "<na>", "\\n"))
 #: These are missing too where a number is wanted. Among labels they could mean something.
 _NO_NUMBER = re.compile(r"[-–—?]+|none|missing|unknown|\.[a-z]", re.IGNORECASE)
+_WHOLE = re.compile(r"^(-?\d+)[.,]0{1,2}$")
 #: The column that holds, after a join, each row's place in the second file.
 JOINED = "\0joined"
 
@@ -101,7 +102,9 @@ class Table:
     def labels(self, name: str, *, required: bool = False) -> np.ndarray:
         """A column as trimmed text, empty where a value is missing. The number 1.0 reads as '1'."""
         codes, distinct = pd.factorize(self.column(name))
-        labels = np.array([*map(_label, distinct.tolist()), ""], dtype=object)[codes]
+        # A column with gaps is often saved with decimals, beside one without them.
+        texts = [_WHOLE.sub(r"\1", _label(value)) for value in distinct.tolist()]
+        labels = np.array([*texts, ""], dtype=object)[codes]
         if required:
             self.refuse(labels == "", lambda _: f"column '{name}' is empty. Every row needs a value there.")
         return labels
@@ -110,8 +113,7 @@ class Table:
         """`labels`, with a file's own label for each code, and letter case as in the commonest spelling."""
         codes, distinct = pd.factorize(self.labels(name, required=required))
         known = {_label(code): tidy(text) for code, text in self.value_labels.get(self.find([name]) or "", {}).items()}
-        # A spreadsheet may write a code with decimals.
-        named = [known.get(label) or re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", label) for label in distinct]
+        named = [known.get(label) or label for label in distinct]
         order = sorted(zip(np.bincount(codes).tolist(), named, strict=True))
         usual = {label.lower(): label for _, label in order}
         return np.array([usual[label.lower()] for label in named], dtype=object)[codes]
@@ -131,6 +133,8 @@ class Table:
             if empty[row]:
                 return f"column '{name}' is empty. Every row needs a number there."
             remedy = "Correct it." if required else "Correct it, or list it in `missing` if it means that."
+            if str(column.iloc[row]).strip().endswith("%"):
+                remedy = "Save it as a plain number, such as 0.03 for 3 %."
             return f"column '{name}' holds '{str(column.iloc[row])[:40]}', which is not a usable number. {remedy}"
 
         self.refuse(~(np.abs(numbers) < 1e100) & (required | ~empty), problem)
@@ -192,11 +196,11 @@ class Table:
             first = int(np.argmax(group == group[row]))
             cells = self.frame.iloc[[first, row]].astype(str)
             apart = [name for name, column in cells.items() if column.nunique() > 1]
-            same = " and ".join(f"{key} {_label(values[row])}" for key, values in keys.items())
+            same = " and ".join(f"{key} {_label(values[row])}" for key, values in keys.items() if self.find([key]))
             remedy = (
                 f"They differ in {listing(apart, 4)}: pick one population with `where`." if apart else "Remove one."
             )
-            return f"{same} stand on {self.place(first)} too. {remedy}"
+            return f"it repeats {self.place(first)}{f' in {same}' * bool(same)}. {remedy}"
 
         self.refuse(pd.Index(group).duplicated(), problem)
 

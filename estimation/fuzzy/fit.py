@@ -26,6 +26,8 @@ from sdp.precision import float64
 
 #: Finds a problem's maximum; the number tells apart the searches that make up one estimate.
 _Solve = Callable[[int, Problem], Floats | None]
+#: Active classes whose mortality is this many times another's are probably not the healthy ones.
+_DEADLIER = 1.25
 
 
 class _Estimate(NamedTuple):
@@ -104,6 +106,13 @@ def fit_fuzzy(
         "bootstrap": count,
     }
     notes = [*cohort.notes, *doubts, *data.notes, *spread.notes]
+    hazards = p.quadratic[..., 0].diagonal()
+    own = np.isin(cohort.factors, active)
+    if not own.all() and hazards[own].min() > _DEADLIER * hazards[~own].min():
+        notes.append(
+            f"People die faster in the active {listing(active)} than in '{cohort.factors[hazards.argmin()]}'. If the "
+            "healthy are there, active and disabled years are swapped: name that class in `active`."
+        )
     if silence:
         details["nonresponse_tilt"] = estimate.tilt
         if abs(estimate.tilt) > 0.99 * MOST_TILT:

@@ -133,7 +133,7 @@ def search(
         for steps in (15, 30, 60):
             now = improve(now, _ROUGH, Stop(min(steps, max_steps), 0.5))
         now = improve(now, _FINE, Stop(0, 0))
-        progress(f"One of {starts} starts reached a log-likelihood of {now.log_likelihood:.1f}")
+        progress(f"A start reached a log-likelihood of {now.log_likelihood:.1f}")
         return now
 
     found = in_threads(explore, [data.seeds(classes, random) for _ in range(starts)])

@@ -15,7 +15,7 @@ from estimation.gaussian.slots import in_pieces, slots_of
 from sdp import intervals
 from sdp.arrays import pad, round_up
 from sdp.cells import weighted
-from sdp.errors import names_of, position, require_number
+from sdp.errors import names_of, position, require_number, warn
 from sdp.gaussian import transforms
 from sdp.gaussian.model import GaussianModel
 from sdp.life_table import LAST_AGE
@@ -29,6 +29,26 @@ def _until(cohort: Cohort, years: float) -> Cohort:
     return dataclasses.replace(cohort, causes=(), _exit_age=exits, _cause=alive, _last_alive=np.nan * exits)
 
 
+def _warn_of_extremes(model: GaussianModel, cohort: Cohort) -> None:
+    """Warn of values that lie beyond the fitted 1st and 99th percentiles by half of the distance between them."""
+    for factor, (low, high) in model._origin.factor_ranges.items() if model._origin else ():
+        forward, values = (
+            transforms.of(model.transforms, factor).forward,
+            cohort._values[:, cohort.factors.index(factor)],
+        )
+        with np.errstate(all="ignore"):
+            ends = forward(np.array([low, high]))
+            far = np.abs(forward(values) - ends.mean()) > np.ptp(ends)
+        if far.any():
+            others = len(np.unique(cohort._person[far])) - 1
+            warn(
+                f"Person '{cohort._ids[cohort._person[far.argmax()]]}' has a '{factor}' of {values[far.argmax()]:g}, "
+                "far "
+                f"from the {low:g} to {high:g} that the model was fitted to{f' (and {others:,} more)' * bool(others)}. "
+                "Check its unit: such predictions are extrapolations."
+            )
+
+
 @float64
 def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> GaussianModel:
     """The model of one `person`, by their id, given their visits and that they were alive at the last.
@@ -37,6 +57,7 @@ def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> Gaus
     """
     row = position(str(person), require_cohort(cohort)._ids.tolist(), "person")
     own = Frame.beside(model, _until(cohort._of_people(np.arange(cohort.people) == row), 0)).cohort
+    _warn_of_extremes(model, own)
     fixed = dict(zip(own.covariates, own._design.fixed[0], strict=True))
     model = model.given({name: fixed[name] for name in model.covariates})
     frame = Frame.beside(model, own)
@@ -104,6 +125,7 @@ def predict_risk(model: GaussianModel, cohort: Cohort, years: float = 10) -> pd.
     """
     frame = Frame.beside(model, _until(require_cohort(cohort), require_number("The years", years, 0.01, 100)))
     model._warn_of_origin()
+    _warn_of_extremes(model, cohort)
     ages = cohort._age[cohort._last]
     slots = slots_of(frame, model.step)
     slots = in_pieces(slots, np.where(slots.s + frame.age > ages[slots.person] - 1e-9, max(years / 20, 0.5), np.inf))

@@ -14,7 +14,7 @@ from sdp.actuarial.interest import Discount, Interest
 from sdp.arrays import Floats
 from sdp.cells import Cells, joined_ages, weighted
 from sdp.errors import InputError, context, position, require_number
-from sdp.life_table import LifeTable
+from sdp.life_table import LAST_AGE, LifeTable
 
 #: The cells go on until exp(−this) of those alive at valuation are left.
 _EXTINCT = 25.0
@@ -46,6 +46,12 @@ class Valuation:
                 raise InputError(f"A CashFlow is needed, not a {type(flow).__name__}. Use `sdp.CashFlow(...)`.")
             with context(f"Cash flow '{flow.name}'"):
                 _require_known(flow, table._cells)
+        left = np.exp(table._cells.log_survival()[-1, 0].real)
+        if LAST_AGE < table._end < np.inf and left > 1e-3 and max(flow._last for flow in flows) > last:
+            raise InputError(
+                f"The table stops at age {last:g} with {left:.0%} alive, so later payments cannot be valued. Add the "
+                "later ages, end the cover with `to_age`, or check the table's `per`."
+            )
         ages = self._grid(table, flows)
         cells = table._source(ages if self.age == first else np.append(first, ages))
         self.cells = cells.merged(np.arange(len(cells.ages) - len(ages), len(cells.ages)))

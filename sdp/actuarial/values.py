@@ -98,6 +98,10 @@ def reserves(
     """
     benefit = require_flows([benefit])[0]
     until = benefit.to_age if pay_until is None else pay_until
+    if until is not None and until > benefit._last:
+        raise InputError(
+            f"Premiums until {until:g} would outlast the cover, which ends at {benefit._last:g}. Lower that."
+        )
     paying = CashFlow(rate=1, to_age=until, payments=payments or benefit.payments)
     valuation = Valuation(table, interest, age, [benefit, paying])
     _require_term(valuation.age, min(benefit._last, paying._last))

@@ -137,7 +137,7 @@ def gaussian(
 
 
 def compare_fits(
-    fits: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The folders of fits to the same data.")],
+    fits: Annotated[list[Path], typer.Argument(metavar="DIR", help="The folders of fits to the same data.")],
     out: TableFile = None,
 ) -> None:
     """Set fits side by side, by AIC, BIC and the likelihood ratio."""

@@ -35,7 +35,9 @@ Records = Annotated[Path, typer.Argument(metavar="DATA", help="A table with one 
 class Grading:
     """How Grade of Membership is fitted."""
 
-    items: Annotated[str | None, typer.Option(metavar="A,B", help="The columns of answers.")] = None
+    items: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The columns of answers, each with its healthiest answer lowest.")
+    ] = None
     classes: Annotated[
         str | None, typer.Option(metavar="K", help="The number of classes; or several, as 3,4,5, to choose from.")
     ] = None

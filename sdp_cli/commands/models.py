@@ -68,5 +68,10 @@ def life_table(
     scenario = None
     if eliminate or reduce or independent:
         shares = amounts(reduce, "--reduce")
-        scenario = sdp.Scenario(name="fewer deaths", eliminate=names(eliminate), reduce=shares, independent=independent)
+        scenario = sdp.Scenario(
+            name="--eliminate" if eliminate else "--reduce",
+            eliminate=names(eliminate),
+            reduce=shares,
+            independent=independent,
+        )
     console.show(source.model(model).life_table(start_age, scenario).to_frame(), out)

@@ -159,5 +159,7 @@ def _named(name: str, file: "ScenarioFile | None", from_age: float | None, to_ag
     from sdp.actuarial.values import standard_flows
 
     flows = {flow.name: flow for flow in file.cash_flows} if file else standard_flows(from_age, to_age)
+    if not file and to_age is None and "endowment" in name:
+        raise InputError("An endowment needs the age at which it is paid. Add --to-age.")
     position(name, list(flows), "value")
     return flows[name]

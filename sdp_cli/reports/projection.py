@@ -57,6 +57,7 @@ def _scenarios(report: Report, projection: Projection, totals: pd.DataFrame, sum
     best = changes.sort_values("life_years_change").iloc[-1]
     gain = parts.estimate_of(best, "life_years_change", 0)
     report.summary += f" '{best['scenario']}' changes the {'discounted ' * bool(interest)}years lived by {gain}."
+    report.summary += " That interval is for the relative risks alone." * ("life_years_change_lower" in summary)
     report.section(
         "Scenarios",
         "A scenario shows what the inputs imply, if the relative risks are causal.",
