@@ -97,9 +97,7 @@ class Rates(Mortality):
     def _table_ages(self, start_age: float) -> Floats:
         first, last = self._ages[[0, -1]]
         if not first <= start_age <= last:
-            raise InputError(
-                f"These rates run from {first:g} to {last:g}. Give an age among those, not {start_age:g}."
-            )
+            raise InputError(f"These rates run from {first:g} to {last:g}. Give an age among those, not {start_age:g}.")
         ages = table_ages(start_age)
         return ages[ages <= self._ages[-1] + 1e-9]
 
