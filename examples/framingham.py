@@ -6,6 +6,7 @@ FILE is your own copy of the NHLBI teaching set (`framingham` in the R package r
 the same men in the cohort layout. The NHLBI provides it for teaching, not for published findings.
 """
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -49,6 +50,7 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     fit = estimation.fit_gaussian(estimation.read_cohort(read_men(sys.argv[1]), ["pulse_pressure", "diastolic"]))
+    fit = dataclasses.replace(fit, model=fit.model.with_units({"pulse_pressure": "mmHg", "diastolic": "mmHg"}))
     print(sdp_cli.write_report(fit, sys.argv[2], start_age=30))
     survival = estimation.diagnose(fit.model, fit.data).plot_survival()
     survival.savefig(f"{sys.argv[2]}/survival.png", dpi=160)

@@ -39,6 +39,8 @@ class Chart:
         self.axes.spines[["top", "right"]].set_visible(False)
         self.axes.grid(color="#e6e6e6", linewidth=0.6)
         self.axes.set_axisbelow(True)
+        # A common offset or power of ten would be written over the title, and is easily overlooked.
+        self.axes.ticklabel_format(style="plain", useOffset=False)
         self._legend: list[tuple[Any, str]] = []
         self._series, self._turned = 0, 0.0
 
@@ -110,13 +112,13 @@ class Chart:
         self.axes.grid(False)
         for value, label in [(-3, "3 SD too few"), (3, "3 SD too many")]:
             self._name(Patch(color=mesh.to_rgba(np.array(value))), label)  # type: ignore[arg-type]
-        self.whole_years()
+        self.whole_numbers()
 
     def skip(self) -> None:
         """Pass over the next colour, so that series keep theirs in a chart that lacks one."""
         self._series += 1
 
-    def whole_years(self) -> None:
+    def whole_numbers(self) -> None:
         self.axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
     def logarithmic(self) -> None:

@@ -24,6 +24,7 @@ def cohort(progress: Progress) -> Report:
     visits = truth.simulate(2000, seed=1, entry_ages=(32, 70), visit_interval=6, missing_share=0.02).round(4)
     data = replace(estimation.read_cohort(visits, truth.factors), source=name)
     fit = estimation.fit_gaussian(data, progress=progress)
+    fit = replace(fit, model=fit.model.with_units(truth.units))
     progress("Writing the report")
     report = Report("A synthetic cohort, fitted")
     report.synthetic = (

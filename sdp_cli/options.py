@@ -50,7 +50,7 @@ def numbers(text: str, option: str) -> list[float]:
 def pairs(text: str | None, option: str) -> dict[str, str]:
     """The names and values in 'a=log,b=sqrt'."""
     found = [part.rpartition("=") for part in names(text)]
-    if not all(name and value for name, _, value in found):
+    if not all(name.strip() and value for name, _, value in found):
         raise InputError(f"{option} is '{text}': give NAME=VALUE, with commas between several.")
     if len({name.strip() for name, _, _ in found}) < len(found):
         raise InputError(f"{option} is '{text}', which has a name twice. Give each once.")

@@ -95,6 +95,7 @@ def test_bad_data_is_named_and_nothing_is_written(run, visits, change, factors, 
         (["--start-age", "nan"], "start age"),
         (["--theta", "zero"], "background"),
         (["--floors", "wieght=0"], "Did you mean 'weight'"),
+        (["--units", "wieght=kg"], "Did you mean 'weight'"),
         (["--out", "visits.csv/x"], "is a file"),
     ],
 )

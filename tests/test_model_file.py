@@ -52,6 +52,8 @@ def test_any_model_survives_json(seed):
         ("causes", {}, "'causes'"),
         ("factors", ["a", "a"], "'a' twice"),
         ("floors", {"wieght": 0}, "Did you mean 'weight'"),
+        ("units", {"wieght": "kg"}, "Did you mean 'weight'"),
+        ("units", {"weight": " "}, "The unit of 'weight'"),
         ("uncertainty", {"parameters": ["x"], "covariance_root": [[1.0]]}, "Unknown parameter"),
     ],
 )

@@ -135,6 +135,19 @@ def test_msm_on_the_heart_transplants(run, shared):
     assert -2 * json.loads(Path("run/fit.json").read_text())["log_likelihood"] <= 3920.37
 
 
+def test_an_effect_that_runs_off_to_infinity_is_named():
+    visits = compartments().simulate(600, seed=1)
+    recovers = ((visits["state"] == "well") & (visits.groupby("id")["state"].shift() == "ill")).groupby(visits["id"])
+    visits["sex"] = np.where(visits["id"] % 2, "f", "m")
+    visits["kind"] = np.where(recovers.transform("any") | (visits["id"] % 2), "a", "b")
+    notes = {}
+    for name in ("sex", "kind"):
+        panel = estimation.read_panel(visits, state="state", covariates=[name])
+        notes[name] = " ".join(estimation.fit_multistate(panel, list(MOVES), constant_rates=True).notes)
+    assert "do not bound 'transitions.ill -> well.effects[kind=b]':" in notes["kind"]
+    assert "do not bound" not in notes["sex"]
+
+
 def jumps():
     base = models.two_factors()
     own = {key: base.pop(key) for key in ("entry", "dynamics", "causes")}

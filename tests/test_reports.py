@@ -9,6 +9,7 @@ import pandas as pd
 
 import sdp
 from sdp.model_file import SHIPPED
+from sdp.plots import Chart, to_svg
 from tests.pages import Page
 from tests.test_multistate import compartments
 
@@ -32,15 +33,17 @@ def check(outcome):
     for path in Path("run").rglob("*.csv"):
         cells = pd.read_csv(path, header=None, dtype=str).stack().dropna()
         assert not cells.str.startswith(("=", "@", "+")).any(), path
+    return shown
 
 
 def test_a_cohort_its_predictions_and_its_scenarios(run, visits):
     names = {"pressure": TAG, "weight": SUM}
     visits.rename(columns=names).replace({"heart": "@SUM(1)", "other": "_<b>"}).to_csv("visits.csv", index=False)
-    check(run("fit", "gaussian", "visits.csv", "--factors", f"{TAG},{SUM}", "--out", "run"))
+    options = ("--factors", f"{TAG},{SUM}", "--units", f"{TAG}=<b>mmHg")
+    assert check(run("fit", "gaussian", "visits.csv", *options, "--out", "run")).count(f"{TAG} (<b>mmHg)") == 2
     assert run("simulate", "run/model.json", "--people", 30, "--out", "run/again.csv").status == 0
     assert run("score", "run/model.json", "run/again.csv").status == 0
-    check(run("predict", "run/model.json", "run/again.csv", "--ids", 1, "--out", "run"))
+    assert "(<b>mmHg)" in check(run("predict", "run/model.json", "run/again.csv", "--ids", 1, "--out", "run"))
     Path("what.toml").write_text(
         f'[[scenario]]\nname = "{TAG}"\nhold_mean = ["{SUM}"]\n[[scenario]]\nname = "{SUM}"\n'
         f'[[cash_flow]]\nname = "{SUM}"\nrate = 1'
@@ -78,3 +81,10 @@ def test_a_projection(run):
         text = path.read_text(encoding="utf-8").replace("years = 50", "years = 8")
         path.write_text(text.replace("lung cancer", TAG).replace("former", SUM).replace("less weight gain", SUM))
     check(run("project", "inputs/study.toml", "--out", "run"))
+
+
+def test_ticks_show_whole_values_and_no_common_offset():
+    chart = Chart("", "", "")
+    chart.line([2000.001, 2000.002], [-4690.9, -4690.7])
+    texts = set(ElementTree.fromstring(to_svg(chart.finish())).itertext())
+    assert {"2000.0010", "−4690.800"} <= texts

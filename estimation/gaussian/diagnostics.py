@@ -162,7 +162,7 @@ class Diagnostics:
 
         position(factor, self._model.factors, "factor")
         means = self._means[self._means["factor"] == factor]
-        chart = Chart(f"Mean {factor} by age", "Age (years)", factor)
+        chart = Chart(f"Mean {factor} by age", "Age (years)", self._model._label(factor))
         band = means["observed_lower"], means["observed_upper"]
         chart.points(means["age"], means["observed"], "Observed, 95 % interval", band)
         chart.line(means["age"], means["expected"], _EXPECTED)

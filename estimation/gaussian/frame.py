@@ -71,7 +71,7 @@ class Frame:
         return cls(
             cohort._with_factors(model.factors),
             model._layout,
-            model._units(),
+            model._standard_units(),
             *ages,
             model.transforms,
             model._covariates,

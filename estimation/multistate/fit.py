@@ -15,7 +15,7 @@ from estimation.multistate.likelihood import Likelihood
 from estimation.multistate.start import start_of
 from estimation.result import Fit, verdict
 from estimation.uncertainty import Covariance, covariance, design_variance
-from sdp.arrays import Floats, Integers
+from sdp.arrays import Flags, Floats, Integers
 from sdp.covariates import coded
 from sdp.errors import InputError, listing, names_of, require_whole
 from sdp.model import Origin
@@ -26,6 +26,8 @@ from sdp.shares import require_classes
 
 #: A rate that would give fewer moves than this in the whole panel has fallen to zero.
 _VANISHED = 0.01
+#: An effect is running off to infinity if its standard error, on a log rate and for one SD of its term, is above this.
+_UNBOUNDED = 10
 
 
 @float64
@@ -101,6 +103,9 @@ def fit_multistate(
         move.name for move, count, years in zip(moves, expected, exposure, strict=True) if count < _VANISHED < years - 1
     ]:
         failure = failure or f"the rate of {listing(gone)} falls to zero, which has no interval"
+    loose = np.linalg.norm(spread.root, axis=1).reshape(start.shape) * np.append(0, spreads[1:]) > _UNBOUNDED
+    if loose.any() and not failure:
+        doubts = (*doubts, _unbounded(model._names(), loose))
     slopes = np.where(np.arange(start.shape[1]) == 0, coefficients, 1).reshape(-1, 1)
     origin = Origin(
         converged=not failure,
@@ -150,6 +155,14 @@ def score(model: MultistateModel, panel: Cohort) -> float:
     vector[:, 0] = np.log(vector[:, 0] + 1e-300)
     likelihood.refine(vector.ravel())
     return likelihood(vector.ravel(), 1).value
+
+
+def _unbounded(names: Sequence[str], loose: Flags) -> str:
+    return (
+        f"The data do not bound {listing(names[k] for k in np.flatnonzero(loose))}: that rate falls to zero for some "
+        "people. Their results take it as zero, and so have intervals that are too narrow. Leave out the covariate "
+        "or the transition."
+    )
 
 
 def _ends(text: str, states: Sequence[str], causes: Sequence[str]) -> tuple[int, int]:

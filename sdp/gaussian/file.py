@@ -65,6 +65,7 @@ class GaussianFile(Section):
     description: str = ""
     factors: Annotated[list[Name], pydantic.Field(min_length=1)]
     reference_age: Annotated[float, pydantic.Field(ge=0, le=130)]
+    units: dict[str, str] = {}
     transforms: dict[str, str] = {}
     covariates: dict[Name, Covariate] = {}
     entry: _Entry

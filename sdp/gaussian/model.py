@@ -14,7 +14,7 @@ from sdp.arrays import Floats
 from sdp.cells import Cells
 from sdp.covariates import Covariates, coded, described, references
 from sdp.documents import validate
-from sdp.errors import listing, position, require_number, warn
+from sdp.errors import InputError, listing, position, require_number, warn
 from sdp.follow_up import FollowUp
 from sdp.gaussian import risks, scenarios, simulation, transforms
 from sdp.gaussian.file import GaussianFile, read_coefficients, write_coefficients
@@ -50,6 +50,7 @@ class GaussianModel(Mortality):
     floors: Mapping[str, float] = field(default_factory=dict)  #: the least mean of a factor in life tables
     transforms: Mapping[str, str] = field(default_factory=dict)  #: the scale on which a factor is Gaussian
     _covariates: Covariates = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)  #: what a factor is measured in, for the axes of plots
 
     @property
     def covariates(self) -> dict[str, Any]:
@@ -146,12 +147,23 @@ class GaussianModel(Mortality):
         checked = {factor: require_number(f"The floor of '{factor}'", low) for factor, low in floors.items()}
         return dataclasses.replace(self, floors={**self.floors, **checked})
 
+    def with_units(self, units: Mapping[str, str]) -> "GaussianModel":
+        """The same model, with these factors' units, such as {"diastolic": "mmHg"}, on its plots. No number changes."""
+        for factor, unit in units.items():
+            position(factor, self.factors, "factor in the units")
+            if not (isinstance(unit, str) and unit.strip()):
+                raise InputError(f"The unit of '{factor}' is {unit!r}: give its name, such as 'mmHg'.")
+        return dataclasses.replace(self, units={**self.units, **units})
+
     def with_reference_age(self, age: float) -> "GaussianModel":
         """The same model with its coefficients written for another reference age."""
         age = require_number("The reference age", age, 0, LAST_AGE)
         lanes = self._layout.unpack(intervals.draws(self._vector, self._root))
         moved = self._layout.pack(at_reference(lanes, age - self.reference_age))
         return dataclasses.replace(self._drawn(moved), reference_age=age)
+
+    def _label(self, factor: str) -> str:
+        return f"{factor} ({self.units[factor]})" if factor in self.units else factor
 
     def _drawn(self, lanes: Floats) -> "GaussianModel":
         """The model whose estimates and draws are `lanes` (entries, lanes)."""
@@ -183,7 +195,7 @@ class GaussianModel(Mortality):
         modelled = [scenarios.modelled(self, one, ages[0], baseline) for one in given]
         return scenarios.follow(self._modelled, ages, modelled, self.transforms)
 
-    def _units(self, age: float | None = None) -> Units:
+    def _standard_units(self, age: float | None = None) -> Units:
         """Units in which the factors are of order one at `age`, by default the reference age."""
         p = self._layout.unpack(self._vector)
         variance = np.maximum(p.entry_covariance[..., 0].diagonal(), p.diffusion[..., 0].diagonal())
@@ -209,6 +221,8 @@ class GaussianModel(Mortality):
     def _body(self) -> dict[str, Any]:
         body: dict[str, Any] = {"description": self.description} if self.description else {}
         body |= {"factors": list(self.factors), "reference_age": self.reference_age}
+        if self.units:
+            body["units"] = dict(self.units)
         if self.transforms:
             body["transforms"] = dict(self.transforms)
         if self._covariates:
@@ -230,4 +244,4 @@ class GaussianModel(Mortality):
         model = cls(
             layout, vector, root, file.reference_age, step, file.description, file.fit, {}, scales, file.covariates
         )
-        return model.with_floors(file.floors or {})
+        return model.with_floors(file.floors or {}).with_units(file.units)

@@ -24,7 +24,7 @@ def curve(model: "GaussianModel", factor: str) -> pd.DataFrame:
     """See `GaussianModel.risk_curve`."""
     j = position(factor, model.factors, "factor")
     low, high = _range(model, j)
-    p, z = model._lanes(model._units()), np.linspace(low, high, 101)
+    p, z = model._lanes(model._standard_units()), np.linspace(low, high, 101)
     tables = [
         {"cause": cause, "value": _value(model, j, z)} | intervals.columns("hazard", _hazard(p, c, j, z), "log")
         for c, cause in enumerate(model.causes)
@@ -39,7 +39,8 @@ def plot(model: "GaussianModel", factor: str) -> "Figure":
     table = curve(model, factor)
     hazards = table.columns[2:]
     table[hazards] *= 1000
-    chart = Chart(f"Risk at age {model.reference_age:g} by {factor}", factor, "Deaths per 1,000 person-years")
+    title = f"Risk at age {model.reference_age:g} by {factor}"
+    chart = Chart(title, model._label(factor), "Deaths per 1,000 person-years")
     for cause in model.causes:
         chart.column(table[table["cause"] == cause], "value", "hazard", cause)
     # Near a hazard of zero the upper limit has no bound, and would flatten the curves.
@@ -49,7 +50,7 @@ def plot(model: "GaussianModel", factor: str) -> "Figure":
 
 def summary(model: "GaussianModel") -> pd.DataFrame:
     """See `GaussianModel.risk_summary`."""
-    p = model._lanes(model._units())
+    p = model._lanes(model._standard_units())
     rows: list[tuple[Any, ...]] = []
     for c, cause in enumerate(model.causes):
         at_mean = p.constant[c] + p.background_level[c]
@@ -82,7 +83,7 @@ def _hazard(p: Parameters, c: int, j: int, z: Floats) -> Floats:
 
 def _range(model: "GaussianModel", j: int) -> Floats:
     """Factor j's range in the data or, for a typed model, 3 standard deviations each side of its mean."""
-    units = model._units()
+    units = model._standard_units()
     seen = model._origin.factor_ranges.get(model.factors[j]) if model._origin else None
     if not seen:
         return np.array([-3.0, 3.0])
@@ -93,7 +94,7 @@ def _range(model: "GaussianModel", j: int) -> Floats:
 
 def _value(model: "GaussianModel", j: int, z: Floats) -> Floats:
     """Factor j in the user's units."""
-    units = model._units()
+    units = model._standard_units()
     return transforms.of(model.transforms, model.factors[j]).inverse(units.center[j] + units.scale[j] * z)
 
 

@@ -30,7 +30,7 @@ def simulate(model: "GaussianModel", plan: FollowUp) -> pd.DataFrame:
     people, seed = plan.people, plan.seed
     if clashes := [name for name in model.factors if name in _COLUMNS]:
         raise InputError(f"The cohort layout has its own column {listing(clashes)}. Rename that factor in the model.")
-    units = model._units()
+    units = model._standard_units()
     p = model._lanes(units, draws=False)
     clock = _clock(model, p, plan)
     batches = []

@@ -40,7 +40,7 @@ class Course(NamedTuple):
             count = np.ceil((ages[-1] + tail - ages[0]) / model.step)
             edges, ends = joined_ages(edges, ages[0] + model.step * np.arange(1, count + 1))
             moves = np.append(np.isin(edges[1:], ends), False)
-        return cls(model, model._units(ages[0]), ages, edges, moves)
+        return cls(model, model._standard_units(ages[0]), ages, edges, moves)
 
     def untouched(self) -> Controls:
         """Controls, on one lane, that leave the model as it is."""

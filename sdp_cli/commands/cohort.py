@@ -81,6 +81,7 @@ def gaussian(
     reading: Reading,
     team: Team,
     transforms: Transforms = None,
+    units: Annotated[str | None, typer.Option(metavar="A=mmHg", help="Name the factors' units on the plots.")] = None,
     start_age: FirstAge = None,
     floors: Floors = None,
     step: Annotated[float | None, typer.Option(help="Use discrete time, with steps of this many years.")] = None,
@@ -100,11 +101,12 @@ def gaussian(
 
     team.watch()
     cohort = team.share(data, reading.cohort(team.file(data), names(factors)))
-    least = amounts(floors, "--floors")
+    least, measures = amounts(floors, "--floors"), pairs(units, "--units")
     if team.processes > 1 and (two_step or folds or reading.group):
         raise InputError("--two-step, --folds and --group need the whole cohort in one process. Leave out --processes.")
-    for factor in least:
-        position(factor, cohort.factors, "factor in --floors")
+    for option, named in [("--floors", least), ("--units", measures)]:
+        for factor in named:
+            position(factor, cohort.factors, f"factor in {option}")
     if start_age is not None:
         require_start_age(start_age)
     if two_step and (folds or dataclasses.replace(shape, measurement_error=True) != Shape()):
@@ -125,7 +127,8 @@ def gaussian(
             )
             details = {"cross_validation": found.to_dict("records")[0]}
         fit = (estimation.fit_two_step if two_step else estimation.fit_gaussian)(people, progress=progress, **options)
-        return dataclasses.replace(fit, model=fit.model.with_floors(least), details={**fit.details, **details})
+        model = fit.model.with_floors(least).with_units(measures)
+        return dataclasses.replace(fit, model=model, details={**fit.details, **details})
 
     with console.progress() as progress:
         fits, converged = by_group(cohort, one)

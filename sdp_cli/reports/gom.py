@@ -1,5 +1,6 @@
 """The report on a fit of Grade of Membership."""
 
+import numpy as np
 import pandas as pd
 
 import estimation
@@ -51,13 +52,14 @@ def _search(report: Report, fit: Fit[GomModel]) -> None:
     report.section(
         "The search",
         f"The likelihood has many local maxima. Quick searches from {counted(len(reached), 'seeded start')} ended "
-        f"between {reached[-1]:,.0f} and {reached[0]:,.0f}, and the best were then improved. If another seed gives "
+        f"between {reached[-1]:,.1f} and {reached[0]:,.1f}, and the best were then improved. If another seed gives "
         "other classes, the data do not settle them.",
     )
     report.facts(parts.fit_facts(fit) | {"Distinct patterns of answers": f"{fit.details['patterns']:,}"})
-    chart = Chart("Where each start ended", "Starts, from the best", "Log-likelihood")
-    chart.points(range(1, len(reached) + 1), reached, "A quick search")
-    chart.line([0.5, len(reached) + 0.5], [fit.log_likelihood] * 2, "The fit")
+    chart = Chart("Where each start ended", "Starts, from the best", "Log-likelihood, less that of the fit")
+    chart.points(range(1, len(reached) + 1), np.subtract(reached, fit.log_likelihood), "A quick search")
+    chart.line([0.5, len(reached) + 0.5], [0, 0], "The fit")
+    chart.whole_numbers()
     report.figures(chart.finish())
 
 

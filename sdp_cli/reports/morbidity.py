@@ -101,7 +101,7 @@ def _trends(report: Report, years: pd.DataFrame, cohorts: pd.DataFrame, last: in
     charts.append(chart := Chart("Relative risk by birth cohort", "Year of birth", "Relative to the middle cohort"))
     chart.column(cohorts, "cohort", "relative_risk")
     for chart in charts:
-        chart.whole_years()
+        chart.whole_numbers()
         chart.axes.set_ylim(bottom=0)
     report.figures(*(chart.finish() for chart in charts))
 
@@ -118,7 +118,7 @@ def _fit(report: Report, cells: pd.DataFrame, years: pd.DataFrame) -> None:
         charts.append(chart := Chart(f"Deaths by {x}", label, "Deaths"))
         chart.points(table[x], table["deaths"], "Observed")
         chart.line(table[x], table["fitted_deaths"], "Fitted")
-        chart.whole_years()
+        chart.whole_numbers()
     if "year" in cells:
         grid = cells.pivot(index="age", columns="year", values="residual")
         charts.append(chart := Chart("Residuals on the Lexis plane", "Year", "Age (years)"))

@@ -52,7 +52,7 @@ def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd
         dead.column(rows, "age", f"risk_{cause}", cause)
     charts = [alive, dead]
     for factor in model.factors:
-        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", factor))
+        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", model._label(factor)))
         chart.points(visits["age"], visits[factor], "Measured")
         chart.column(rows[rows["survival"] > 0.05], "age", f"forecast_{factor}", "Median, if alive")
     report.figures(*(chart.finish() for chart in charts))

@@ -103,5 +103,5 @@ def _by_year(table: pd.DataFrame, name: str, title: str, y: str) -> Any:
         chart.skip()
     for scenario, rows in list(table.groupby("scenario", sort=False))[: Chart.MOST]:
         chart.column(rows, "year", name, str(scenario))
-    chart.whole_years()
+    chart.whole_numbers()
     return chart.finish()

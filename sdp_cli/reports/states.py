@@ -149,7 +149,6 @@ def _jumps(report: Report, fit: Fit) -> None:
         + ", ".join(f"{count:,} {way}" for way, count in fit.details["events"].items())
         + ". The ratios below are associations, not proof of cause."
     )
-    shown = risks[risks["quantity"].isin(["hazard_at_mean", "hazard_ratio_per_sd"])].drop(columns="note")
-    report.table(
-        parts.headed(shown.rename(columns={"cause": "to"})), f"Rates a year at {age:g}, and their ratios for one SD"
-    )
+    words = {"hazard_at_mean": "Moves a year, at the mean", "hazard_ratio_per_sd": "Ratio, 1 SD above the mean"}
+    shown = risks[risks["quantity"].isin(words)].drop(columns="note").replace({"quantity": words})
+    report.table(parts.headed(shown.rename(columns={"state": "from", "cause": "to"})), f"Rates at {age:g}")
