@@ -52,7 +52,7 @@ class Frailty(Model):
 
     @classmethod
     def with_variance(cls, variance: float, distribution: Distribution = "gamma") -> "Frailty":
-        """The frailty whose variance, once it is divided by its mean, is `variance`.
+        """The frailty whose variance over its squared mean is `variance`.
 
         The discrete one has two equal groups. It and the exponential one need a variance below 1.
         """

@@ -28,7 +28,7 @@ def frailty(
     reading: RateReading,
     eliminate: Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate each in turn. [default: all]")] = None,
     variances: Annotated[
-        str, typer.Option(metavar="A,B", help="The variances to try, of frailty divided by its mean.")
+        str, typer.Option(metavar="A,B", help="Frailty's variances to try, each over its squared mean.")
     ] = "0,0.1,0.25,0.5,0.9",
     distribution: Distribution = "gamma",
     frailty: Annotated[

@@ -79,7 +79,7 @@ def life_table_section(report: Report, table: LifeTable, *paragraphs: str) -> No
     report.table(shown.drop(columns=factors), "Every fifth age")
     report.text(
         "lx: alive, of 100,000. dx: deaths before the next age, in all and by cause. qx: the chance of that. "
-        "Lx: years lived. ex: life expectancy, with its 95 % limits."
+        f"Lx: years lived. ex: life expectancy{', with its 95 % limits' * ('ex_lower' in frame)}."
     )
     if factors:
         report.table(shown[["age", *factors]], "The survivors' factors")

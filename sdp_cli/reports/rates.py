@@ -58,7 +58,7 @@ def frailty(fit: Fit[sdp.Frailty]) -> Report:
     report.section(
         "Results",
         f"A {model.distribution} frailty, fixed for life, multiplies every cause's net rate. Its relative variance is "
-        "that of frailty divided by its mean. Intervals come from the scatter of the ratios below about the curve.",
+        "its variance over its squared mean. Intervals come from the scatter of the ratios below about the curve.",
     )
     report.facts({"Mean": mean, "Relative variance": variance, "Typical misfit": f"{details['misfit']:.1%}"})
     ratios = fit.data.to_frame(model)
@@ -99,7 +99,9 @@ def dependence(
     )
     if len(frailties) > 1:
         chart = Chart(
-            f"Gain at {start_age:g} from eliminating a cause", "Variance of frailty over its mean", "Years gained"
+            f"Gain at {start_age:g} from eliminating a cause",
+            "Frailty's variance over its squared mean",
+            "Years gained",
         )
         for cause in largest[:6]:
             chart.column(gains[gains["cause"] == cause].sort_values("variance"), "variance", "gain", cause)
