@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from estimation.result import Fit, verdict
 from sdp import intervals
@@ -94,6 +93,9 @@ def calibrate(
     if not start.any(axis=0).all():
         raise InputError(f"The model has no hazard of '{names[np.argmin(start.any(axis=0))]}' to scale.")
     first = np.append(np.log((exposure * wanted).sum(0) / (exposure * start).sum(0)), np.zeros(len(names)))
+    # Every report imports this module, and few need an optimiser that takes a third of a second to load.
+    from scipy import optimize
+
     found = optimize.least_squares(trial, first, jacobian, x_scale=np.repeat([1, 0.05], len(names)), gtol=1e-12)
 
     # Each draw is calibrated anew, to first order: the target rates are taken as known.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ from sdp.gaussian.moments import Controls, Passage
 from sdp.gaussian.parameters import Parameters
 from sdp.gaussian.tables import LANES, Course
 from sdp.scenario import Scenario
+from sdp.threads import in_threads
 
 if TYPE_CHECKING:
     from sdp.gaussian.model import GaussianModel
@@ -93,19 +94,19 @@ def follow(
     return [results[k] for k in range(len(scenarios))]
 
 
-def _run(course: Course, scenarios: Sequence[Scenario]) -> Iterator[Cells]:
+def _run(course: Course, scenarios: Sequence[Scenario]) -> list[Cells]:
     p = course.model._lanes(course.units)
     if p.theta.shape[-1] > 1:
-        for scenario in scenarios:
-            yield course.cells(course.follow(p, controls_of(scenario, course)))
-        return
+        return in_threads(lambda scenario: course.cells(course.follow(p, controls_of(scenario, course))), scenarios)
     width = LANES if len(scenarios) <= 4 * LANES else _TOGETHER
-    for first in range(0, len(scenarios), width):
+
+    def together(first: int) -> list[Cells]:
         each = [controls_of(scenario, course) for scenario in scenarios[first : first + width]]
         controls = Controls(*(np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)))
         passage = course.follow(p, controls, width=width)
-        for lane in range(len(each)):
-            yield course.cells(Passage(*(part[..., lane : lane + 1] for part in passage)))
+        return [course.cells(Passage(*(part[..., lane : lane + 1] for part in passage))) for lane in range(len(each))]
+
+    return [cells for batch in in_threads(together, range(0, len(scenarios), width)) for cells in batch]
 
 
 def _isolating(model: "GaussianModel", targets: Sequence[str]) -> "GaussianModel":

@@ -8,7 +8,7 @@ from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Projection
 from sdp.actuarial.interest import Interest
-from sdp_cli.reports import comparison, fits, morbidity, projection, rates
+from sdp_cli.reports import comparison, fits, projection, rates
 from sdp_cli.reports import gom as grading
 from sdp_cli.reports.page import Report
 
@@ -25,10 +25,9 @@ def write_report(
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
-    The result is a fit, fits under the names of their groups, a comparison or a projection.
-    Life tables start at `start_age`, by
-    default near the youngest age at entry. A comparison shows costs if it is given `interest`. `gom` adds the fit
-    that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
+    The result is a fit, fits under the names of their groups, a comparison or a projection. Life tables start at
+    `start_age`, by default near the youngest age at entry. A comparison shows costs if it is given `interest`. `gom`
+    adds the fit that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
     It returns the main result in words.
     """
     if cash_flows and interest is None:
@@ -48,6 +47,8 @@ def write_report(
             report.title = f"Grade of Membership in {result.data.source}"
             grading.describe(report, result)
         case Fit(data=Register()):
+            from sdp_cli.reports import morbidity
+
             morbidity.describe(report, result, ahead)
         case Fit(data=Calibration()):
             report = rates.calibration(result)
