@@ -1,9 +1,11 @@
 import argparse
+import compileall
 import importlib
 import os
 import platform
 import sys
 import warnings
+from pathlib import Path
 
 from benchmarks.measure import SHARED, yardstick
 from sdp import ResultWarning
@@ -21,6 +23,9 @@ if unknown := set(chosen) - set(PARTS):
 if not SHARED.is_dir():
     sys.exit(f"The benchmarks read real data from {SHARED}, which is not there.")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+# An installed package has its byte code, and a checkout may not.
+for package in ("sdp", "estimation", "sdp_cli"):
+    compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
 warnings.simplefilter("ignore", ResultWarning)
 if set(chosen) & set(SPEED):
     print(f"1 yardstick = {yardstick():.1f} s: one likelihood of the Framingham men by SciPy, a person at a time")

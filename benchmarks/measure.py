@@ -2,10 +2,11 @@
 
 import functools
 import os
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,12 +43,22 @@ def command(*arguments: object, cache: Path) -> Cost:
 def call(function: Callable[[], object], repeats: int = 3) -> Cost:
     """The median time of a call, after one that compiles it."""
     function()
-    times = []
+    costs = []
     for _ in range(repeats):
         start = time.perf_counter()
         function()
-        times.append(time.perf_counter() - start)
-    return Cost(sorted(times)[repeats // 2])
+        costs.append(Cost(time.perf_counter() - start))
+    return median(costs)
+
+
+def in_turn(first: Callable[[], object], second: Callable[[], object], repeats: tuple[int, int]) -> list[Cost]:
+    """The median times of two calls that take turns, so that a machine's changing load falls on both."""
+    rounds = [[call(*pair) for pair in zip((first, second), repeats, strict=True)] for _ in range(11)]
+    return [median(costs) for costs in zip(*rounds, strict=True)]
+
+
+def median(costs: Iterable[Cost]) -> Cost:
+    return statistics.median_high(costs)
 
 
 @functools.cache
@@ -66,4 +77,4 @@ def yardstick() -> float:
 
 def show(name: str, cost: Cost) -> None:
     memory = "" if cost.megabytes is None else f"{cost.megabytes:7.0f} MB"
-    print(f"{name:62}{cost.seconds:9.3f} s{cost.seconds / yardstick():9.4f} yardsticks{memory}", flush=True)
+    print(f"{name:62}{cost.seconds:9.4f} s{cost.seconds / yardstick():9.4f} yardsticks{memory}", flush=True)
