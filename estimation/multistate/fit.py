@@ -105,7 +105,7 @@ def fit_multistate(
         failure = failure or f"the rate of {listing(gone)} falls to zero, which has no interval"
     loose = np.linalg.norm(spread.root, axis=1).reshape(start.shape) * np.append(0, spreads[1:]) > _UNBOUNDED
     if loose.any() and not failure:
-        doubts = (*doubts, _unbounded(model._names(), loose))
+        doubts.append(_unbounded(model._names(), loose))
     slopes = np.where(np.arange(start.shape[1]) == 0, coefficients, 1).reshape(-1, 1)
     origin = Origin(
         converged=not failure,
@@ -159,7 +159,7 @@ def score(model: MultistateModel, panel: Cohort) -> float:
 
 def _unbounded(names: Sequence[str], loose: Flags) -> str:
     return (
-        f"The data do not bound {listing(names[k] for k in np.flatnonzero(loose))}: that rate falls to zero for some "
+        f"The data do not bound {listing(np.array(names)[np.flatnonzero(loose)])}: that rate falls to zero for some "
         "people. Their results take it as zero, and so have intervals that are too narrow. Leave out the covariate "
         "or the transition."
     )

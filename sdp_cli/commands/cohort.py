@@ -104,7 +104,7 @@ def gaussian(
     least, measures = amounts(floors, "--floors"), pairs(units, "--units")
     if team.processes > 1 and (two_step or folds or reading.group):
         raise InputError("--two-step, --folds and --group need the whole cohort in one process. Leave out --processes.")
-    for option, named in [("--floors", least), ("--units", measures)]:
+    for option, named in [("--floors", list(least)), ("--units", list(measures))]:
         for factor in named:
             position(factor, cohort.factors, f"factor in {option}")
     if start_age is not None:

@@ -57,7 +57,7 @@ def _search(report: Report, fit: Fit[GomModel]) -> None:
     )
     report.facts(parts.fit_facts(fit) | {"Distinct patterns of answers": f"{fit.details['patterns']:,}"})
     chart = Chart("Where each start ended", "Starts, from the best", "Log-likelihood, less that of the fit")
-    chart.points(range(1, len(reached) + 1), np.subtract(reached, fit.log_likelihood), "A quick search")
+    chart.points(range(1, len(reached) + 1), np.array(reached) - fit.log_likelihood, "A quick search")
     chart.line([0.5, len(reached) + 0.5], [0, 0], "The fit")
     chart.whole_numbers()
     report.figures(chart.finish())
