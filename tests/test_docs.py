@@ -57,6 +57,7 @@ def example(name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_framingham_example_gives_the_figures_in_the_manual(shared, tmp_path):
     printed = example("framingham.py", shared / "data/framingham.csv", tmp_path)
     manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8")

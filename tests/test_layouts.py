@@ -139,7 +139,15 @@ def test_stpms_layout_gives_its_reference_likelihood(shared):
     assert estimation.score(model, cohort) == pytest.approx(-10771.512522, abs=1e-5)
 
 
-@pytest.mark.parametrize(("name", "deaths"), [("framingham", 1550), ("pbcseq", 169), ("steno2", 93), ("flchain", 2169)])
+@pytest.mark.parametrize(
+    ("name", "deaths"),
+    [
+        ("pbcseq", 169),
+        ("steno2", 93),
+        pytest.param("framingham", 1550, marks=pytest.mark.slow),
+        pytest.param("flchain", 2169, marks=pytest.mark.slow),
+    ],
+)
 def test_real_cohorts_fit_as_they_are(run, shared, name, deaths):
     study = (Path(__file__).parents[1] / f"examples/cohorts/{name}.toml").read_text()
     Path("study.toml").write_text(study.replace('"data/', f'"{shared.as_posix()}/data/'))

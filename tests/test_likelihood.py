@@ -39,7 +39,8 @@ def test_reference_value(shared):
 def test_exact_and_interpolated_agree_with_scipy(case):
     content, design = CASES[case]
     model = models.load(content)
-    visits = model.simulate(25, seed=1, **design)
+    # SciPy needs very short steps where reversion is fast.
+    visits = model.simulate(8 if case == "fast reversion" else 25, seed=1, **design)
     expected = Slow(content).log_likelihood(visits)
     assert estimation.score(model, estimation.read_cohort(visits, FACTORS)) == pytest.approx(expected, rel=1e-8)
     with jax.enable_x64(True):

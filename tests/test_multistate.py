@@ -206,6 +206,7 @@ def test_a_fit_to_simulated_jumps_holds_the_truth(run):
         assert abs(found[name] - goal[name]) < 0.75 * (found[f"{name}_upper"] - found[f"{name}_lower"]) < 3
 
 
+@pytest.mark.slow
 def test_framingham_gives_the_years_free_of_disease_in_the_manual(run, shared):
     root = Path(__file__).parents[1]
     study = (root / "examples/cohorts/framingham-jump.toml").read_text()
