@@ -69,7 +69,8 @@ def test_the_framingham_example_gives_the_figures_in_the_manual(shared, tmp_path
 def test_the_seven_factor_example_gives_the_figures_in_the_manual(shared, tmp_path):
     assert "The fit converged" in example("tolley_manton.py", shared / "data/framingham_men.csv", tmp_path)
     manual = (ROOT / "docs/validation.md").read_text(encoding="utf-8").replace("−", "-")
-    ours = [float(cell) for cell in re.findall(r"^\| [12] \|.*?\| (\S+) \|", manual, re.MULTILINE)]
+    section = manual.split("## Their Tables 1 to 4")[1].split("\n## ")[0]
+    ours = [float(cell) for cell in re.findall(r"^\| [12] \|.*?\| (\S+) \|", section, re.MULTILINE)]
     first = [pd.read_csv(path).iloc[0, 1:] for path in sorted(tmp_path.glob("table_[12]*.csv"))]
     assert pd.concat(first).tolist() == pytest.approx(ours, abs=0.02)
     gains = pd.read_csv(tmp_path / "comparison.csv").query("age == 30").iloc[1:]
