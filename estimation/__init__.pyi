@@ -1,12 +1,13 @@
-from .data.cohort import Cohort
-from .data.files import DataFile
-from .data.read_cohort import read_cohort
-from .data.read_jumps import read_jumps
-from .data.read_panel import read_panel
-from .data.read_population import read_population
-from .data.read_rates import read_rates, read_yield_curve
-from .data.register import Register, read_register, read_survival
-from .data.survey import Survey, read_survey
+from .data.cohorts.cohort import Cohort
+from .data.cohorts.read_cohort import read_cohort
+from .data.cohorts.read_jumps import read_jumps
+from .data.cohorts.read_panel import read_panel
+from .data.formats.parts import DataFile
+from .data.populations.read_population import read_population
+from .data.populations.register import Register, read_register, read_survival
+from .data.rates.read_rates import read_rates
+from .data.rates.yield_curve import read_yield_curve
+from .data.surveys.survey import Survey, read_survey
 from .frailty import fit_frailty
 from .fuzzy.fit import fit_fuzzy
 from .fuzzy.gom import fit_gom, grades

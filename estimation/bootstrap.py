@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimation.data.design import Design
+from estimation.data.cohorts.design import Design
 from estimation.maximize import Progress
 from estimation.uncertainty import Covariance
 from sdp.arrays import Floats

@@ -11,7 +11,7 @@ import numpy as np
 from estimation import team
 from sdp.arrays import Floats
 from sdp.errors import InputError
-from sdp.files import read_text, write_texts
+from sdp.files import write_texts
 
 _FORMAT = "sdp-checkpoint"
 #: The seconds between saves. A fit that is over sooner writes nothing.
@@ -58,8 +58,8 @@ class Checkpoint:
         if self._path is None or not self._path.exists():
             return {}
         try:
-            return dict(json.loads(read_text(self._path))[_FORMAT])
-        except (ValueError, KeyError, TypeError):
+            return dict(json.loads(self._path.read_bytes())[_FORMAT])
+        except (OSError, ValueError, KeyError, TypeError):
             if not self._path.exists():
                 return {}  # Another process of the team has just finished with it.
             raise InputError(f"{self._path} is not a checkpoint. Remove it, to start from the beginning.") from None

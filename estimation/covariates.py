@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohort import Cohort
+from estimation.data.cohorts.cohort import Cohort
 from sdp.covariates import Covariate, Covariates, coded, label
 from sdp.errors import InputError, counted, listing
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
+from estimation.data.formats.files import Source
+from estimation.inputs import as_rates
 from estimation.result import Fit
 from sdp.arrays import Floats
 from sdp.errors import InputError, listing, position
@@ -42,10 +44,10 @@ class Hazards(NamedTuple):
 
 
 def fit_frailty(
-    rates: Rates,
+    rates: Rates | Source,
     *,
-    unexposed: Rates | None = None,
-    net: Rates | None = None,
+    unexposed: Rates | Source | None = None,
+    net: Rates | Source | None = None,
     cause: str | None = None,
     distribution: Distribution = "gamma",
 ) -> Fit[Frailty]:
@@ -56,7 +58,7 @@ def fit_frailty(
     `details` has 95 % limits for its mean and for its variance relative to that mean.
     """
     position(distribution, ["gamma", "exponential", "discrete"], "frailty distribution")
-    hazards, notes = _hazards(rates, unexposed, net, cause)
+    hazards, notes = _hazards(as_rates(rates), _known(unexposed), _known(net), cause)
     gamma, details = _gamma(hazards)
     if distribution == "exponential":
         frailty, details = _exponential(hazards)
@@ -75,6 +77,10 @@ def fit_frailty(
     return Fit(
         frailty, hazards, True, "The fit converged.", parameters=parameters, notes=tuple(notes), details=figures
     )._announced()
+
+
+def _known(rates: Rates | Source | None) -> Rates | None:
+    return None if rates is None else as_rates(rates)
 
 
 def _hazards(rates: Rates, unexposed: Rates | None, net: Rates | None, cause: str | None) -> tuple[Hazards, list[str]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.data.design import Design
+from estimation.data.cohorts.design import Design
 from estimation.maximize import Curvature
 from sdp.arrays import Floats, Integers, matrix_root
 from sdp.errors import listing

@@ -200,6 +200,7 @@ def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -
     _require_distinct([scenario.name for scenario in expanded if isinstance(scenario, Scenario)], "scenario")
     with recorded() as notes:
         tables = model._life_tables(start_age, expanded)
+        tables[0]._require_known()
         if model.kind == "rates" and not getattr(model, "frailty", None) and any(s.independent for s in expanded):
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")
     failed = model._origin is not None and not model._origin.converged

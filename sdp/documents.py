@@ -15,6 +15,12 @@ from sdp.errors import InputError, context, suggestion
 from sdp.files import read_text
 
 STUDY_HEAD = {"format": "sdp-study", "version": 1}
+_DEEPEST = 20
+_TOO_DEEP = (
+    f"Its keys or brackets are nested too deeply: the limit is {_DEEPEST} levels. Check that it is the right file."
+)
+#: The time to parse a dotted key grows with the square of its length.
+_LONG_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' -]+\.){200}""", re.MULTILINE)
 _TYPE_NAME = re.compile(r"bool|float|str|\[key\]|(dict|list|literal|function-\w+)\[.*\]")
 
 
@@ -45,6 +51,7 @@ class Declaration(Section):
 
 
 S = TypeVar("S", bound=Section)
+T = TypeVar("T")
 
 
 def validate(schema: type[S], content: Mapping[str, Any]) -> S:
@@ -97,11 +104,9 @@ def parse_json(text: str) -> Any:
         return dict(pairs)
 
     try:
-        return json.loads(text, object_pairs_hook=unique)
+        return _shallow(json.loads(text, object_pairs_hook=unique))
     except RecursionError:
-        raise InputError(
-            "Its brackets are nested too deeply for a model file. Check that it is the right file."
-        ) from None
+        raise InputError(_TOO_DEEP) from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"This is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
@@ -110,10 +115,25 @@ def parse_json(text: str) -> Any:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return _shallow(tomllib.loads(text))
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"This is not valid TOML: {error}. Text needs quotes, and decimals a point.") from None
+
+
+def _shallow(content: T) -> T:
+    """`content`, unless it is nested so deeply that working through it would overflow the stack."""
+    level: list[object] = [content]
+    for _ in range(_DEEPEST):
+        groups = (one.values() if isinstance(one, dict) else one for one in level if isinstance(one, dict | list))
+        level = [inner for group in groups for inner in group]
+    if level:
+        raise InputError(_TOO_DEEP)
+    return content
 
 
 def read_study(path: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import errno
 import math
 import numbers
 import warnings
@@ -95,7 +96,9 @@ def require_whole(name: str, value: Any, low: int, high: int = 2**31 - 1) -> int
     return int(float(value))
 
 
-def file_error(action: str, path: Path, error: Exception) -> InputError:
+def file_error(action: str, path: Path | str, error: Exception) -> InputError:
     """The error for a file that the system would not let us `action` ('read' or 'write')."""
     reason = getattr(error, "strerror", None) or error
-    return InputError(f"Cannot {action} {path}: {reason}. Check the path and its permissions.")
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Free some space, or write elsewhere." if full else "Check the path and its permissions."
+    return InputError(f"Cannot {action} {path}: {reason}. {remedy}")

@@ -1,7 +1,7 @@
 """The life table that every model gives."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,15 +23,28 @@ LAST_AGE = 130.0
 Source = Callable[[Floats], Cells]
 
 
+class EarlyStop(NamedTuple):
+    """The age past which a table's mortality is not known, and what to say to whoever needs it."""
+
+    age: float
+    refusal: str
+
+
 class LifeTable:
     """Survival, deaths by cause, life expectancy and the survivors' factors, by single age."""
 
-    def __init__(self, cells: Cells, source: Source, end: float = np.inf) -> None:
+    def __init__(self, cells: Cells, source: Source, end: float = np.inf, stop: EarlyStop | None = None) -> None:
         """Tables come from a model's `life_table`. `end` is the age by which all have died."""
-        self._cells, self._source, self._end = cells, source, end
+        self._cells, self._source, self._end, self._stop = cells, source, end, stop
+
+    def _require_known(self, until: float = np.inf) -> None:
+        if self._stop and until > self._stop.age + 1e-9:
+            raise InputError(self._stop.refusal)
 
     def __repr__(self) -> str:
         age = self._cells.ages[0]
+        if self._stop:
+            return f"<LifeTable from age {age:g} to {self._stop.age:g}>"
         return f"<LifeTable from age {age:g}: life expectancy {self.life_expectancy():.2f}>"
 
     def to_frame(self) -> pd.DataFrame:
@@ -43,6 +56,7 @@ class LifeTable:
         the years `ex_CLASS` in each, `active_ex` in the active ones, and the survivors' `share_CLASS`.
         A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`.
         """
+        self._require_known()
         cells = self._cells
         alive = RADIX * np.exp(cells.log_survival()[:, 0])
         dying = -np.expm1(-cells.hazard[:, 0])
@@ -66,6 +80,7 @@ class LifeTable:
 
     def life_expectancy(self, age: float | None = None) -> float:
         """The years left to someone alive at `age`, by default the table's first."""
+        self._require_known()
         row = 0 if age is None else row_at(self._cells.ages, age)
         return float(self._cells.expectancy()[row, 0])
 

@@ -31,6 +31,7 @@ class Origin(Section):
     entry_ages: Range
     last_age: float
     factor_ranges: dict[str, Range] = {}
+    reading: dict[str, pydantic.JsonValue] = {}  #: the options by which the data were read
 
 
 class Uncertainty(Section):
@@ -65,6 +66,10 @@ class Model(abc.ABC):
     kind: ClassVar[str]
     _origin: Origin | None = None
     _state: Floats | None = None  #: the shares of one starting state, where `starting_in` has chosen it
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return self._origin.reading if self._origin else {}
 
     @abc.abstractmethod
     def _body(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from sdp.arrays import Floats
 from sdp.cells import Cells, joined_ages, mixture
 from sdp.errors import InputError, context, warn
-from sdp.life_table import LifeTable, require_start_age, table_ages
+from sdp.life_table import EarlyStop, LifeTable, require_start_age, table_ages
 from sdp.model import Model
 from sdp.scenario import COMMON_KEYS, NOTHING, Scenario
 
@@ -51,7 +51,8 @@ class Mortality(Model):
                     f"{'' if scenario is NOTHING else f'Under {scenario.name!r}, '}{left:.1%} of the cohort is still "
                     f"alive at {ages[-1]:g}, so life expectancy leans on the hazard at ages that nobody reaches."
                 )
-            tables.append(LifeTable(cells, functools.partial(self._one, scenario), self._end))
+            source = functools.partial(self._one, scenario)
+            tables.append(LifeTable(cells, source, self._end, self._early_stop(start_age)))
         return tables
 
     def _table_ages(self, start_age: float) -> Floats:
@@ -61,6 +62,10 @@ class Mortality(Model):
     def _end(self) -> float:
         """The age by which all have died, if there is one."""
         return np.inf
+
+    def _early_stop(self, start_age: float) -> EarlyStop | None:
+        """Where its knowledge of mortality ends, if that matters to a table from `start_age`."""
+        return None
 
     def _check_scenario(self, scenario: Scenario, ages: Floats) -> None:
         for key in scenario.model_dump(exclude_defaults=True):

@@ -1,14 +1,29 @@
 """The look that all plots share. Figures are matplotlib's, made without pyplot and its global state."""
 
+import contextlib
 import io
+import os
+import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
+
+# Jupyter names its backend in MPLBACKEND. In another environment, matplotlib then refuses to be imported at all.
+try:
+    import matplotlib
+except ValueError:
+    _backend = os.environ.pop("MPLBACKEND")
+    for _name in [name for name in sys.modules if name.startswith("matplotlib.")]:
+        del sys.modules[_name]
+    import matplotlib
+
+    os.environ["MPLBACKEND"] = _backend
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
@@ -41,6 +56,8 @@ class Chart:
         self.axes.set_axisbelow(True)
         # A common offset or power of ten would be written over the title, and is easily overlooked.
         self.axes.ticklabel_format(style="plain", useOffset=False)
+        for axis in (self.axes.xaxis, self.axes.yaxis):
+            axis.get_major_formatter().set_usetex(False)  # type: ignore[attr-defined]
         self._legend: list[tuple[Any, str]] = []
         self._series, self._turned = 0, 0.0
 
@@ -182,9 +199,22 @@ def _plain(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=4, placeholder="…").replace("$", r"\$")
 
 
+@contextlib.contextmanager
+def default_style() -> Iterator[None]:
+    """matplotlib's own defaults, whatever the user's settings ask for: LaTeX, say, or a dark background."""
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "sdp"})
+        yield
+
+
 def to_svg(figure: Figure) -> str:
     """The figure as SVG, with its text as text. The same figure always gives the same bytes."""
     buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sdp"}):
+    with default_style(), warnings.catch_warnings():
+        # The browser draws the text with its own fonts, so matplotlib's need not have Chinese or Japanese.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        for text in figure.findobj(Text):
+            text.set_usetex(False)
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return buffer.getvalue()

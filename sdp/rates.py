@@ -1,20 +1,22 @@
 """A table of death rates by age and cause, as a model with a life table."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from scipy.special import exprel
 
 from sdp.arrays import Floats
 from sdp.cells import Cells, Traits, joined_ages
 from sdp.documents import Section, validate
-from sdp.errors import InputError, listing
+from sdp.errors import InputError, listing, warn
 from sdp.frailty import Frailty, FrailtyFile
-from sdp.life_table import LAST_AGE, age_column, table_ages
+from sdp.life_table import LAST_AGE, EarlyStop, age_column, table_ages
 from sdp.mortality import Mortality
 from sdp.scenario import Scenario, strength_at
 
@@ -24,6 +26,8 @@ _HOMOGENEOUS = Frailty.gamma(0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 #: The open age group is followed until exp(−this) of those at the last row are left.
 _EXTINCT = 30.0
+#: Rates that stop before this age, with more than this share alive, give no life expectancy.
+_OLD_ENOUGH, _FEW_LEFT = 100, 0.05
 
 
 class _RatesFile(Section):
@@ -31,6 +35,8 @@ class _RatesFile(Section):
     ages: Annotated[list[Annotated[float, Field(ge=0, le=LAST_AGE)]], Field(min_length=1)]
     rates: Annotated[dict[str, list[NonNegativeFloat]], Field(min_length=1)]
     within: Within = "constant"
+    ax: list[PositiveFloat] | None = None
+    stops_at: PositiveFloat | None = None
     frailty: FrailtyFile | None = None
 
 
@@ -39,7 +45,8 @@ class Rates(Mortality):
     """Deaths a person-year, by age group and cause. Get one from `estimation.read_rates`.
 
     `within` an age group the rate is "constant", or deaths are spread "uniform"ly. The last group is open: its
-    rate holds for good or, if deaths are uniform, they end after twice the years that the rate implies.
+    rate holds for good or, if deaths are uniform, they end after twice the years that the rate implies. Where a life
+    table gave the mean time of death in each closed group, deaths there rise or fall exponentially to meet it.
     """
 
     kind: ClassVar[str] = "rates"
@@ -50,6 +57,8 @@ class Rates(Mortality):
     within: Within = "constant"
     description: str = ""
     frailty: Frailty | None = None  #: makes the causes dependent; it changes only what a scenario does
+    _mean_times: Floats | None = None  #: ax: in each closed group, the mean years lived by those who die there
+    _stops_at: float = np.inf  #: where the table's last group was closed: its end, past which the rates are not known
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -83,7 +92,7 @@ class Rates(Mortality):
     def _rescaled(self, cumulative: Floats) -> "Rates":
         """Constant rates with this cumulative hazard at `_bounds`, and the causes in their old proportions."""
         rates = self._shares * (np.diff(cumulative) / np.diff(self._bounds))[:, None]
-        return dataclasses.replace(self, _rates=rates, within="constant", frailty=None)
+        return dataclasses.replace(self, _rates=rates, within="constant", frailty=None, _mean_times=None)
 
     @property
     def _shares(self) -> Floats:
@@ -94,6 +103,26 @@ class Rates(Mortality):
     def _end(self) -> float:
         return self._ages[-1] + 2 / self._rates[-1].sum() if self.within == "uniform" else np.inf
 
+    def _early_stop(self, start_age: float) -> EarlyStop | None:
+        """A closed last group may stand for the rest of life only if that leaves few people to guess about."""
+        if self._stops_at >= _OLD_ENOUGH:
+            return None
+        hazards = self._cumulative(np.minimum([start_age, self._stops_at], self._end - 1e-6))
+        left, last = np.exp(hazards[0] - hazards[1]), self._ages[self._ages < self._stops_at].max(initial=0)
+        source = self.description.removeprefix("Read from ").removesuffix(".") or "The table"
+        group = f"{last:g}" + f"-{self._stops_at - 1:g}" * bool(self._stops_at - 1 > last)
+        fact = f"{source} ends with the closed age group {group}, after which {left:.1%} are still alive."
+        if left > _FEW_LEFT:
+            remedy = (
+                "Life expectancy and whole-life values need the later ages: add them or, if that group is "
+                "open, write it "
+                f"as {last:g}+. A value whose `to_age` is {self._stops_at:g} or less needs no more."
+            )
+            return EarlyStop(self._stops_at, f"{fact} {remedy}")
+        if left > 1e-3 and self._stops_at > self._ages[-1]:
+            warn(f"{fact} Its rate is taken to hold for the rest of their lives.")
+        return None
+
     def _table_ages(self, start_age: float) -> Floats:
         first, last = self._ages[[0, -1]]
         if not first <= start_age <= last:
@@ -101,14 +130,36 @@ class Rates(Mortality):
         ages = table_ages(start_age)
         return ages[ages <= self._ages[-1] + 1e-9]
 
+    @functools.cached_property
+    def _tilts(self) -> Floats:
+        """In each group, the k for which a density exp(k × the share of its width) has the mean time of death."""
+        wanted = np.append(self._mean_times / np.diff(self._ages), 0.5)
+        low, high = np.full(len(wanted), -500.0), np.full(len(wanted), 500.0)
+        for _ in range(60):
+            k = (low + high) / 2
+            safe = np.where(np.abs(k) < 1e-3, 1, k)
+            early = np.where(np.abs(k) < 1e-3, 0.5 + k / 12, -1 / np.expm1(-safe) - 1 / safe) < wanted
+            low, high = np.where(early, k, low), np.where(early, high, k)
+        return k
+
     def _cumulative(self, ages: Floats) -> Floats:
         """The hazard of all causes from the first age to each of `ages`."""
         total, widths = self._rates.sum(1), np.diff(self._ages, append=self._end)
 
-        def across(group: Floats, time: Floats) -> Floats:
+        def evenly(group: Floats, time: Floats) -> Floats:
             if self.within == "constant":
                 return total[group] * time
             return -np.log1p(-total[group] * time / (1 + total[group] * widths[group] / 2))
+
+        def across(group: Floats, time: Floats) -> Floats:
+            if self._mean_times is None:
+                return evenly(group, time)
+            closed = group < len(total) - 1
+            n, a = np.where(closed, widths[group], 1), np.append(self._mean_times, 0.5)[group]
+            dying, tilt = n * total[group] / (1 + (n - a) * total[group]), self._tilts[group]
+            share = np.where(closed, time / n, 0)
+            tilted = -np.log1p(-dying * share * exprel(tilt * share) / exprel(tilt))
+            return np.where(closed, tilted, evenly(group, np.where(closed, 0, time)))
 
         group = np.searchsorted(self._ages, ages, side="right") - 1
         whole = np.append(0, np.cumsum(across(np.arange(len(total) - 1), widths[:-1])))
@@ -155,7 +206,9 @@ class Rates(Mortality):
     def _body(self) -> dict[str, Any]:
         body: dict[str, Any] = {"description": self.description} if self.description else {}
         body |= {"ages": self._ages.tolist(), "rates": dict(zip(self.causes, self._rates.T.tolist(), strict=True))}
-        return body | {"within": self.within} | ({"frailty": self.frailty._body()} if self.frailty else {})
+        body |= {"within": self.within} | ({} if self._mean_times is None else {"ax": self._mean_times.tolist()})
+        body |= {"stops_at": self._stops_at} if self._stops_at < np.inf else {}
+        return body | ({"frailty": self.frailty._body()} if self.frailty else {})
 
     @classmethod
     def _from_body(cls, body: dict[str, Any]) -> "Rates":
@@ -169,7 +222,14 @@ class Rates(Mortality):
         table = np.array(list(file.rates.values())).T
         if table[-1].sum() <= 0:
             raise InputError(f"The rate at the last age, {ages[-1]:g}, is 0, so life would never end. Remove that age.")
-        if file.within == "uniform" and (too_high := table[:-1].sum(1) * np.diff(ages) >= 2).any():
+        times, widths = None if file.ax is None else np.array(file.ax), np.diff(ages)
+        if times is not None and (
+            len(times) != len(widths) or (times >= np.fmin(widths, 1 / (table[:-1].sum(1) + 1e-300))).any()
+        ):
+            raise InputError("'ax' needs a number for each group but the last, below both its width and 1 / its rate.")
+        if times is None and file.within == "uniform" and (too_high := table[:-1].sum(1) * np.diff(ages) >= 2).any():
             raise InputError(f"At age {ages[too_high.argmax()]:g} the rate is too high for deaths to be 'uniform'.")
         frailty = Frailty._from_body(body["frailty"]) if file.frailty else None
-        return cls(ages, table, tuple(file.rates), file.within, file.description, frailty)
+        return cls(
+            ages, table, tuple(file.rates), file.within, file.description, frailty, times, file.stops_at or np.inf
+        )

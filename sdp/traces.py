@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib
 
 #: The command sets this to a folder that only the user can write to. Without it nothing is kept.
 VARIABLE = "SDP_TRACES_DIR"
+#: A kept file starts with so many bytes of its own hash, by which damage shows.
+_DIGEST = 32
 
 
 def folder() -> str | None:
@@ -25,12 +28,14 @@ def kept(name: str, function: Callable[..., Any], leaves: list[Any]) -> tuple[Ca
     `name` must tell it from every other function in this version of the source.
     """
     shapes = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in map(jax.typeof, leaves)]
-    key = name, shapes, _source(), jax.__version__, jax.default_backend(), jax.enable_x64.value
+    key = name, shapes, _source(), jax.__version__, jaxlib.__version__, jax.default_backend(), jax.enable_x64.value
     path = Path(os.environ[VARIABLE], f"traced-{hashlib.sha256(repr(key).encode()).hexdigest()}")
     # Whatever is wrong with a kept file, the remedy is to make it again.
     with contextlib.suppress(Exception):
-        program, structure = pickle.loads(path.read_bytes())
-        return jax.export.deserialize(program).call, structure
+        content = path.read_bytes()
+        if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
+            program, structure = pickle.loads(content[_DIGEST:])
+            return jax.export.deserialize(program).call, structure
     structures = []
 
     def flat(*leaves: Any) -> list[Any]:
@@ -41,7 +46,8 @@ def kept(name: str, function: Callable[..., Any], leaves: list[Any]) -> tuple[Ca
     exported = jax.export.export(jax.jit(flat))(*shapes)
     draft = path.with_suffix(f".{os.getpid()}-{id(structures)}")
     with contextlib.suppress(OSError):
-        draft.write_bytes(pickle.dumps((exported.serialize(), structures[0])))
+        content = pickle.dumps((exported.serialize(), structures[0]))
+        draft.write_bytes(hashlib.sha256(content).digest() + content)
         draft.replace(path)
     return exported.call, structures[0]
 

@@ -1,7 +1,7 @@
 """What the command prints: results to standard output, all else to standard error."""
 
 import contextlib
-import io
+import os
 import sys
 import time
 import warnings
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from sdp.errors import ResultWarning
+from sdp.errors import InputError, ResultWarning, file_error
 from sdp.files import write_texts
 from sdp.spreadsheets import to_csv
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 BAD_INPUT, NOT_CONVERGED = 2, 3
 #: Seconds between lines of progress in a log.
 _PAUSE = 5.0
+#: What the report of a fit writes, so that an input of such a name is refused before the fit and not after.
+FIT_FILES = ("report.html", "model.json", "fit.json", "parameters.csv", "life_table.csv")
 
 
 def say(message: str) -> None:
@@ -31,16 +33,39 @@ def show(table: "pd.DataFrame", out: Path | None = None) -> None:
     """Print a table: aligned on a terminal, and as UTF-8 CSV at full precision when piped or sent to `out`."""
     if out is not None:
         write_texts({out: to_csv(table)})
-    elif sys.stdout.isatty():
+    elif sys.stdout and sys.stdout.isatty():
         from sdp_cli.formats import as_text
 
         text = as_text(table)
-        print(text.T.to_string(header=False) if len(text) == 1 else text.to_string(index=False))
+        write((text.T.to_string(header=False) if len(text) == 1 else text.to_string(index=False)) + "\n")
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        sys.stdout.write(to_csv(table))
+        write(to_csv(table))
+
+
+def write(text: str) -> None:
+    """Put all of `text` on standard output, or fail. Unless that is a terminal, it gets UTF-8."""
+    if sys.stdout is None:
+        raise InputError("Cannot write the result: standard output is closed. Give --out.")
+    try:
+        if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+            sys.stdout.write(text)
+        else:
+            # An unbuffered stream may take only a part, and Python's text layer does not look.
+            rest = memoryview(text.encode())
+            while rest:
+                rest = rest[sys.stdout.buffer.write(rest) or 0 :]
         sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        abandon_output()
+        raise file_error("write", "standard output", error) from None
+
+
+def abandon_output() -> None:
+    """Keep Python from flushing to standard output again as it exits."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def finish(folder: Path, summary: str, *, converged: bool = True) -> None:

@@ -15,6 +15,8 @@ from sdp.errors import InputError
 
 @dataclass(frozen=True)
 class Device:
+    panel = "Where it runs"
+
     device: Annotated[Literal["cpu", "gpu"] | None, typer.Option(help="[default: a GPU if JAX finds one]")] = None
 
     def choose(self) -> None:
@@ -33,6 +35,8 @@ class Device:
 
 @dataclass(frozen=True)
 class Team(Device):
+    panel = Device.panel
+
     processes: Annotated[int, typer.Option(help="Share the people among this many processes, each started by you.")] = 1
     process: Annotated[int, typer.Option(help="This one's number. Number 0 coordinates, and writes the results.")] = 0
     coordinator: Annotated[

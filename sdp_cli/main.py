@@ -1,7 +1,7 @@
 """The `sdp` command: its subcommands, and how each can end."""
 
+import errno
 import gc
-import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,10 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from sdp.errors import InputError
-from sdp_cli import console, studies
-from sdp_cli.cache import use_compilation_cache
+from sdp.errors import InputError, file_error
+from sdp.files import protecting_inputs
+from sdp_cli import console, interrupts, studies
+from sdp_cli.cache import healing_cache, use_compilation_cache
 from sdp_cli.commands import cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
+from sdp_cli.help import Command
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 _COMMANDS: dict[str, Callable[..., None]] = {}
@@ -32,7 +34,7 @@ def run_study(
 def _add(name: str, command: Callable[..., None], *, recorded: bool = False) -> None:
     _COMMANDS[name] = command
     (fit if name.startswith("fit ") else app).command(
-        name.split()[-1], short_help=(command.__doc__ or "").split("\n")[0]
+        name.split()[-1], cls=Command, short_help=(command.__doc__ or "").split("\n")[0]
     )(studies.recording(name, command) if recorded else command)
 
 
@@ -69,7 +71,7 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        print(f"stochastic-aging {version('stochastic-aging')}")
+        console.write(f"stochastic-aging {version('stochastic-aging')}\n")
         raise typer.Exit
 
 
@@ -87,22 +89,32 @@ def _start(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, by default with the process's arguments. It ends by raising `SystemExit`."""
     try:
-        with console.plain_warnings():
+        with console.plain_warnings(), healing_cache(), protecting_inputs():
             app(arguments, prog_name="sdp")
     except InputError as error:
         console.say(f"Error: {error}")
         sys.exit(console.BAD_INPUT)
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. This keeps Python from flushing to it again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has had enough.
+        console.abandon_output()
         sys.exit(1)
+    except OSError as error:
+        # Files have errors of their own, so this is --help on a full disk.
+        if error.errno != errno.ENOSPC:
+            raise
+        console.abandon_output()
+        console.say(f"Error: {file_error('write', 'standard output', error)}")
+        sys.exit(console.BAD_INPUT)
 
 
 def run() -> None:
     """`main` as a process of its own."""
     # Imports and tracing make millions of objects that live to the end. Sweeping them costs a second.
     gc.set_threshold(200_000, 50, 1000)
+    interrupts.watch_for_interrupt()
     try:
         main()
     finally:
+        if interrupts.pressed.wait(0.01):
+            interrupts.stop_now()
         gc.freeze()

@@ -1,8 +1,10 @@
 """Options that several commands share, and how their text is read."""
 
+import copy
 import dataclasses
 import functools
 import inspect
+import typing
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,13 +69,25 @@ def amounts(text: str | None, option: str) -> dict[str, float]:
     return {name: numbers(value, f"'{name}' in {option}")[0] for name, value in pairs(text, option).items()}
 
 
+def _in_panels(group: type) -> list[inspect.Parameter]:
+    """A dataclass's fields as options, each in the `panel` of --help that its own class names."""
+    parameters = []
+    for name, parameter in inspect.signature(group).parameters.items():
+        owner = next(base for base in group.__mro__ if name in inspect.get_annotations(base))
+        kind, about = typing.get_args(parameter.annotation)
+        about = copy.copy(about)
+        about.rich_help_panel = vars(owner).get("panel")
+        parameters.append(parameter.replace(annotation=Annotated[kind, about]))
+    return parameters
+
+
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass, whose fields then appear as its options."""
     own = inspect.signature(command).parameters
     classes: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
     flat: list[inspect.Parameter] = []
     for name, parameter in own.items():
-        flat += inspect.signature(classes[name]).parameters.values() if name in classes else [parameter]
+        flat += _in_panels(classes[name]) if name in classes else [parameter]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:

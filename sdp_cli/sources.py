@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from sdp.mortality import Mortality
 
 ModelOrTable = Annotated[
-    Path, typer.Argument(metavar="MODEL", help="A model file (.json), or your own life table or table of rates.")
+    Path,
+    typer.Argument(
+        metavar="MODEL", help="A model file (.json), or a life table or table of rates: your own, or a publisher's."
+    ),
 ]
 RatesFile = Annotated[Path, typer.Argument(metavar="RATES", help="A table of death rates by age, and by cause.")]
 
@@ -43,17 +46,26 @@ def for_someone(model: Any, given: str | None, path: Path) -> Any:
 class RateReading(Format):
     """How a file maps onto a table of rates."""
 
+    panel = "A table of rates"
+
+    year: Annotated[
+        str | None, typer.Option(metavar="YEAR", help="Where the file holds several: a year, or a period as 2018-2020.")
+    ] = None
+    sex: Annotated[
+        Literal["male", "female", "both"] | None,
+        typer.Option(help="Where the file holds several.", case_sensitive=False),
+    ] = None
     columns: Annotated[
         str | None,
-        typer.Option(metavar="ROLE=COLUMN", help="For a table: its age, cause, rate, qx, lx, deaths or person_years."),
+        typer.Option(
+            metavar="ROLE=COLUMN", help="Name its age, cause, rate, qx, lx, deaths, person_years, ax, Lx or ex."
+        ),
     ] = None
     where: Where = None
-    per: Annotated[float, typer.Option(help="For a table: its rates are per this many people.")] = 1
+    per: Annotated[float, typer.Option(help="Its rates are per this many people.")] = 1
     within: Annotated[
         Literal["constant", "uniform"] | None,
-        typer.Option(
-            help="For a table: within an age, a constant rate or uniform deaths. [default: uniform for qx, lx]"
-        ),
+        typer.Option(help="Within an age, a constant rate or uniform deaths. [default: uniform for qx, lx]"),
     ] = None
 
     def rates(self, path: Path, where: str | None = None) -> "sdp.Rates":
@@ -61,13 +73,21 @@ class RateReading(Format):
             return load_kind(path, "rates")
         columns = pairs(self.columns, "--columns")
         return estimation.read_rates(
-            self.file(path), columns=columns, where=where or self.where, per=self.per, within=self.within
+            self.file(path),
+            year=self.year,
+            sex=self.sex,
+            columns=columns,
+            where=where or self.where,
+            per=self.per,
+            within=self.within,
         )
 
 
 @dataclass(frozen=True)
 class Source(RateReading):
     """How to get a model with a life table from a file of either sort."""
+
+    panel = "Changes to the model"
 
     floors: Floors = None
     given: Given = None
@@ -88,8 +108,10 @@ class Source(RateReading):
         _require_model_file(path)
         if path.suffix.lower() != ".json" and not _is_json(path):
             model = self.rates(path)
-        elif self.columns or self.where or self.within or self.per != 1:
-            raise InputError(f"--columns, --where, --per and --within are for tables, and {path} is a model file.")
+        elif self.year or self.sex or self.columns or self.where or self.within or self.per != 1:
+            raise InputError(
+                f"--year, --sex, --columns, --where, --per and --within are for tables, and {path} is a model file."
+            )
         elif not isinstance(model := sdp.load_model(path), Mortality):
             raise InputError(f"{path} is a model of kind '{model.kind}', which has no life table. Give another.")
         if self.frailty is not None:

@@ -12,8 +12,9 @@ from typing import Any
 import typer
 
 from sdp.errors import InputError, context, position
-from sdp.files import write_texts
+from sdp.files import is_input, write_texts
 from sdp_cli.console import NOT_CONVERGED
+from sdp_cli.help import was_typed
 
 #: These say where a run took place, and not what it was.
 _NOT_KEPT = ("out", "device", "processes", "process", "coordinator")
@@ -27,7 +28,11 @@ def recording(name: str, command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        chosen = {key: given[key] for key in defaults if given[key] != defaults[key] and key not in _NOT_KEPT}
+        chosen = {
+            key: given[key]
+            for key in defaults
+            if (given[key] != defaults[key] or was_typed(key)) and key not in _NOT_KEPT
+        }
         try:
             command(**given)
         except typer.Exit as ending:
@@ -45,8 +50,8 @@ def _save(name: str, options: dict[str, Any], folder: Path) -> None:
     from sdp.documents import STUDY_HEAD
 
     path = folder / _NAME
-    # A study file that a person wrote is not replaced.
-    if path.exists() and not path.read_bytes().startswith(_HEAD.encode()):
+    # A study file that a person wrote, or that is being run, is not replaced.
+    if is_input(path) or (path.exists() and not path.read_bytes().startswith(_HEAD.encode())):
         return
     for key, value in options.items():
         if isinstance(value, Path):
@@ -76,7 +81,7 @@ def arguments(path: Path, commands: Mapping[str, Callable[..., None]], out: Path
                 raise InputError(
                     f"'{key}' is {value!r}: give {'true or false' if kind is bool else 'text or a number'}."
                 )
-            if value == parameter.default:
+            if value == parameter.default and (key not in keys or kind is bool):
                 continue
             texts = [_text(item) for item in (value if kind == list[Path] and isinstance(value, list) else [value])]
             texts = [str(path.parent / text) for text in texts] if Path in (kind, *typing.get_args(kind)) else texts

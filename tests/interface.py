@@ -13,7 +13,7 @@ import typer
 import estimation
 import sdp
 import sdp_cli
-from estimation.data.reading import Reading
+from estimation.data.cohorts.reading import Reading
 from sdp_cli.main import _COMMANDS
 
 RECORD = Path(__file__).parent / "released/interface.json"

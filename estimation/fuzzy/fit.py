@@ -8,12 +8,14 @@ import numpy as np
 from estimation.active import active_among
 from estimation.bootstrap import bootstrap as resample
 from estimation.bootstrap import require_replicates
-from estimation.data.cohort import Cohort, require_cohort
-from estimation.data.spans import Spans
+from estimation.data.cohorts.cohort import Cohort, spelt_as
+from estimation.data.cohorts.spans import Spans
+from estimation.data.formats.files import Source
 from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
 from estimation.fuzzy.nonresponse import MOST_TILT, NonResponse
 from estimation.fuzzy.panel import Panel
 from estimation.fuzzy.prevalence import prevalence
+from estimation.inputs import as_panel
 from estimation.maximize import MAX_STEPS, Maximum, Problem, Progress, maximize
 from estimation.result import Fit, verdict
 from estimation.uncertainty import Covariance
@@ -38,7 +40,7 @@ class _Estimate(NamedTuple):
 
 @float64
 def fit_fuzzy(
-    panel: Cohort,
+    panel: Cohort | Source,
     *,
     age_order: int = 3,
     hazard_rank: int | None = None,
@@ -58,7 +60,7 @@ def fit_fuzzy(
     of the clusters within strata; 0 gives none. `log_likelihood` is a quasi-likelihood unless the states are crisp.
     Life tables take the scores to be Dirichlet about their mean or, with the paper's `closure`, "gaussian".
     """
-    cohort, progress = require_cohort(panel), progress or (lambda _: None)
+    cohort, progress = as_panel(panel), progress or (lambda _: None)
     active, doubts = active_among(cohort.factors, active)
     position(closure, get_args(Closure), "closure")
     max_steps = require_whole("The limit on steps", max_steps, 1)
@@ -95,6 +97,7 @@ def fit_fuzzy(
         deaths=deaths,
         entry_ages=ages,
         last_age=float(cohort._exit_age.max()),
+        reading=dict(cohort._reading),
     )
     root = spread.root if spread.root.size else np.zeros((len(p.flat()), 0))
     dispersion = None if data.crisp else float(data.spread.after(np.ones(1))[0])
@@ -168,7 +171,8 @@ def _total(likelihood: Likelihood, p: Parameters, spans: Spans, weights: Floats)
 
 @float64
 def score(model: FuzzyModel, panel: Cohort) -> float:
-    if set(require_cohort(panel).factors) != set(model.classes):
+    panel = spelt_as(panel, model.classes)
+    if set(panel.factors) != set(model.classes):
         raise InputError(
             f"The panel has the classes {listing(panel.factors)}. It needs the model's: {listing(model.classes)}."
         )

@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from estimation.data.read_panel import MOST_CLASSES
-from estimation.data.survey import Survey
-from estimation.data.where import matching
+from estimation.data.cohorts.read_panel import MOST_CLASSES
+from estimation.data.formats.files import Source
+from estimation.data.surveys.survey import Survey
+from estimation.data.tables.where import matching
 from estimation.fuzzy import joint, marginal
 from estimation.fuzzy.patterns import Patterns, patterns_of
+from estimation.inputs import as_survey, survey_for
 from estimation.maximize import MAX_STEPS, Progress
 from estimation.result import Fit
 from sdp.arrays import Floats
@@ -25,7 +27,7 @@ Method = Literal["joint", "marginal"]
 
 
 def fit_gom(
-    survey: Survey,
+    survey: Survey | Source,
     classes: int | Sequence[int],
     *,
     method: Method = "joint",
@@ -42,8 +44,7 @@ def fit_gom(
     a condition such as "split=test". Given several numbers of `classes`, it returns the best by that measure, with
     the table in `details["classes_tried"]`. Classes g1, g2… are in the order of their answers, the lowest first.
     """
-    if not isinstance(survey, Survey):
-        raise InputError(f"A Survey is needed, not a {type(survey).__name__}. Pass the data through `read_survey`.")
+    survey = as_survey(survey)
     position(method, ("joint", "marginal"), "method")
     sizes = [
         require_whole("The number of classes", k, 2, MOST_CLASSES - 1) for k in np.atleast_1d(classes).tolist() or [0]
@@ -152,6 +153,7 @@ def _fit(
         None if dirichlet is None else dirichlet[order],
         survey.crisp,
         f"Fitted to {survey.source}.",
+        dict(survey._reading),
     )
     notes = [
         f"Class {name} holds only {share:.2%} of the membership. Try fewer classes."
@@ -178,8 +180,6 @@ def _fit(
 @float64
 def _assess(model: GomModel, survey: Survey) -> tuple[Floats, float, Floats]:
     """Each graded record's log-likelihood, the error of their weighted sum, and their scores (records, classes)."""
-    if not (isinstance(model, GomModel) and isinstance(survey, Survey)):
-        raise InputError("Give a Grade of Membership model, and a survey from `read_survey`.")
     if survey.crisp != model.crisp:
         raise InputError(f"The model's crisp class is {model.crisp!r}. Read the survey with `crisp` set to that.")
     if not survey._graded.any():
@@ -193,13 +193,17 @@ def _assess(model: GomModel, survey: Survey) -> tuple[Floats, float, Floats]:
     return terms[which], error, scores.T[which]
 
 
-def grades(model: GomModel, survey: Survey) -> pd.DataFrame:
+def grades(model: GomModel, survey: Survey | Source, **options: Any) -> pd.DataFrame:
     """Each record's scores, which add up to 1, under the line or the label of its row.
 
     They are the most likely scores by a joint model, and the mean ones given the answers by a marginal model. A
     member of the crisp class has 1 there, and a record without any answer has no scores.
+    `survey` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
     """
-    survey = replace(survey, _weights=np.ones(survey.records)) if isinstance(survey, Survey) else survey
+    if not isinstance(model, GomModel):
+        raise InputError(f"A Grade of Membership model is needed, not a {type(model).__name__}.")
+    survey = survey_for(model, survey, options, weighted=False)
+    survey = replace(survey, _weights=np.ones(survey.records))
     scores = _assess(model, survey)[2]
     table = np.full((survey.records, len(model.classes) + bool(model.crisp)), np.nan)
     table[survey._graded | survey._in_crisp] = 0

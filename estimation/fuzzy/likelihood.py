@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohort import Cohort
-from estimation.data.spans import Spans
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.spans import Spans
 from estimation.packing import Packing
 from sdp.arrays import Array, Floats
 from sdp.compilation import compiled

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import exprel
 
-from estimation.data.cohort import ALIVE, Cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort
 from estimation.fuzzy.likelihood import Coefficients
 from sdp.arrays import Floats
 from sdp.errors import InputError

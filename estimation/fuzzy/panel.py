@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimation.data.cohort import Cohort
-from estimation.data.spans import Spans
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.spans import Spans
 from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
 from estimation.fuzzy.prevalence import prevalence, unexplained
 from estimation.maximize import Evaluation, Problem

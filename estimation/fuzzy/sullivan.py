@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.formats.files import Source
+from estimation.inputs import as_panel
 from sdp.errors import InputError
 from sdp.life_table import age_column, require_start_age
 
@@ -14,13 +16,13 @@ from sdp.life_table import age_column, require_start_age
 _ENOUGH = 30
 
 
-def sullivan(panel: Cohort, start_age: float) -> pd.DataFrame:
+def sullivan(panel: Cohort | Source, start_age: float) -> pd.DataFrame:
     """By single `age`: life expectancy `ex`, and `ex_CLASS` for each class, with no model of transitions.
 
     Rates are deaths over years lived, and shares are the mean scores, both weighted. The last row is open. It agrees
     with the fuzzy-state table when the population's shares at each age are those that its transitions would keep up.
     """
-    cohort, start_age = require_cohort(panel), require_start_age(start_age)
+    cohort, start_age = as_panel(panel), require_start_age(start_age)
     weight, answered = cohort._design.weight * cohort._design.own, ~np.isnan(cohort._values[:, 0])
     # Shares take the correction for non-response; deaths are known for all, and need none.
     base = cohort._design.weight if cohort._uncorrected is None else cohort._uncorrected

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from estimation.data.formats.files import Source
+from estimation.inputs import as_rates
 from estimation.result import Fit, verdict
 from sdp import intervals
 from sdp.arrays import Floats, round_up
@@ -34,7 +36,7 @@ class Calibration(NamedTuple):
 
 def calibrate(
     model: GaussianModel,
-    rates: Rates,
+    rates: Rates | Source,
     start_age: float,
     *,
     to_age: float | None = None,
@@ -46,8 +48,9 @@ def calibrate(
     by themselves, and all the rest go to the model's cause that has none, or to `other`. Rates without causes
     move all causes alike. The factors' dynamics and relative risks stay, with their uncertainty.
     """
-    if not (isinstance(model, GaussianModel) and isinstance(rates, Rates)):
+    if not isinstance(model, GaussianModel):
         raise InputError("Calibration takes a Gaussian model and a table of rates, in that order.")
+    rates = as_rates(rates)
     start_age = require_number("The start age, for these rates,", start_age, rates._ages[0], rates._ages[-1])
     last = rates._ages[-1] if to_age is None else require_number("The last age", to_age, start_age)
     ages = np.append(start_age, rates._ages[(rates._ages > start_age) & (rates._ages <= last)])
@@ -116,7 +119,8 @@ def calibrate(
     table = table.assign(target=wanted.ravel(), fitted=fitted(one, found.x[:, None]).ravel())
     thetas = {name: m._vector[m._layout.index.theta] for name, m in [("theta_before", model), ("theta", carried)]}
     changes = pd.DataFrame({"cause": model.causes, "level_ratio": np.exp(own @ found.x[: len(names)]), **thetas})
-    goal = float(target.expectancy()[0, 0])
+    # Rates that stop early have no life expectancy of their own.
+    goal = np.nan if rates._early_stop(start_age) else float(target.expectancy()[0, 0])
     reached = carried.life_table(start_age).life_expectancy()
     note = (
         f"Life expectancy at {start_age:g} is {reached:.2f}, and {goal:.2f} by the rates, which are far from Gompertz."

@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohort import ALIVE, Cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.formats.files import Source
 from estimation.gaussian import verdict
 from estimation.gaussian.filter import Trace
-from estimation.gaussian.frame import Frame
+from estimation.gaussian.frame import Frame, require_gaussian
 from estimation.gaussian.likelihood import traced
 from estimation.gaussian.slots import at_ages, slots_of
+from estimation.inputs import cohort_for
 from estimation.survival import at_risk, kaplan_meier
 from sdp.arrays import Floats
 from sdp.errors import position
@@ -204,6 +206,9 @@ class Diagnostics:
         return pd.concat(tables, ignore_index=True)[columns]
 
 
-def diagnose(model: GaussianModel, cohort: Cohort) -> Diagnostics:
-    """Set a model beside the cohort that it was fitted to, or beside another."""
-    return Diagnostics(model, cohort)
+def diagnose(model: GaussianModel, cohort: Cohort | Source, **options: Any) -> Diagnostics:
+    """Set a model beside the cohort that it was fitted to, or beside another.
+
+    `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
+    """
+    return Diagnostics(model, cohort_for(require_gaussian(model), cohort, options))

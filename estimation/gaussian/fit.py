@@ -10,14 +10,16 @@ import numpy as np
 from estimation import team
 from estimation.bootstrap import bootstrap as resample
 from estimation.bootstrap import require_replicates
-from estimation.data.cohort import Cohort, require_cohort
-from estimation.data.oddities import skewness
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.formats.files import Source
+from estimation.data.values.skewness import skewness
 from estimation.gaussian import simplify as simpler
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.likelihood import off_step_note
 from estimation.gaussian.pilot import pilot_of
 from estimation.gaussian.search import Search
 from estimation.gaussian.structure import Feedback, Structure, Theta
+from estimation.inputs import as_cohort
 from estimation.maximize import MAX_STEPS, Progress
 from estimation.result import Fit, verdict
 from estimation.uncertainty import covariance
@@ -30,7 +32,7 @@ from sdp.precision import float64
 
 @float64
 def fit_gaussian(
-    cohort: Cohort,
+    cohort: Cohort | Source,
     *,
     transforms: Mapping[str, str] | None = None,
     step: float | None = None,
@@ -60,6 +62,7 @@ def fit_gaussian(
     is given. `reference_age` changes how the coefficients are written, not the model. A long search keeps its
     place in the file `checkpoint`, and goes on from there when it is called again.
     """
+    cohort = as_cohort(cohort)
     shape = step, measurement_error, feedback, feedback_age_slope, background, theta, hazard_rank
     structure, progress = Structure(*shape, omit or {}, ridge), progress or (lambda _: None)
     max_steps = require_whole("The limit on steps", max_steps, 1)
@@ -138,7 +141,7 @@ def fit_gaussian(
 def _frame(cohort: Cohort, reference_age: float | None, transforms: Mapping[str, str] | None, resamples: int) -> Frame:
     if team.size() == 1:
         return Frame.of(cohort, reference_age, transforms)
-    design = require_cohort(cohort)._design
+    design = cohort._design
     if resamples or design.stratum.any() or len(np.unique(design.cluster)) < cohort.people:
         raise InputError("A team of processes takes no clusters, strata or bootstrap. Fit in one process.")
     return Frame.of(pilot_of(cohort), reference_age, transforms)

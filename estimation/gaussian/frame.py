@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimation.covariates import covariates_of
-from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort, spelt_as
 from sdp.arrays import Floats
 from sdp.covariates import Covariates, coded, terms
 from sdp.errors import InputError, context, counted, listing, require_number, suggestion
@@ -36,7 +36,7 @@ class Frame:
     @classmethod
     def of(cls, cohort: Cohort, reference_age: float | None, transforms: Mapping[str, str] | None = None) -> "Frame":
         """The frame for a cohort, once it is checked that a model can be fitted to it."""
-        require_cohort(cohort).check()
+        cohort.check()
         transforms = scales.checked(transforms or {}, cohort.factors)
         covariates = covariates_of(cohort)
         layout = Layout(cohort.factors, cohort.causes, list(terms(covariates)))
@@ -53,10 +53,9 @@ class Frame:
     @classmethod
     def beside(cls, model: GaussianModel, cohort: Cohort) -> "Frame":
         """The frame of a model, for a cohort with its factors, covariates and causes."""
-        if not isinstance(model, GaussianModel):
-            raise InputError(f"A Gaussian model is needed, not a {type(model).__name__}. A fit has its own in `model`.")
+        cohort = replace(spelt_as(cohort, require_gaussian(model).causes), factors=cohort.factors)
         for what, own, needed in [
-            ("factors", require_cohort(cohort).factors, model.factors),
+            ("factors", cohort.factors, model.factors),
             ("covariates", [name for name in cohort.covariates if name in model.covariates], model.covariates),
         ]:
             if set(own) != set(needed):
@@ -112,6 +111,7 @@ class Frame:
             entry_ages=[float(cohort._entry_age.min()), float(cohort._entry_age.max())],
             last_age=float(cohort._exit_age.max()),
             factor_ranges=dict(zip(cohort.factors, ranges.tolist(), strict=True)),
+            reading=dict(cohort._reading),
         )
 
     def model(self, vector: Floats, root: Floats, step: float | None, origin: Origin) -> GaussianModel:
@@ -121,6 +121,12 @@ class Frame:
         model = GaussianModel(self.layout, vector, root, self.age, step, *about, {}, self.transforms, self.covariates)
         model = model._converted(self.units.inverse())
         return model if self.reported_age == self.age else model.with_reference_age(self.reported_age)
+
+
+def require_gaussian(model: object) -> GaussianModel:
+    if not isinstance(model, GaussianModel):
+        raise InputError(f"A Gaussian model is needed, not a {type(model).__name__}. A fit has its own in `model`.")
+    return model
 
 
 def _transformed(cohort: Cohort, transforms: Mapping[str, str]) -> Floats:

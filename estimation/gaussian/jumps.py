@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from estimation.active import active_among
-from estimation.data.cohort import UNKNOWN, Chain, Cohort, require_cohort
+from estimation.data.cohorts.cohort import UNKNOWN, Chain, Cohort
+from estimation.data.formats.files import Source
 from estimation.gaussian.fit import fit_gaussian
 from estimation.gaussian.structure import DRIFT
+from estimation.inputs import as_jumps
 from estimation.multistate.start import start_of
 from estimation.result import Fit
 from sdp.arrays import pad
@@ -26,14 +28,15 @@ _STATE = "state"
 _FEWEST = 10
 
 
-def fit_jump(cohort: Cohort, *, active: Sequence[str] | None = None, **options: Any) -> Fit[JumpModel]:
+def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **options: Any) -> Fit[JumpModel]:
     """Fit the jump process to a cohort from `read_jumps`. `options` are those of `fit_gaussian`, but for `step`.
 
     Each jump and cause of death that is seen from a state has its own quadratic rate. Each state has its own entry
     mean and intercept of the drift; the rest of the dynamics are shared. The `active` states are by default the first.
     Those who jump are taken to be Gaussian again, so errors are robust ones.
     """
-    states, membership = require_cohort(cohort).conditions, cohort._design.conditions
+    cohort = as_jumps(cohort)
+    states, membership = cohort.conditions, cohort._design.conditions
     if len(states) < 2 or options.get("step"):
         raise InputError(
             "A jump process has continuous time and two states or more. Read the cohort with `read_jumps`."

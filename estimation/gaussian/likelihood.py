@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from estimation import team
-from estimation.data.cohort import Cohort
+from estimation.data.cohorts.cohort import Cohort
 from estimation.gaussian import filter, grid
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.slots import Slots, in_pieces, slots_of

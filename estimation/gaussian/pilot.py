@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from estimation import team
-from estimation.data.cohort import ALIVE, UNKNOWN, Cohort
-from estimation.data.design import Design
+from estimation.data.cohorts.cohort import ALIVE, UNKNOWN, Cohort
+from estimation.data.cohorts.design import Design
 
 PEOPLE = 10_000
 

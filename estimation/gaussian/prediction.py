@@ -2,16 +2,19 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.formats.files import Source
 from estimation.gaussian import filter
-from estimation.gaussian.frame import Frame
+from estimation.gaussian.frame import Frame, require_gaussian
 from estimation.gaussian.likelihood import traced
 from estimation.gaussian.slots import in_pieces, slots_of
+from estimation.inputs import cohort_for
 from sdp import intervals
 from sdp.arrays import pad, round_up
 from sdp.cells import weighted
@@ -50,12 +53,14 @@ def _warn_of_extremes(model: GaussianModel, cohort: Cohort) -> None:
 
 
 @float64
-def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> GaussianModel:
+def personal_model(model: GaussianModel, cohort: Cohort | Source, person: object, **options: Any) -> GaussianModel:
     """The model of one `person`, by their id, given their visits and that they were alive at the last.
 
     Start its life tables at that visit's age. Scenarios and values then apply to this person, with intervals.
+    `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
     """
-    row = position(str(person), require_cohort(cohort)._ids.tolist(), "person")
+    cohort = cohort_for(require_gaussian(model), cohort, options, outcomes=False)
+    row = position(str(person), cohort._ids.tolist(), "person")
     own = Frame.beside(model, _until(cohort._of_people(np.arange(cohort.people) == row), 0)).cohort
     _warn_of_extremes(model, own)
     fixed = dict(zip(own.covariates, own._design.fixed[0], strict=True))
@@ -81,15 +86,19 @@ def personal_model(model: GaussianModel, cohort: Cohort, person: object) -> Gaus
     )
 
 
-def predict(model: GaussianModel, cohort: Cohort, ids: Sequence[object] | None = None) -> pd.DataFrame:
+def predict(
+    model: GaussianModel, cohort: Cohort | Source, ids: Sequence[object] | None = None, **options: Any
+) -> pd.DataFrame:
     """For each of `ids` (by default all), by `years` from their last visit, while 1 in 1,000 would be alive.
 
     `survival` and `risk_CAUSE` are the chances of being alive and of having died of each cause by then, and `ex` the
     life expectancy; a fitted model adds 95 % limits. `forecast_FACTOR` is a survivor's median true value, and its
     limits hold that value 95 % of the time. The cohort's exits and causes play no part.
+    `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
     """
+    cohort = cohort_for(require_gaussian(model), cohort, options, outcomes=False)
     tables = []
-    for person in require_cohort(cohort)._ids if ids is None else names_of(ids):
+    for person in cohort._ids if ids is None else names_of(ids):
         personal = personal_model(model, cohort, person)
         age = float(cohort._age[cohort._last][cohort._ids.tolist().index(person)])
         cells = personal._modelled.life_table(min(age, LAST_AGE - 1))._cells
@@ -118,12 +127,14 @@ def _chances(name: str, hazard: np.ndarray, *, alive: bool) -> dict[str, np.ndar
     return dict(zip(columns, values[:1] + values[1:][:: -1 if alive else 1], strict=True))
 
 
-def predict_risk(model: GaussianModel, cohort: Cohort, years: float = 10) -> pd.DataFrame:
+def predict_risk(model: GaussianModel, cohort: Cohort | Source, years: float = 10, **options: Any) -> pd.DataFrame:
     """For everyone at once: `id`, the `age` at their last visit, and their `risk` of death within `years` of it.
 
     `risk_CAUSE` splits it by cause. It is far faster than `predict`, and has no intervals.
+    `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
     """
-    frame = Frame.beside(model, _until(require_cohort(cohort), require_number("The years", years, 0.01, 100)))
+    cohort = cohort_for(require_gaussian(model), cohort, options, outcomes=False)
+    frame = Frame.beside(model, _until(cohort, require_number("The years", years, 0.01, 100)))
     model._warn_of_origin()
     _warn_of_extremes(model, cohort)
     ages = cohort._age[cohort._last]

@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimation.data.files import Source, read_table
-from estimation.data.read_rates import ALL_CAUSES
-from estimation.data.table import Table
+from estimation.data.formats.files import Source, read_table
+from estimation.data.rates.causes import ALL_CAUSES
+from estimation.data.tables.table import Table
 from estimation.gaussian.calibration import calibrate
+from estimation.inputs import as_rates
 from estimation.result import Fit
 from sdp.arrays import Floats
 from sdp.errors import InputError, position
@@ -21,7 +22,7 @@ RelativeTo = Literal["lowest", "average"]
 
 def fit_relative_risks(
     curves: Source,
-    rates: Rates,
+    rates: Rates | Source,
     start_age: float,
     *,
     relative_to: RelativeTo,
@@ -36,6 +37,7 @@ def fit_relative_risks(
     the "lowest" (r = 1) or to the population's "average". Factors are independent, and their excess risks add.
     """
     position(relative_to, ("lowest", "average"), "choice of `relative_to`:")
+    rates = as_rates(rates)
     start_age, table = require_start_age(start_age), read_table(curves)
     names = table.labels("factor", required=True)
     labels = table.labels("cause", required=True) if table.find(["cause"]) else np.full(len(names), ALL_CAUSES)

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation import team
 from estimation.checkpoint import Checkpoint
-from estimation.data.cohort import Cohort
+from estimation.data.cohorts.cohort import Cohort
 from estimation.gaussian import pilot
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.likelihood import Likelihood

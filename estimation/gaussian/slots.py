@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from estimation.data.cohort import ALIVE, UNKNOWN
+from estimation.data.cohorts.cohort import ALIVE, UNKNOWN
 from estimation.gaussian.frame import Frame
 from sdp.arrays import Array, Floats, Integers
 

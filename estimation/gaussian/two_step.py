@@ -10,11 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohort import ALIVE, UNKNOWN, Cohort
+from estimation.data.cohorts.cohort import ALIVE, UNKNOWN, Cohort
+from estimation.data.formats.files import Source
 from estimation.gaussian.frame import Frame
 from estimation.gaussian.likelihood import OFF_STEP, Likelihood
 from estimation.gaussian.start import starting_values
 from estimation.gaussian.structure import Structure
+from estimation.inputs import as_cohort
 from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
 from estimation.result import Fit, verdict
 from estimation.uncertainty import covariance
@@ -28,7 +30,7 @@ from sdp.precision import float64
 
 @float64
 def fit_two_step(
-    cohort: Cohort,
+    cohort: Cohort | Source,
     *,
     transforms: Mapping[str, str] | None = None,
     step: float | None = None,
@@ -43,6 +45,7 @@ def fit_two_step(
     in the notes. `log_likelihood` is that of all the data, so it compares with `fit_gaussian`'s.
     """
     max_steps = require_whole("The limit on steps", max_steps, 1)
+    cohort = as_cohort(cohort)
     frame = Frame.of(cohort, reference_age, transforms)
     plain = not (cohort._surveyed or cohort.covariates) and np.isnan(cohort._last_alive).all()
     if not plain or not all(len(cohort._pairs([j])[0]) for j in range(len(cohort.factors))):

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohort import ALIVE, Cohort, require_cohort
+from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.formats.files import Source
 from estimation.gaussian.fit import fit_gaussian
 from estimation.gaussian.prediction import predict_risk
+from estimation.inputs import as_cohort
 from estimation.survival import brier, concordance, kaplan_meier
 from sdp.arrays import Floats, Integers
 from sdp.errors import InputError, ResultWarning, context, require_number, require_whole, warn
 
 
-def cross_validate(cohort: Cohort, years: float = 10, *, folds: int = 5, seed: int = 0, **options: Any) -> pd.DataFrame:
+def cross_validate(
+    cohort: Cohort | Source, years: float = 10, *, folds: int = 5, seed: int = 0, **options: Any
+) -> pd.DataFrame:
     """Predict death within `years` of the first visit, for each of `folds` from a fit to the others.
 
     Its one row has Harrell's `concordance` over those years and the `brier` score, beside the `brier_without_model`
     of one risk for all. `options` are those of `fit_gaussian`.
     """
     years = require_number("The years", years, 0.01, 100)
-    time = follow_up(require_cohort(cohort))
+    cohort = as_cohort(cohort)
+    time = follow_up(cohort)
     if not ((time >= years).any() and ((cohort._cause != ALIVE) & (time <= years)).any()):
         raise InputError(f"Within {years:g} years there must be both deaths and survivors. Choose another horizon.")
     fold = folds_of(cohort, require_whole("The number of folds", folds, 2, 100), seed)

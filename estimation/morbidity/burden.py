@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from estimation.data.register import Register
+from estimation.data.formats.files import Source
+from estimation.data.populations.register import Register
+from estimation.inputs import as_register
 from sdp import intervals
 from sdp.arrays import Floats, pad
 from sdp.errors import InputError
@@ -65,10 +67,11 @@ class Burden:
         return {name: self._people[..., None] * lanes for name, lanes in self._rates.items()}
 
 
-def burden(model: IncidenceModel, register: Register, ahead: int = 0) -> Burden:
+def burden(model: IncidenceModel, register: Register | Source, ahead: int = 0) -> Burden:
     """The cases in a register with the model's years and ages, and in so many years `ahead`."""
-    if not (isinstance(model, IncidenceModel) and isinstance(register, Register)):
-        raise InputError("Give a model of incidence, and then a register from `read_register`.")
+    if not isinstance(model, IncidenceModel):
+        raise InputError("Give a model of incidence, and then a register.")
+    register = as_register(register)
     cells = register._cells
     if [cells.years[0], cells.years[-1], cells.ends[-1]] != [*model._terms.years, model._terms.ages[1]]:
         raise InputError(f"{register.source} has other years or ages than the model. Use the model's own `rates`.")

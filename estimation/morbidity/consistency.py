@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
-from estimation.data.files import Source, read_table
-from estimation.data.register import Cells
-from estimation.data.table import Table
+from estimation.data.formats.files import Source, read_table
+from estimation.data.populations.register import Cells
+from estimation.data.tables.age_groups import with_ages_only
+from estimation.data.tables.table import Table
 from sdp import intervals
 from sdp.arrays import Floats
 from sdp.errors import InputError, counted, position, require_whole, warn
@@ -31,7 +32,7 @@ def complete_rates(
     `sdp.project`.
     """
     position(find, _NAMES, "quantity to find:")
-    table, knots = read_table(data, where), require_whole("The number of knots", knots, 2, 30)
+    table, knots = with_ages_only(read_table(data, where)), require_whole("The number of knots", knots, 2, 30)
     sexes, parts = table.categories("sex", required=True) if table.find(["sex"]) else np.full(len(table.frame), ""), []
     table.warn_of_misspelt(["sex", "year", "population", *(name for name in _NAMES if name != find)])
     for sex in pd.unique(sexes):

@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.interpolate import BSpline
 from scipy.special import exprel
 
-from estimation.data.files import Source, read_table
-from estimation.data.register import Cells, Register
+from estimation.data.formats.files import Source, read_table
+from estimation.data.populations.register import Cells, Register
+from estimation.data.tables.age_groups import with_ages_only
+from estimation.inputs import as_register, as_survival
 from sdp.arrays import Floats
 from sdp.errors import InputError, counted, position, warn
 from sdp.morbidity import lexis
@@ -21,7 +23,7 @@ _OPEN = 95
 
 
 def back_calculate(
-    register: Register, survival: RelativeSurvival, method: Method, *, year: int | None = None
+    register: Register | Source, survival: RelativeSurvival | Source, method: Method, *, year: int | None = None
 ) -> pd.DataFrame:
     """By `age`: `incidence` among the well, `prevalence`, `new_cases` and `patients`, in one `year` or the middle one.
 
@@ -29,8 +31,7 @@ def back_calculate(
     `disease_free_ex`; both take the year to be like all before it. "capocaccia" is his closed form along cohorts,
     for a rare disease and a cure model. None has intervals. Negative values are kept, with a warning.
     """
-    if not (isinstance(register, Register) and isinstance(survival, RelativeSurvival)):
-        raise InputError("Give a register from `read_register`, and then a `RelativeSurvival`.")
+    register, survival = as_register(register), as_survival(survival)
     methods, years = {"klementiev": _klementiev, "capocaccia": _capocaccia, "spline": _spline}, register._cells.years
     position(method, list(methods), "method")
     t = len(years) // 2 if year is None else position(str(year), list(map(str, years)), "year")
@@ -142,12 +143,12 @@ def _spline(register: Register, survival: RelativeSurvival, t: int) -> pd.DataFr
 
 
 @float64
-def forward_calculate(data: Source, survival: RelativeSurvival, *, where: str | None = None) -> pd.DataFrame:
+def forward_calculate(data: Source, survival: RelativeSurvival | Source, *, where: str | None = None) -> pd.DataFrame:
     """From `incidence` among the well by `age`, and by `year` if that is there: `prevalence` and `mortality`.
 
     With a `population`, it adds `new_cases`, `patients` and `deaths`. The first year's rates held before it.
     """
-    table = read_table(data, where)
+    table, survival = with_ages_only(read_table(data, where)), as_survival(survival)
     cells, rates = Cells.of(table), table.amounts("incidence", 5)
     plane, first = lexis.Plane(cells.years[0], cells.years[-1], cells.ends[-1] + 1), cells.starts[0]
     found = lexis.follow(

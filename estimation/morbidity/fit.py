@@ -9,7 +9,9 @@ import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
 from estimation.checkpoint import Position
-from estimation.data.register import Register
+from estimation.data.formats.files import Source
+from estimation.data.populations.register import Register
+from estimation.inputs import as_register, as_survival
 from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
 from estimation.morbidity.burden import burden
 from estimation.result import Fit, verdict
@@ -42,8 +44,8 @@ class _Found(NamedTuple):
 
 @float64
 def fit_incidence(
-    register: Register,
-    survival: RelativeSurvival,
+    register: Register | Source,
+    survival: RelativeSurvival | Source,
     *,
     age_order: int | None = None,
     period_order: int | None = None,
@@ -60,8 +62,7 @@ def fit_incidence(
     cohort is their one shared drift. `power_law` gives the delay d of the multistage law, (age − d) to a power.
     Intervals allow for overdispersion. `details["sensitivity"]` shows the results under other survival.
     """
-    if not (isinstance(register, Register) and isinstance(survival, RelativeSurvival)):
-        raise InputError("Give a register from `read_register`, and then a `RelativeSurvival`.")
+    register, survival = as_register(register), as_survival(survival)
     cells = register._cells
     progress = progress or (lambda _: None)
     max_steps = require_whole("The limit on steps", max_steps, 1)

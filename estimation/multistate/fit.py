@@ -9,7 +9,9 @@ from scipy.linalg import block_diag
 
 from estimation.active import active_among
 from estimation.covariates import covariates_of
-from estimation.data.cohort import Cohort, require_cohort
+from estimation.data.cohorts.cohort import Cohort, spelt_as
+from estimation.data.formats.files import Source
+from estimation.inputs import as_panel
 from estimation.maximize import MAX_STEPS, Problem, Progress, maximize
 from estimation.multistate.likelihood import Likelihood
 from estimation.multistate.start import start_of
@@ -32,7 +34,7 @@ _UNBOUNDED = 10
 
 @float64
 def fit_multistate(
-    panel: Cohort,
+    panel: Cohort | Source,
     transitions: Sequence[str],
     *,
     constant_rates: bool = False,
@@ -46,7 +48,7 @@ def fit_multistate(
     the next. States are seen only at visits, and deaths at their exact age. The `active` states are by default the
     first. Errors are robust if the panel has weights or clusters.
     """
-    cohort = require_cohort(panel)
+    cohort = as_panel(panel)
     max_steps = require_whole("The limit on steps", max_steps, 1)
     states, seen, names = cohort.factors, ~np.isnan(cohort._values[:, 0]), [*cohort.factors, *cohort.causes]
     if not (np.isin(cohort._values[seen], (0, 1)).all() and cohort.causes):
@@ -113,6 +115,7 @@ def fit_multistate(
         deaths=sum(cohort.deaths.values()),
         entry_ages=list(entry.ages),
         last_age=float(cohort._exit_age.max()),
+        reading=dict(cohort._reading),
     )
     root = model._root if failure else block_diag(slopes * spread.root, entry_root)
     value = likelihood(maximum.estimate, 1).value
@@ -137,7 +140,7 @@ def fit_multistate(
 
 @float64
 def score(model: MultistateModel, panel: Cohort) -> float:
-    cohort = require_cohort(panel)
+    cohort = spelt_as(panel, [*model.states, *model.causes])
     known = set(cohort.factors) <= set(model.states) and set(cohort.causes) <= set(model.causes)
     if not known or set(model.covariates) - set(cohort.covariates):
         raise InputError(

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohort import UNKNOWN, Cohort
-from estimation.data.spans import Spans
+from estimation.data.cohorts.cohort import UNKNOWN, Cohort
+from estimation.data.cohorts.spans import Spans
 from estimation.maximize import Evaluation
 from estimation.packing import Packing
 from sdp import ode

@@ -46,6 +46,7 @@ class Valuation:
                 raise InputError(f"A CashFlow is needed, not a {type(flow).__name__}. Use `sdp.CashFlow(...)`.")
             with context(f"Cash flow '{flow.name}'"):
                 _require_known(flow, table._cells)
+        table._require_known(max(flow._last for flow in flows))
         left = np.exp(table._cells.log_survival()[-1, 0].real)
         if LAST_AGE < table._end < np.inf and left > 1e-3 and max(flow._last for flow in flows) > last:
             raise InputError(

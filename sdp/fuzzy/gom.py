@@ -1,11 +1,11 @@
 """Grade of Membership profiles: Pr(item j has answer l) = Σ_k g_k λ_kjl, with the scores g on the simplex."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat
+from pydantic import Field, JsonValue, PositiveFloat
 
 from sdp.arrays import Floats
 from sdp.documents import Section, validate
@@ -28,6 +28,7 @@ class _GomFile(Section):
     items: Annotated[dict[str, _Item], Field(min_length=1)]
     dirichlet: list[PositiveFloat] | None = None
     crisp: str | None = None
+    reading: dict[str, JsonValue] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +43,11 @@ class GomModel(Model):
     _dirichlet: Floats | None = None  #: the scores' distribution, in a marginal model
     crisp: str | None = None  #: the column that marks one more class, whose members belong to no other
     description: str = ""
+    _read_by: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return self._read_by
 
     @property
     def items(self) -> tuple[str, ...]:
@@ -77,7 +83,12 @@ class GomModel(Model):
         items = {item: _Item(answers=self._answers[item], profiles=p.tolist()) for item, p in self._by_item().items()}
         dirichlet = None if self._dirichlet is None else self._dirichlet.tolist()
         file = _GomFile(
-            description=self.description, classes=list(self.classes), items=items, dirichlet=dirichlet, crisp=self.crisp
+            description=self.description,
+            classes=list(self.classes),
+            items=items,
+            dirichlet=dirichlet,
+            crisp=self.crisp,
+            reading=self._reading,
         )
         return file.model_dump(exclude_defaults=True)
 
@@ -97,4 +108,6 @@ class GomModel(Model):
             for name, item in file.items.items()
         ]
         dirichlet = None if file.dirichlet is None else np.array(file.dirichlet)
-        return cls(tuple(file.classes), answers, np.hstack(parts), dirichlet, file.crisp, file.description)
+        return cls(
+            tuple(file.classes), answers, np.hstack(parts), dirichlet, file.crisp, file.description, file.reading
+        )

@@ -11,7 +11,6 @@ import sdp_cli
 from sdp.errors import InputError, context, position
 from sdp.files import read_text, require_folder
 from sdp_cli import console
-from sdp_cli.commands.fuzzy import read_survey
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Team
 from sdp_cli.options import (
@@ -42,6 +41,8 @@ Years = Annotated[float, typer.Option(help="The horizon of the risk of death, in
 @dataclasses.dataclass(frozen=True)
 class Shape:
     """The options of `fit_gaussian` that the two-step fit does not take."""
+
+    panel = "The model's shape"
 
     measurement_error: Annotated[bool, typer.Option(help="Estimate each factor's error of measurement.")] = True
     feedback: Annotated[Literal["full", "diagonal"], typer.Option(help="Whether factors act on one another.")] = "full"
@@ -111,7 +112,7 @@ def gaussian(
         require_start_age(start_age)
     if two_step and (folds or dataclasses.replace(shape, measurement_error=True) != Shape()):
         raise InputError("--two-step fits the papers' one model, and takes no options of shape or --folds. Use --step.")
-    require_folder(out)
+    require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv"))
     team.join()
     options: dict[str, Any] = {"transforms": pairs(transforms, "--transforms"), "step": step}
     options |= {"reference_age": reference_age, "max_steps": max_steps}
@@ -165,11 +166,15 @@ def predict(
         str | None, typer.Option(metavar="A,B", help="Give whole curves for these people. [default: the first 3]")
     ] = None,
 ) -> None:
-    """Give each person's risk of death from their visits, and their survival, life expectancy and factors to come."""
+    """Give each person's risk of death from their visits, and their survival, life expectancy and factors to come.
+
+    DATA is read as the fit's own data were, so a file of that layout needs no options.
+    """
+    from estimation.inputs import cohort_for
     from sdp_cli.reports import prediction
 
     loaded = load_kind(model, "gaussian")
-    cohort = reading.cohort(data, loaded.factors, covariates=list(loaded.covariates), outcomes=False)
+    cohort = cohort_for(loaded, reading.file(data), reading.options(), outcomes=False)
     require_folder(out)
     report = prediction.report_on(loaded, cohort, years, names(ids) or list(cohort._ids[:3]))
     report.write(out)
@@ -184,22 +189,21 @@ def score(
     state: Annotated[str | None, typer.Option(metavar="COLUMN", help="For crisp classes: each row's class.")] = None,
     dead: Dead = None,
 ) -> None:
-    """Give a model's log-likelihood on a cohort, a panel or a survey, as JSON."""
+    """Give a model's log-likelihood on a cohort, a panel or a survey, as JSON.
+
+    DATA is read as the fit's own data were, so a file of that layout needs no options.
+    """
+    from estimation.inputs import cohort_for, survey_for
     from sdp.documents import format_json
 
     loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate")
     if loaded.kind == "gom":
-        survey = read_survey(data, loaded.items, loaded.crisp, reading)
+        survey = survey_for(loaded, reading.file(data), reading.options())
         result = {"log_likelihood": estimation.score(loaded, survey), "people": survey.records}
     else:
-        if loaded.kind == "multistate":
-            options: dict[str, Any] = reading.options() | {"covariates": list(loaded.covariates), "dead": names(dead)}
-            cohort = estimation.read_panel(reading.file(data), state=state or "state", **options)
-        elif loaded.kind == "fuzzy":
-            scores = () if state else loaded.classes
-            cohort = estimation.read_panel(reading.file(data), scores, state=state, **reading.options())
-        else:
-            cohort = reading.cohort(data, loaded.factors, covariates=list(loaded.covariates))
+        states = {} if loaded.kind == "gaussian" else {"state": state, "dead": names(dead)}
+        options = reading.options() | {key: value for key, value in states.items() if value}
+        cohort = cohort_for(loaded, reading.file(data), options)
         counts = {"people": cohort.people, "deaths": sum(cohort.deaths.values())}
         result = {"log_likelihood": estimation.score(loaded, cohort), **counts}
-    print(format_json(result), end="")
+    console.write(format_json(result))

@@ -1,6 +1,5 @@
 """Commands that read a survey of disability."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,7 +9,7 @@ import typer
 import estimation
 import sdp_cli
 from sdp.errors import InputError
-from sdp.files import require_folder
+from sdp.files import note_input, require_folder
 from sdp_cli import console
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Device
@@ -34,6 +33,8 @@ Records = Annotated[Path, typer.Argument(metavar="DATA", help="A table with one 
 @dataclass(frozen=True)
 class Grading:
     """How Grade of Membership is fitted."""
+
+    panel = "Grade of Membership"
 
     items: Annotated[
         str | None, typer.Option(metavar="A,B", help="The columns of answers, each with its healthiest answer lowest.")
@@ -59,14 +60,10 @@ class Grading:
         holdout: float | str | None = self.holdout
         if self.holdout and not set(self.holdout) & set("=<>"):
             holdout = numbers(self.holdout, "--holdout")[0]
-        survey = read_survey(data, names(self.items), self.crisp, reading)
+        survey = estimation.read_survey(reading.file(data), names(self.items), crisp=self.crisp, **reading.options())
         sizes = numbers(self.classes, "--classes")
         classes: list[Any] = [int(size) if size.is_integer() else size for size in sizes]
         return estimation.fit_gom(survey, classes, method=self.method, holdout=holdout, starts=self.starts, **search)
-
-
-def read_survey(data: Path, items: Sequence[str], crisp: str | None, reading: Rows) -> "estimation.Survey":
-    return estimation.read_survey(reading.file(data), items, crisp=crisp, **reading.options())
 
 
 @grouped
@@ -80,7 +77,8 @@ def gom(
     max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit Grade of Membership: profiles of classes, and each record's scores in them."""
-    require_folder(out)
+    note_input(data)
+    require_folder(out, (*console.FIT_FILES, "scores.csv", "profiles.csv"))
     device.choose()
     with console.progress() as progress:
         fit = grading.fit(data, reading, seed=seed, max_steps=max_steps, progress=progress)
@@ -91,8 +89,10 @@ def gom(
 @grouped
 def grades(model: ModelFile, data: Records, reading: Rows, out: TableFile = None) -> None:
     """Give the scores of new records by a fitted Grade of Membership model."""
+    from estimation.inputs import survey_for
+
     loaded = load_kind(model, "gom")
-    survey = read_survey(data, loaded.items, loaded.crisp, reading)
+    survey = survey_for(loaded, reading.file(data), reading.options(), weighted=False)
     console.show(survey.beside(estimation.grades(loaded, survey)), out)
 
 
@@ -128,7 +128,8 @@ def fuzzy(
     """Fit the dynamics and mortality of scores, and give the years lived in each class."""
     if sum(map(bool, (scores, state, grading != Grading()))) != 1:
         raise InputError("Give one of --scores, --state, or --items with --classes.")
-    require_folder(out)
+    note_input(data)
+    require_folder(out, (*console.FIT_FILES, "sullivan.csv"))
     device.choose()
     with console.progress() as progress:
         search: dict[str, Any] = {"seed": seed, "max_steps": max_steps, "progress": progress}

@@ -22,6 +22,8 @@ Order = Annotated[int | None, typer.Option(help="[default: chosen stepwise]")]
 
 @dataclass(frozen=True)
 class Survival(Format):
+    panel = "The patients' survival"
+
     survival: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table: years, relative_survival; and age, year if it varies.")
     ] = None
@@ -62,7 +64,7 @@ def incidence(
     """Estimate a disease's incidence and prevalence from its deaths and the patients' survival."""
     register = estimation.read_register(assumed.file(data), covariates=names(covariates), where=where)
     survival = assumed.chosen()
-    require_folder(out)
+    require_folder(out, console.FIT_FILES)
     options: dict[str, Any] = {"age_order": age_order, "period_order": period_order, "cohort_order": cohort_order}
     options |= {"link": link, "basis": basis, "power_law": power_law, "max_steps": max_steps}
     with console.progress() as progress:

@@ -37,6 +37,8 @@ ToAge = Annotated[float | None, typer.Option(help="End the cover at this age.")]
 
 @dataclass(frozen=True)
 class Discounting:
+    panel = "Interest"
+
     interest: Annotated[str | None, typer.Option(metavar="RATE", help="A yearly rate, as 0.03 or 3%.")] = None
     yield_curve: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Spot rates in place of --interest: columns term and rate.")

@@ -38,7 +38,7 @@ def multistate(
 ) -> None:
     """Fit the rates between states to a panel, and give the years lived in each."""
     panel = estimation.read_panel(reading.file(data), state=state, dead=names(dead), **reading.options())
-    require_folder(out)
+    require_folder(out, console.FIT_FILES)
     device.choose()
     with console.progress() as progress:
         options: dict[str, Any] = {"constant_rates": constant_rates, "active": names(active), "max_steps": max_steps}
@@ -79,7 +79,7 @@ def jump(
         "happened": pairs(happened, "--happened"),
     }
     cohort = estimation.read_jumps(reading.file(data), names(factors), **marks, **reading.options())
-    require_folder(out)
+    require_folder(out, console.FIT_FILES)
     device.choose()
     options: dict[str, Any] = dataclasses.asdict(shape) | {
         "omit": groups(shape.omit, "--omit"),

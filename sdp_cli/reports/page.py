@@ -6,18 +6,19 @@ import re
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sdp.errors import recorded
 from sdp.files import write_texts
-from sdp.plots import to_svg
 from sdp.spreadsheets import to_csv
 from sdp_cli.formats import as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _INTERVAL = re.compile(r"\([-\d,.]+ to [-\d,.]+\)")
 _TEMPLATES = jinja2.Environment(
@@ -66,7 +67,9 @@ class Report:
         header = list(zip(map(str, table.columns), numeric, strict=True))
         self._add("table", header=header, rows=rows, caption=caption, folded=folded)
 
-    def figures(self, *figures: Figure) -> None:
+    def figures(self, *figures: "Figure") -> None:
+        from sdp.plots import to_svg
+
         images = [
             {"svg": base64.b64encode(to_svg(figure).encode()).decode(), "title": figure.axes[0].get_title("left")}
             for figure in figures

@@ -22,9 +22,11 @@ def calibration(fit: Fit[sdp.GaussianModel]) -> Report:
     report.attach("life_table.csv", table.to_frame())
     report.attach("rates.csv", data.table)
     reached, goal = (f"{fit.details[key]:.2f}" for key in ("life_expectancy", "target_life_expectancy"))
-    report.summary = f"Life expectancy at {age:g} is {reached} years by the model, and {goal} by the rates."
+    by_rates = {} if goal == "nan" else {"By the rates": goal}
+    ending = f", and {goal} by the rates." if by_rates else ". The rates stop too early to give their own."
+    report.summary = f"Life expectancy at {age:g} is {reached} years by the model{ending}"
     report.section("Results", fit.model.description)
-    report.facts({"Life expectancy by the model": reached, "By the rates": goal, **parts.fit_facts(fit)})
+    report.facts({"Life expectancy by the model": reached, **by_rates, **parts.fit_facts(fit)})
     report.table(
         data.changes, f"Each cause's hazard: the ratio of levels at {fit.model.reference_age:g}, and its slope"
     )

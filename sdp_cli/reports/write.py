@@ -8,9 +8,9 @@ from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Projection
 from sdp.actuarial.interest import Interest
-from sdp_cli.reports import comparison, fits, projection, rates
-from sdp_cli.reports import gom as grading
+from sdp.documents import format_json
 from sdp_cli.reports.page import Report
+from sdp_cli.reports.parts import open_fit
 
 
 def write_report(
@@ -32,31 +32,76 @@ def write_report(
     """
     if cash_flows and interest is None:
         raise InputError("Cash flows need a rate to be discounted at. Give `interest`.")
-    report = Report("")
-    match result:
-        case Comparison():
-            report.title = "A comparison of scenarios"
-            comparison.describe(report, result, cash_flows, interest)
-        case Projection():
-            projection.describe(report, result)
-        case Mapping():
-            fits.describe_groups(report, result, start_age)
-        case Fit(data=Cohort()):
-            fits.describe(report, result, start_age)
-        case Fit(data=Survey()):
-            report.title = f"Grade of Membership in {result.data.source}"
-            grading.describe(report, result)
-        case Fit(data=Register()):
-            from sdp_cli.reports import morbidity
-
-            morbidity.describe(report, result, ahead)
-        case Fit(data=Calibration()):
-            report = rates.calibration(result)
-        case Fit(model=Frailty()):
-            report = rates.frailty(result)
-        case _:
-            raise InputError(f"There is no report for a {type(result).__name__}. Give a fit or a comparison.")
-    if gom is not None:
-        grading.profiles(report, gom, "gom.json")
+    try:
+        report = _described(result, start_age, cash_flows, interest, gom, ahead)
+    except Exception as error:
+        if not _saved_bare(result, gom, Path(out)):
+            raise
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
+        raise InputError(f"The fit is saved in {out}, but its report could not be made. {reason}") from error
     report.write(Path(out))
     return report.summary
+
+
+def _saved_bare(result: object, gom: Fit | None, out: Path) -> bool:
+    """Write the files of a fit that need no plot, under a page that says so. It is false if there is no fit."""
+
+    def bare(fit: Fit | None) -> Report:
+        report = Report("A fit without its report")
+        report.section("The report could not be made", "The fit is saved. Other files in this folder may be older.")
+        if fit is not None:
+            open_fit(report, fit)
+        return report
+
+    if isinstance(result, Fit):
+        report = bare(result)
+    elif isinstance(result, Mapping) and result and all(isinstance(fit, Fit) for fit in result.values()):
+        report = bare(None)
+        report.include({label: bare(fit) for label, fit in result.items()})
+    else:
+        return False
+    if gom is not None:
+        report.attach("gom.json", format_json(gom.model.to_dict()))
+    report.write(out)
+    return True
+
+
+def _described(
+    result: object,
+    start_age: float | None,
+    cash_flows: Sequence[CashFlow],
+    interest: Interest | None,
+    gom: Fit | None,
+    ahead: int,
+) -> Report:
+    # These load matplotlib, which may itself be what fails.
+    from sdp.plots import default_style
+    from sdp_cli.reports import comparison, fits, morbidity, projection, rates
+    from sdp_cli.reports import gom as grading
+
+    with default_style():
+        report = Report("")
+        match result:
+            case Comparison():
+                report.title = "A comparison of scenarios"
+                comparison.describe(report, result, cash_flows, interest)
+            case Projection():
+                projection.describe(report, result)
+            case Mapping():
+                fits.describe_groups(report, result, start_age)
+            case Fit(data=Cohort()):
+                fits.describe(report, result, start_age)
+            case Fit(data=Survey()):
+                report.title = f"Grade of Membership in {result.data.source}"
+                grading.describe(report, result)
+            case Fit(data=Register()):
+                morbidity.describe(report, result, ahead)
+            case Fit(data=Calibration()):
+                report = rates.calibration(result)
+            case Fit(model=Frailty()):
+                report = rates.frailty(result)
+            case _:
+                raise InputError(f"There is no report for a {type(result).__name__}. Give a fit or a comparison.")
+        if gom is not None:
+            grading.profiles(report, gom, "gom.json")
+    return report

@@ -1,0 +1,154 @@
+"""Which rows are people, which belong to one person, and what a person's rows share."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.cohorts.reading import Reading
+from estimation.data.tables.table import Table
+from estimation.data.tables.where import column_of
+from estimation.data.values.cells import Withheld, text_of
+from sdp.arrays import Flags, Integers
+from sdp.errors import listing
+
+_SUMMARY = re.compile(
+    r"(grand )?(mean|average|avg|median|total|sum|count|n|min(imum)?|max(imum)?|sd|std( ?dev)?|stdev|summe?|mittelwert|"
+    r"moyenne|media)s?[.:]?",
+    re.IGNORECASE,
+)
+_STATISTICS: tuple[Callable[[pd.Series], float], ...] = (
+    np.mean,
+    np.sum,
+    np.median,
+    np.min,
+    np.max,
+    len,
+    np.std,
+    pd.Series.std,
+)
+#: Rows of statistics are looked for among this many at the foot of a table.
+_FOOT = 8
+
+
+def without_summary_rows(table: Table) -> tuple[Table, list[str]]:
+    """The table without the rows of means or totals at its foot, and a note of them.
+
+    Such a row shows two of three signs: a word such as "Mean", a word in a column of numbers, and the arithmetic.
+    """
+    size = len(table.frame)
+    found: dict[int, str] = {}
+    foot = range(max(size - _FOOT, 3), size)
+    for _, column in table.frame.items():
+        texts = {row: text for row in foot if isinstance(cell := column.iloc[row], str) and (text := cell.strip())}
+        for row, text in texts.items():
+            if row in found or not re.search(r"[^\W\d_]", text) or (column == column.iloc[row]).sum() > 1:
+                continue
+            above = column.iloc[: min(foot[0], 1000)]
+            signs = bool(_SUMMARY.fullmatch(text)) + bool(pd.to_numeric(above, errors="coerce").notna().all())
+            if signs + (signs == 1 and _sums_up(table, row, min([row, *found]))) > 1:
+                found[row] = text
+    first = min(found, default=size)
+    if sorted(found) != list(range(first, size)) or not found:
+        return table, []
+    note = (
+        f"{table.name}, {table.place(first)}: {listing(found.values())} at the foot of the table is no person, and "
+        "took no part."
+    )
+    return table.rows(np.arange(size) < first), [note]
+
+
+def _sums_up(table: Table, row: int, first: int) -> bool:
+    """Whether all the numbers in a row, two or more, are one statistic of the rows before the `first` such row."""
+    pairs = []
+    for _, column in table.frame.items():
+        values = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
+        if np.isfinite(values.iloc[row]) and values.iloc[:first].notna().any():
+            pairs.append((values.iloc[row], values.iloc[:first].dropna()))
+    return len(pairs) > 1 and any(
+        all(np.isclose(own, statistic(above), rtol=0.005, atol=0.051) for own, above in pairs)
+        for statistic in _STATISTICS
+    )
+
+
+def plain_ids(ids: np.ndarray) -> np.ndarray:
+    """Identifiers without what spreadsheets and typists change: leading zeros, letter case and spaces."""
+    plain = pd.Series(ids, dtype=object).str.casefold().str.replace(r"\s|(?<!\d)0+(?=\d)", "", regex=True)
+    return plain.to_numpy(dtype=object)
+
+
+def require_one_spelling(table: Table, reading: Reading) -> None:
+    """Refuse two identifiers such as 007 and 7, unless the file shows that they are two people."""
+    person, ids = pd.factorize(table.labels(reading.id))
+    alike = pd.factorize(plain_ids(ids))[0]
+    if alike.max() + 1 == len(ids):
+        return
+    rows = np.bincount(alike)[alike][person] > 1
+    own, person = table.rows(rows), person[rows]
+    distinct = np.zeros(len(ids), dtype=bool)
+    fixed = [] if reading.layout == "stpm" else [reading.exit, reading.cause, reading.died, reading.birth_date]
+    for name in (name for name in fixed if name and table.find([name])):
+        values = pd.Series(own.categories(name)).replace("", None).groupby(person).first()
+        groups = values.groupby(alike[values.index])
+        distinct[values.index] |= (groups.transform("nunique") == groups.transform("size")).to_numpy()
+    if table.find([reading.clock]) and reading.layout != "measurements":
+        # One person cannot have two visits at one time.
+        visits = pd.DataFrame({"alike": alike[person], "clock": own.labels(reading.clock)})
+        distinct |= np.isin(alike, visits["alike"][visits.duplicated() & (visits["clock"] != "")])
+
+    def problem(row: int) -> str:
+        spellings = listing(ids[alike == alike[person[row]]])
+        return (
+            f"column '{reading.id}' holds {spellings}, which differ only in leading zeros, letter case or spaces. If "
+            "they are one person, write the identifier in one way. If they are not, change one."
+        )
+
+    own.refuse(~distinct[person], problem)
+
+
+def with_shared_values(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
+    """Copy to all of a person's rows what stands on only one, as the outcome does in an export from REDCap.
+
+    A row that holds nothing else, with no time and no measurement, is then left out.
+    """
+    outcome = [reading.exit, reading.cause, reading.died, reading.death_at, reading.last_alive, reading.birth_date]
+    named = _present(table, [*outcome, reading.cluster, reading.strata, reading.weight, *reading.group])
+    person = pd.factorize(table.labels(reading.id))[0]
+    once = [name for name in named if _stands_once(table, name, person)]
+    if not once or person.max() + 1 == len(person):
+        return table
+    visit = np.any([table.labels(name) != "" for name in _present(table, [reading.clock, *measured])] or [True], axis=0)
+    spare = ~visit & np.isin(person, person[visit]) if np.ndim(visit) else np.zeros(len(person), dtype=bool)
+    others = [str(column) for column, cells in table.frame.items() if any(map(text_of, cells[spare].dropna()))]
+    # A filter on a trait that is recorded once is meant for the person. One that asks for a value is for the row.
+    if table.find([reading.exit]) in once:
+        conditions = reading.where.split(",") if reading.where else []
+        others += _present(table, [column_of(one) for one in conditions if not one.strip().endswith("=")])
+    for name in dict.fromkeys([*once, *others]):
+        if name in _present(table, measured) or list(table.frame.columns).count(name) > 1:
+            continue
+        filled = _filled(table, name)
+        if name in once or _stands_once(table, name, person):
+            source = np.full(person.max() + 1, -1)
+            source[person[filled]] = np.flatnonzero(filled)
+            rows = np.where(source[person] < 0, np.arange(len(person)), source[person])
+            table = table.with_column(name, table.column(name).iloc[rows])
+        elif name in named:
+            spare &= ~filled
+    return replace(table, frame=table.frame[~spare])
+
+
+def _present(table: Table, names: Sequence[str | None]) -> list[str]:
+    return [found for name in names if name and (found := table.find([name]))]
+
+
+def _filled(table: Table, name: str) -> Flags:
+    codes, cells = pd.factorize(table.column(name))
+    return np.array([*(isinstance(cell, Withheld) or text_of(cell) != "" for cell in cells.tolist()), False])[codes]
+
+
+def _stands_once(table: Table, name: str, person: Integers) -> bool:
+    """Whether some people have a value in a column, and none has it on two rows."""
+    return bool(np.bincount(person, _filled(table, name)).max() == 1)

@@ -1,0 +1,170 @@
+"""A cohort whose measurements are grades of membership in classes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.cohorts.clock import read_ages
+from estimation.data.cohorts.cohort import Cohort, with_reading
+from estimation.data.cohorts.layouts import read_visits
+from estimation.data.cohorts.read_cohort import cohort_of
+from estimation.data.cohorts.reading import Reading, options_used
+from estimation.data.formats.files import Source
+from estimation.data.tables.answers import require_answers
+from estimation.data.tables.table import Table
+from estimation.data.tables.where import matching
+from estimation.data.values.words import says_dead
+from sdp.arrays import Floats
+from sdp.errors import InputError, counted, listing, names_of, warn
+
+MOST_CLASSES = 20
+_OF_EXITS = ("exit_age", "exit_time", "exit_date", "cause", "died", "death_at", "censored", "recode")
+_NOT_AMONG_DEAD = (
+    "this state reads as a death, and would count as a state of the living. Add it to `dead`, or to `valid`."
+)
+
+
+def read_panel(
+    data: Source,
+    scores: Sequence[str] | pd.DataFrame = (),
+    *,
+    state: str | None = None,
+    dead: Sequence[str] = (),
+    conditions: Sequence[str] = (),
+    people_file: Source | None = None,
+    **options: Any,
+) -> Cohort:
+    """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
+
+    `scores` names columns that add up to 1, or is the table that `grades` gave for the same rows. A row without
+    scores is a wave at which the person was alive and gave no answer. Each of `conditions` is a column of yes/no
+    or of shares, or a test such as "marital=single"; the fit then also gives the population without it.
+    If death is a row of its own, `dead` lists the states that stand for it, and no exit or cause is read.
+    `options` are those of `read_cohort`; `covariates` may change from row to row.
+    """
+    if options.get("last_alive"):
+        raise InputError("A panel of classes or states needs exact deaths, and takes no `last_alive`. Leave it out.")
+    if bool(len(scores)) == (state is not None):
+        raise InputError("Name either the columns of `scores` or the one column of the `state`.")
+    measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
+    table, reading, joining = read_visits(data, people_file, Reading.of(options), measured)
+    used = options_used(data, table, Reading.of(options)) | {"state": state}
+    if state is not None:
+        require_answers(table.measured(state), state, [*reading.valid, *names_of(np.atleast_1d(dead))])
+    if dead := names_of(np.atleast_1d(dead)):
+        if state is None:
+            raise InputError("`dead` lists labels in the column of the `state`. Name that column.")
+        table, reading = _with_exits(table, reading, state, dead)
+    if state is not None:
+        labels = table.measured(state).categories(state)
+        classes = in_order(table.measured(state), state)
+        values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
+    elif isinstance(scores, pd.DataFrame):
+        if not scores.index.equals(table.frame.index):
+            raise InputError(f"The scores are not for the rows of {table.name}. Read both with the same `where`.")
+        classes, values = tuple(scores.columns), scores.to_numpy(dtype=float)
+    else:
+        classes = names_of(scores)
+        values = np.column_stack([table.measured(name).numbers(name) for name in classes])
+    if not 1 + (state is None) <= len(set(classes)) == len(classes) <= MOST_CLASSES:
+        raise InputError(f"There must be from 2 to {MOST_CLASSES} different classes, not {listing(classes)}.")
+    values, notes = _on_simplex(table, classes, values)
+    conditions = names_of(conditions)
+    shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
+    cohort = cohort_of(table, reading, classes, values, shares, [*joining, *notes], changing=True)
+    return with_reading(replace(cohort, conditions=conditions), used | {"dead": list(dead)})
+
+
+def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
+    """The rows of the living, each with its age and with its person's exit and cause from their last row."""
+    if given := [f"`{key}`" for key in _OF_EXITS if reading.given(key)]:
+        raise InputError(f"With `dead`, a person's last row is their exit. Leave out {' and '.join(given)}.")
+    ids = table.labels(reading.id, required=True)
+    labels = table.measured(state).categories(state)
+    person, codes = pd.factorize(ids)[0], table.labels(state)
+    ages = read_ages(table, reading, person, outcomes=False)
+    dies = np.zeros(len(ids), dtype=bool)
+    for name in dead:
+        if name not in reading.valid or name.lower() in map(str.lower, {*labels, *codes}):
+            dies |= matching(table, f"{state}={name}")
+    for label in pd.unique(labels[~dies]):
+        if says_dead(label) and label not in reading.valid:
+            table.refuse(labels == label, lambda _: _NOT_AMONG_DEAD)
+    table.refuse(
+        dies & ((ages.visit < ages.exit) | pd.Index(np.where(dies, person, -1)).duplicated()),
+        lambda row: (
+            f"person '{ids[row]}' is in the dead state '{codes[row]}', and has a later row. Remove one of them."
+        ),
+    )
+    table.refuse(
+        ~np.isin(person, person[~dies]), lambda row: f"person '{ids[row]}' is never seen alive. Remove the row."
+    )
+    if table.dropped is not None:
+        others = replace(table, frame=table.dropped)
+        gone = np.isin(others.labels(state), dead) | np.isin(others.categories(state), dead)
+        if lost := int((gone & np.isin(others.labels(reading.id), ids)).sum()):
+            warn(f"`where` takes out the deaths of {counted(lost, 'person', 'people')}, who then count as survivors.")
+    cause = np.full(person.max() + 1, "censored", dtype=object)
+    cause[person[dies]] = labels[dies]
+    columns: dict[str, Any] = {
+        "age": "age in years",
+        "exit_age": "age at the last row",
+        "cause": "state at the last row",
+    }
+    frame = table.frame.assign(**dict(zip(columns.values(), (ages.visit, ages.exit, cause[person]), strict=True)))
+    kept = reading.model_dump(
+        include={"id", "covariates", "weight", "cluster", "strata", "group", "causes", "min_deaths", "valid"}
+    )
+    return replace(table, frame=frame[~dies]), Reading(
+        **kept, **columns, recode={label: label for label in labels[dies]}
+    )
+
+
+def in_order(table: Table, name: str) -> tuple[str, ...]:
+    """A column's different labels: by the size of their numbers or codes, and words with the most common first."""
+    labels, codes = table.categories(name), table.labels(name)
+    distinct, first, counts = np.unique(labels, return_index=True, return_counts=True)
+    order = np.lexsort((-counts, pd.to_numeric(codes[first], errors="coerce")))
+    return tuple(label for label in distinct[order].tolist() if label)
+
+
+def _on_simplex(table: Table, classes: tuple[str, ...], values: Floats) -> tuple[Floats, list[str]]:
+    blank, total = np.isnan(values), values.sum(axis=1)
+    table.refuse(
+        blank.any(axis=1) & ~blank.all(axis=1),
+        lambda row: f"the score '{classes[blank[row].argmax()]}' is empty. Give all of a row's scores, or none.",
+    )
+    table.refuse(
+        (values < -1e-6).any(axis=1),
+        lambda row: f"the score '{classes[values[row].argmin()]}' is {values[row].min():g}. Scores cannot be negative.",
+    )
+    # Scores written with two decimals can each be off by 0.005.
+    table.refuse(
+        np.abs(total - 1) > min(0.005 * len(classes), 0.03) + 1e-9,
+        lambda row: (
+            f"the scores {listing(classes)} sum to {total[row]:g}, not to 1. Name every class, and give shares "
+            "rather than percentages."
+        ),
+    )
+    rounded = int((np.abs(total - 1) > 1e-3).sum())
+    note = f"In {counted(rounded, 'row')} the scores miss a sum of 1 by rounding, and were scaled to it."
+    values = np.maximum(values, 0)
+    return values / values.sum(axis=1, keepdims=True), [note] * bool(rounded)
+
+
+def _condition(table: Table, text: str, values: Floats) -> Floats:
+    shares = (
+        matching(table, text).astype(float)
+        if text not in table.frame and set(text) & set("=<>")
+        else table.shares(text)
+    )
+    answered = ~np.isnan(values[:, 0])
+    table.refuse(
+        np.isnan(shares) & answered, lambda _: f"the condition '{text}' is empty. Fill it in, or drop the row."
+    )
+    if (shares[answered] == 1).all() or not shares[answered].any():
+        raise InputError(f"In {table.name}, everyone or no one has the condition '{text}'. Leave it out.")
+    return np.nan_to_num(shares)

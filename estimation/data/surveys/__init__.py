@@ -1,0 +1,1 @@
+"""Answers to items: `read_survey`, and the `Survey` that it gives."""

@@ -1,0 +1,1 @@
+"""`Table`, whose columns can name a bad row, with the filter `where` and the checks of age groups."""

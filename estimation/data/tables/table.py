@@ -1,0 +1,278 @@
+"""A table as columns that can say where a bad cell stands."""
+
+import difflib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from estimation.data.values.cells import NO_NUMBER, Withheld, label_of, text_of, tidy
+from estimation.data.values.numerals import Notation, among, parse
+from sdp.arrays import Flags, Floats, Integers
+from sdp.errors import InputError, counted, listing, suggestion, warn
+
+_YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
+#: The column that holds, after a join, each row's place in the second file.
+JOINED = "\0joined"
+
+
+class MissingColumnError(InputError):
+    """A table lacks a column that was asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as they were given. The frame's index holds each row's line in the file, or its label."""
+
+    frame: pd.DataFrame
+    name: str
+    short_name: str  #: without the folder, for results that will be passed on
+    row_word: str
+    notation: Notation = Notation()  # noqa: RUF009 (a tuple)
+    date_order: str | None = None
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  #: by column, each code's label
+    missing: tuple[str, ...] = ()  #: the user's own marks for a missing measurement or answer
+    other: "Table | None" = None  #: the file of people that was joined on
+    dropped: pd.DataFrame | None = None  #: the rows that the last filter took out
+    notes: str = ""  #: the text above the header and under the table
+
+    def place(self, row: int) -> str:
+        """The row at position `row`, as its owner would look for it: 'line 12'."""
+        own = f"{self.row_word} {self.frame.index[row]}"
+        if self.other is None or JOINED not in self.frame:
+            return own
+        return f"{own} (with {self.other.place(self.frame[JOINED].iloc[row])} of {self.other.name})"
+
+    def rows(self, chosen: Flags) -> "Table":
+        return replace(self, frame=self.frame[chosen])
+
+    def refuse(self, bad: Flags, problem: Callable[[int], str]) -> None:
+        """Raise for the first of the `bad` rows, if any; `problem` words it from the row's position."""
+        if bad.any():
+            row, others = int(np.argmax(bad)), int(bad.sum()) - 1
+            more = f" The same goes for {counted(others, 'more row')}." if others else ""
+            raise InputError(f"{self.name}, {self.place(row)}: {problem(row)}{more}")
+
+    def find(self, names: Sequence[str]) -> str | None:
+        """The first of `names` that is a column, in any letter case."""
+        own = {column.lower(): column for column in self.frame.columns[::-1]}
+        return next(
+            (name if name in self.frame else own[name.lower()] for name in map(tidy, names) if name.lower() in own),
+            None,
+        )
+
+    def warn_of_misspelt(self, optional: Sequence[str]) -> None:
+        """Warn of a column that is not read, and looks meant for one of the `optional` ones that is absent."""
+        unused = [column for column in self.frame.columns if column.lower() not in optional]
+        for name in [name for name in optional if not self.find([name])]:
+            for column in unused:
+                if column.lower().startswith(name) or difflib.get_close_matches(column.lower(), [name], cutoff=0.8):
+                    warn(f"{self.name}: column '{column}' is not used. If it is meant, name it '{name}'.")
+
+    def column(self, name: str) -> pd.Series:
+        names = [column for column in self.frame.columns if column != JOINED]
+        found = [c for c in names if c == name] or [c for c in names if c.lower() == tidy(name).lower()]
+        if not found:
+            raise MissingColumnError(
+                f"{self.name} has no column '{name}'. {suggestion(str(name), filter(None, names))}"
+            )
+        if len(found) > 1:
+            raise InputError(f"{self.name} has {len(found)} columns named '{name}'. Rename or remove all but one.")
+        return self.frame[found[0]]
+
+    def measured(self, name: str) -> "Table":
+        """The one column `name`, emptied of the user's marks for a missing value and of a spreadsheet's errors."""
+        column = self.column(name)
+        own = replace(self, frame=self.frame.filter([JOINED]).assign(**{str(column.name): column.array}))
+        if (errors := self.errors(name)).any():
+            own = own.with_column(name, column.mask(errors))
+        if not self.missing:
+            return own
+        codes, labels = pd.factorize(own.decoded(name).labels(name))
+        marked = among(self.parse(name, labels), parse(list(self.missing), Notation())[0])
+        marked |= np.isin([label.lower() for label in labels], [mark.lower() for mark in self.missing])
+        marked = marked[codes]
+        if self.labels_of_codes(name):
+            marked |= pd.Series(own.categories(name)).str.lower().isin([m.lower() for m in self.missing]).to_numpy()
+        return own.with_column(name, own.column(name).astype(object).mask(marked))
+
+    def with_column(self, name: str, cells: pd.Series | np.ndarray) -> "Table":
+        """The table with these `cells`, in the order of its rows, in a new column or in place of an old one."""
+        values = cells.array if isinstance(cells, pd.Series) else cells
+        return replace(self, frame=self.frame.assign(**{self.find([name]) or name: values}))
+
+    def errors(self, name: str) -> Flags:
+        """The rows in which a spreadsheet's formula failed."""
+        if (column := self.column(name)).dtype != object:
+            return np.zeros(len(column), dtype=bool)
+        codes, distinct = pd.factorize(column)
+        return np.array([*(isinstance(cell, Withheld) and cell.reason == "error" for cell in distinct), False])[codes]
+
+    def _cells(self, name: str) -> tuple[Integers, np.ndarray]:
+        """Each row's position among the column's different cells, and those cells. The last stands for a blank."""
+        codes, distinct = pd.factorize(self.column(name))
+        cells = np.array([*distinct.tolist(), None], dtype=object)
+
+        def problem(row: int) -> str:
+            if cells[codes[row]].reason == "error":
+                return f"column '{name}' holds the error {cells[codes[row]]}. Mend the formula, or type the value."
+            return (
+                f"column '{name}' holds a formula whose result was not saved. Open the workbook in a spreadsheet "
+                "program, recalculate it and save it again."
+            )
+
+        if distinct.dtype == object:
+            self.refuse(np.array([isinstance(c, Withheld) and c.reason != "missing" for c in cells])[codes], problem)
+        return codes, cells
+
+    def labels(self, name: str, *, required: bool = False) -> np.ndarray:
+        """A column as trimmed text, empty where a value is missing. The number 1.0 reads as '1'."""
+        codes, cells = self._cells(name)
+        labels = np.array([label_of(cell) for cell in cells], dtype=object)[codes]
+        if required:
+            self.refuse(labels == "", lambda _: f"column '{name}' is empty. Every row needs a value there.")
+        return labels
+
+    def as_written(self, name: str) -> np.ndarray:
+        """`labels`, but a missing value keeps its own mark, such as NA or .u. Only a blank is empty."""
+        codes, cells = self._cells(name)
+        return np.array([label_of(cell) or ("" if cell is None else tidy(cell)) for cell in cells], dtype=object)[codes]
+
+    def labels_of_codes(self, name: str) -> Mapping[str, str]:
+        """The file's own label for each code in a column, if it has any."""
+        return self.value_labels.get(self.find([name]) or "", {})
+
+    def categories(self, name: str, *, required: bool = False) -> np.ndarray:
+        """`labels`, with a file's own label for each code, and letter case as in the commonest spelling."""
+        codes, distinct = pd.factorize(self.labels(name, required=required))
+        named = [self.labels_of_codes(name).get(label) or label for label in distinct]
+        order = sorted(zip(np.bincount(codes).tolist(), named, strict=True))
+        usual = {label.lower(): label for _, label in order}
+        return np.array([usual[label.lower()] for label in named], dtype=object)[codes]
+
+    def decoded(self, name: str) -> "Table":
+        """The table, with a column's labels in place of its codes if those labels are numbers.
+
+        Stata's `encode` and SPSS's automatic recode store 120, 135 and 150 as 1, 2 and 3.
+        """
+        known = self.labels_of_codes(name)
+        numbers = self.parse(name, list(known.values()))
+        if np.isfinite(numbers).sum() <= len(known) / 2:
+            return self
+        codes = self.labels(name)
+        if (numbers == self.parse(name, list(known)))[np.isfinite(numbers)].all():
+            return self
+        self.refuse(
+            ~np.isin(codes, ["", *known]),
+            lambda row: (
+                f"column '{name}' has numbers for the labels of its codes, and no label for {codes[row]}. Save the "
+                "measurements themselves in it."
+            ),
+        )
+        others = {column: own for column, own in self.value_labels.items() if own is not known}
+        return replace(self.with_column(name, self.categories(name)), value_labels=others)
+
+    def parse(self, name: str, texts: Sequence[str] | np.ndarray) -> Floats:
+        """`texts` as numbers in the notation of a column; NaN where they are none."""
+        return parse(list(texts), self._notation(name))[0]
+
+    def numbers(self, name: str, *, required: bool = False) -> Floats:
+        """A column as floats, NaN where a value is missing. Text and infinities are refused."""
+        if (decoded := self.decoded(name)) is not self:
+            return decoded.numbers(name, required=required)
+        column = self.column(name)
+        if column.dtype.kind in "mMc":
+            raise InputError(f"{self.name}: column '{name}' holds {column.dtype} values. Give plain numbers.")
+        if pd.api.types.is_numeric_dtype(column):
+            numbers = column.to_numpy(dtype=float, na_value=np.nan)
+            empty = np.isnan(numbers)
+        else:
+            numbers, empty = self._parsed(name)
+
+        def problem(row: int) -> str:
+            if empty[row]:
+                return f"column '{name}' is empty. Every row needs a number there."
+            remedy = "Correct it." if required else "Correct it, or list it in `missing` if it means that."
+            if str(column.iloc[row]).strip().endswith("%"):
+                remedy = "Save it as a plain number, such as 0.03 for 3 %."
+            return f"column '{name}' holds '{str(column.iloc[row])[:40]}', which is not a usable number. {remedy}"
+
+        self.refuse(~(np.abs(numbers) < 1e100) & (required | ~empty), problem)
+        return numbers
+
+    def _notation(self, name: str) -> Notation:
+        return self.other.notation if self.other and self.other.find([name]) else self.notation
+
+    def _parsed(self, name: str) -> tuple[Floats, Flags]:
+        """The numbers in a column that holds text, and which cells are empty."""
+        codes, cells = self._cells(name)
+        cells[[cell is None or isinstance(cell, Withheld) for cell in cells]] = np.nan
+        is_text = np.array([isinstance(cell, str) for cell in cells])
+        texts, values = [text_of(cell) for cell in cells[is_text]], np.empty(len(cells))
+        values[~is_text] = pd.to_numeric(cells[~is_text], errors="coerce")
+        empty, twofold = np.asarray(pd.isna(cells)), np.zeros(len(cells), dtype=bool)
+        values[is_text], twofold[is_text] = parse(texts, self._notation(name))
+        empty[is_text] = [not text or bool(NO_NUMBER.fullmatch(text)) for text in texts]
+        self.refuse(
+            twofold[codes],
+            lambda row: (
+                f"column '{name}' holds '{cells[codes[row]]}', whose mark may be for decimals or for thousands. Set "
+                "`decimal` to '.' or ','."
+            ),
+        )
+        return values[codes], empty[codes]
+
+    def amounts(self, name: str, most: float = np.inf) -> Floats:
+        """A column of numbers from 0 to `most`, with none missing."""
+        values = self.numbers(name, required=True)
+        limits = f"from 0 to {most:g}" if most < np.inf else "of 0 or more"
+        self.refuse(
+            (values < 0) | (values > most),
+            lambda row: f"column '{name}' holds {values[row]:g}. Give a number {limits}.",
+        )
+        return values
+
+    def shares(self, name: str, *, crisp: bool = False) -> Floats:
+        """A column of yes and no as 1 and 0 or, unless `crisp`, of shares between them. NaN where missing."""
+        codes, distinct = pd.factorize(self.labels(name))
+        values = self.parse(name, [_YES_NO.get(label.lower(), label) for label in distinct])[codes]
+        labels = distinct[codes]
+        good = np.isin(values, (0, 1)) if crisp else (values >= 0) & (values <= 1)
+        wanted = "yes or no, or 1 or 0" + ", or a share between them" * (not crisp)
+        self.refuse(~good & (labels != ""), lambda row: f"column '{name}' holds '{labels[row]}'. Give {wanted}.")
+        return values
+
+    def require_unique(self, keys: Mapping[str, np.ndarray]) -> None:
+        """Refuse two rows with the same `keys`, and name the columns that would tell them apart."""
+        group = pd.DataFrame(dict(keys)).groupby(list(keys), sort=False).ngroup().to_numpy()
+
+        def problem(row: int) -> str:
+            first = int(np.argmax(group == group[row]))
+            cells = self.frame.iloc[[first, row]].astype(str)
+            apart = [name for name, column in cells.items() if column.nunique() > 1]
+            same = " and ".join(f"{key} {text_of(values[row])}" for key, values in keys.items() if self.find([key]))
+            remedy = (
+                f"They differ in {listing(apart, 4)}: pick one population with `where`." if apart else "Remove one."
+            )
+            return f"it repeats {self.place(first)}{f' in {same}' * bool(same)}. {remedy}"
+
+        self.refuse(pd.Index(group).duplicated(), problem)
+
+    def pivot(self, values: Floats, keys: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """`values` with the first of two `keys` down, in order, and the second across. Each pair must have one row."""
+        self.require_unique(keys)
+        (down, rows), (across, columns) = keys.items()
+        grid = pd.Series(values, index=[rows, columns]).unstack().reindex(columns=pd.unique(columns))
+        if grid.isna().to_numpy().any():
+            row, column = np.argwhere(grid.isna().to_numpy())[0]
+            pair = f"{down} {text_of(grid.index[row])} and {across} {text_of(grid.columns[column])}"
+            raise InputError(f"{self.name} has no row for {pair}. Add it, with 0 if that is meant.")
+        return grid
+
+
+def with_counts(labels: np.ndarray, most: int = 12) -> str:
+    """The different `labels` with their counts, the commonest first: "'cvd' (16), blank (2)"."""
+    counts = pd.Series(labels, dtype=object).value_counts()
+    shown = [f"{listing([label]) if label else 'blank'} ({count:,})" for label, count in counts.head(most).items()]
+    return ", ".join(shown) + f" and {len(counts) - most:,} more" * (len(counts) > most)
