@@ -3,7 +3,7 @@
 A fitted model remembers how its data were read, and reads a file of the same layout in the same way.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -128,14 +128,10 @@ def _as_remembered(
     for layout in (remembered, unweighted, {}) if len(remembered) > 1 else (remembered,):
         if not _go_together(given := {**layout, **options}):
             continue
-        for source in _ways_to_open(data, file_options):
-            try:
-                with recorded():
-                    return read(source, dict(given))
-            except InputError as error:
-                errors.append(error)
-        if not isinstance(errors[-1], MissingColumnError):
-            raise errors[-1]
+        try:
+            return _open_and_read(data, file_options, read, given)
+        except MissingColumnError as error:
+            errors.append(error)
     if not errors:
         return read(data, dict(options))
     raise errors[0]
@@ -149,12 +145,24 @@ def _go_together(options: Mapping[str, Any]) -> bool:
     return True
 
 
-def _ways_to_open(data: Source, remembered: Mapping[str, Any]) -> Iterator[Source]:
-    """The file as it shows itself, and then with the fit's answers to what it leaves open."""
+def _open_and_read(
+    data: Source,
+    remembered: Mapping[str, Any],
+    read: Callable[[Source, dict[str, Any]], Checked],
+    given: Mapping[str, Any],
+) -> Checked:
+    """`read` the file as it shows itself, and then with the fit's answers to what it leaves open."""
     if isinstance(data, pd.DataFrame) or not remembered:
-        yield data
-        return
+        with recorded():
+            return read(data, dict(given))
     file = data if isinstance(data, DataFile) else DataFile(data)
     unsaid = {key: value for key, value in remembered.items() if getattr(file, key) is None}
-    yield replace(file, encoding=unsaid.get("encoding", file.encoding))
-    yield replace(file, **unsaid)
+    try:
+        return _open_and_read(replace(file, encoding=unsaid.get("encoding", file.encoding)), {}, read, given)
+    except InputError as first:
+        try:
+            return _open_and_read(replace(file, **unsaid), {}, read, given)
+        except InputError:
+            if any(f"`{key}`" in str(first) for key in unsaid):
+                raise
+            raise first from None

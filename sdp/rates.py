@@ -115,8 +115,7 @@ class Rates(Mortality):
         if left > _FEW_LEFT:
             remedy = (
                 "Life expectancy and whole-life values need the later ages: add them or, if that group is "
-                "open, write it "
-                f"as {last:g}+. A value whose `to_age` is {self._stops_at:g} or less needs no more."
+                f"open, write it as {last:g}+. A value whose `to_age` is {self._stops_at:g} or less needs no more."
             )
             return EarlyStop(self._stops_at, f"{fact} {remedy}")
         if left > 1e-3 and self._stops_at > self._ages[-1]:

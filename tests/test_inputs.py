@@ -39,7 +39,8 @@ def test_predict_and_score_need_no_reading_options(run, visits, fitted):
     assert fit.status == 0, fit.err
     visits.assign(cause=visits["cause"].str.upper()).to_csv("standard.csv", index=False)
     for name in ("kept.csv", "standard.csv"):
-        assert (scored := run("score", "run/model.json", name)).status == 0, scored.err
+        scored = run("score", "run/model.json", name)
+        assert scored.status == 0, scored.err
         score = json.loads(scored.out)
         assert score["log_likelihood"] == pytest.approx(fitted.log_likelihood, abs=0.01)
 

@@ -114,7 +114,8 @@ def test_a_damaged_cache_heals(tmp_path):
 def test_ctrl_c_ends_work_that_python_cannot_interrupt():
     """Hashing, like compiling, returns to Python only at its end, here after hours."""
     code = (
-        "import hashlib, sdp_cli.main as m\n"
+        "import hashlib, signal, sdp_cli.main as m\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "m.main = lambda: (print(flush=True), hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1, 4096))\n"
         "m.run()"
     )
@@ -122,7 +123,6 @@ def test_ctrl_c_ends_work_that_python_cannot_interrupt():
         [sys.executable, "-c", code],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             process.stdout.readline()

@@ -88,9 +88,8 @@ class Panel:
             if members.min() < 1:
                 raise InputError(
                     f"In {cohort.source}, next to nobody{f' without {name!r}' * bool(name)} is seen again after "
-                    "being in "
-                    f"'{cohort.factors[members.argmin()]}', so its transitions are unknown. Merge it with another "
-                    "class."
+                    f"being in '{cohort.factors[members.argmin()]}', so its transitions are unknown. Merge it with "
+                    "another class."
                 )
 
     def coefficients(self, vector: Floats) -> Coefficients:

@@ -46,9 +46,8 @@ def _warn_of_extremes(model: GaussianModel, cohort: Cohort) -> None:
             others = len(np.unique(cohort._person[far])) - 1
             warn(
                 f"Person '{cohort._ids[cohort._person[far.argmax()]]}' has a '{factor}' of {values[far.argmax()]:g}, "
-                "far "
-                f"from the {low:g} to {high:g} that the model was fitted to{f' (and {others:,} more)' * bool(others)}. "
-                "Check its unit: such predictions are extrapolations."
+                f"far from the {low:g} to {high:g} that the model was fitted to"
+                f"{f' (and {others:,} more)' * bool(others)}. Check its unit: such predictions are extrapolations."
             )
 
 

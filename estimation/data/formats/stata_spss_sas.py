@@ -92,9 +92,10 @@ def _code(code: object, *, tagged: bool) -> str:
     return f".{code}" if tagged and isinstance(code, str) and len(code) == 1 else label_of(code)
 
 
-def _declared_missing(column: pd.Series, tags: Sequence[str], ranges: Sequence[dict[str, float]]) -> np.ndarray:
+def _declared_missing(column: pd.Series, tags: Sequence[object], ranges: Sequence[object]) -> np.ndarray:
     """The rows that hold a tag, as Stata's and SAS's .a to .z, or lie in one of SPSS's user-missing ranges."""
-    within = [column.between(one["lo"], one["hi"]).to_numpy(dtype=bool, na_value=False) for one in ranges]
+    bounds = [(one["lo"], one["hi"]) for one in ranges if isinstance(one, dict)]
+    within = [column.between(*own).to_numpy(dtype=bool, na_value=False) for own in bounds]
     return np.any([column.isin(tags).to_numpy(), *within], axis=0)
 
 

@@ -68,8 +68,7 @@ def from_counts(source: RateTable) -> Schedule:
             lambda row: (
                 f"column '{name}' has no population from age {first:g} on ('{labels[row]}'), so there are no rates at "
                 f"those ages. Fill it in, or merge those rows into one, {first:g}+, with its population. In CDC "
-                "WONDER, "
-                "the ten-year age groups have the population at 85+."
+                "WONDER, the ten-year age groups have the population at 85+."
             ),
         )
     deaths, exposure = source.grid(table.amounts(source.roles["deaths"])), source.grid(table.amounts(name))
@@ -222,7 +221,7 @@ def _with_times(
     last, wanted = _last_expectancy(columns, closed=plain.stops_at is not None), total.copy()
     if last and times is not None:
         met, missed = columns.meeting_expectancies(dying, times, last)
-        if checked:
+        if checked and missed.any():
             columns.refuse(missed, measure, next(role for role in ("ex", "Tx", "Lx") if role in columns.roles))
         times = times if missed.any() else met
     if times is not None:

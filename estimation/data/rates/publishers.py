@@ -19,6 +19,7 @@ from sdp.errors import InputError, warn
 
 #: Gives the table in a file of its own layout, and None for any other file.
 Layout = Callable[[OpenFile, Sequence[Sheet]], Table | None]
+_MEASURES = {"mx", "qx", "lx", "rate"}
 
 
 def read_published(source: Source) -> Table:
@@ -62,8 +63,7 @@ def _society_of_actuaries(file: OpenFile, sheets: Sequence[Sheet]) -> Table | No
     if len(ultimate) != 1:
         raise InputError(
             f"{file.path} holds {len(ultimate)} tables by age alone, and one is needed. Save the ages and their "
-            "chances "
-            "of death as a table with the columns age and qx."
+            "chances of death as a table with the columns age and qx."
         )
     own, rows = about[ultimate[0]], values[ultimate[0]]
     if own.get("scaling factor", ["0"]) not in (["0"], ["0.0"]):
@@ -114,20 +114,18 @@ def _blocks(file: OpenFile, sheets: Sequence[Sheet]) -> Table | None:
 def _blocks_of(file: OpenFile, sheet: Sheet) -> list[Table]:
     head = leading_rows(sheet.rows())
     symbols = [[symbol_of(tidy(cell)) for cell in row] for _, row in head]
-    headers = (
-        k for k, own in enumerate(symbols) if {"mx", "qx", "lx", "rate"} & set(own) and {*ROLES["age"]} & set(own)
-    )
+    headers = (k for k, own in enumerate(symbols) if _MEASURES & set(own) and {*ROLES["age"]} & set(own))
     start = next(headers, None)
     if start is None:
         return []
-    edges = [k for k, symbol in enumerate(symbols[start]) if symbol in ROLES["age"]]
-    if len(edges) < 2 and len(file.parts) < 2:
+    spans = _block_spans(symbols[start])
+    if len(spans) < 2 and len(file.parts) < 2:
         return []
     above, (number, header) = [row for _, row in head[:start]], head[start]
     titles = [sheet.name * (len(file.parts) > 1), *(tidy(cell) for row in above for cell in row)]
     year = next(filter(None, map(period_of, titles)), None)
     rows, tables = [(k, row) for k, row in sheet.rows() if k > number], []
-    for left, right in zip([0, *edges[1:]], [*edges[1:], len(header)], strict=True):
+    for left, right in spans:
         headings = [tidy(cell) for row in above[::-1] for cell in row[left:right]]
         named = (sex_of(text) for text in [*headings, titles[0]] if len(text) > 1)
         block = _table(file, sheet, header[left:right], [(k, row[left:right]) for k, row in rows])
@@ -137,6 +135,17 @@ def _blocks_of(file: OpenFile, sheet: Sheet) -> list[Table]:
         place = f" of sheet {sheet.name}" * (len(file.parts) > 1)
         tables.append(replace(block, frame=frame.set_axis([f"{k}{place}" for k in frame.index])))
     return tables
+
+
+def _block_spans(symbols: Sequence[str]) -> list[tuple[int, int]]:
+    """Each table's columns: from a column of ages to the next, or to a blank heading, beyond which lie workings."""
+    edges = [k for k, symbol in enumerate(symbols) if symbol in ROLES["age"]]
+    spans = []
+    for left, ages, limit in zip([0, *edges[1:]], edges, [*edges[1:], len(symbols)], strict=True):
+        measure = next((k for k in range(left, limit) if symbols[k] in _MEASURES), None)
+        if measure is not None:
+            spans.append((left, next((k for k in range(max(ages, measure), limit) if not symbols[k]), limit)))
+    return spans
 
 
 _LAYOUTS: tuple[Layout, ...] = (_society_of_actuaries, _world_health_organization, _blocks)

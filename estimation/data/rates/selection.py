@@ -93,7 +93,6 @@ def _of_sex(table: Table, name: str | None, sex: Sex, *, counts: bool) -> Table:
     if not set(chosen) <= set(sexes):
         raise InputError(
             f"{table.name} has no table for the sex '{sex}'. It holds {_held(table, name, 'sex')}: give one as "
-            "`sex`, or "
-            f"pick a code with `where`, as in {name}={labels[0]}."
+            f"`sex`, or pick a code with `where`, as in {name}={labels[0]}."
         )
     return table.rows(np.array([one in chosen for one in sexes])[codes])

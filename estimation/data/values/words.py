@@ -86,8 +86,8 @@ _NO_ANSWER = _words(
 _SIGNS = re.compile(r"[-–—?*.]+|\.[a-z_]|#.+[!?]|err:\d+", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(?:grand |sub ?)?(?:all|any|total|totals|totale|totaal|sum|overall|combined|insgesamt|gesamt|alle|tous|toutes|"
-    r"ensemble|todas|todos|allcause|allcauses|a00 [yz]\d\d)(?: (?:ages?|causes?|deaths?|mortality|of|combined|las|causas))*"
-    r"(?: [a-z]\d\d)*|[合总總総][计計数]"
+    r"ensemble|todas|todos|allcause|allcauses|a00 [yz]\d\d)"
+    r"(?: (?:ages?|causes?|deaths?|mortality|of|combined|las|causas))*(?: [a-z]\d\d)*|[合总總総][计計数]"
 )
 _SEXES: dict[Sex, re.Pattern[str]] = {
     "male": _words("males? m[ae]n boys? mle manner mannlich hommes? hombres?"),
