@@ -27,7 +27,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 #: The open age group is followed until exp(−this) of those at the last row are left.
 _EXTINCT = 30.0
 #: Rates that stop before this age, with more than this share alive, give no life expectancy.
-_OLD_ENOUGH, _FEW_LEFT = 100, 0.05
+OLD_ENOUGH, FEW_LEFT = 100, 0.05
 
 
 class _RatesFile(Section):
@@ -105,14 +105,17 @@ class Rates(Mortality):
 
     def _early_stop(self, start_age: float) -> EarlyStop | None:
         """A closed last group may stand for the rest of life only if that leaves few people to guess about."""
-        if self._stops_at >= _OLD_ENOUGH:
+        if self._stops_at >= OLD_ENOUGH:
             return None
         hazards = self._cumulative(np.minimum([start_age, self._stops_at], self._end - 1e-6))
         left, last = np.exp(hazards[0] - hazards[1]), self._ages[self._ages < self._stops_at].max(initial=0)
         source = self.description.removeprefix("Read from ").removesuffix(".") or "The table"
         group = f"{last:g}" + f"-{self._stops_at - 1:g}" * bool(self._stops_at - 1 > last)
-        fact = f"{source} ends with the closed age group {group}, after which {left:.1%} are still alive."
-        if left > _FEW_LEFT:
+        fact = (
+            f"{source} stops at age {self._stops_at:g} with {left:.1%} still alive: "
+            f"it ends with the closed age group {group}."
+        )
+        if left > FEW_LEFT:
             remedy = (
                 "Life expectancy and whole-life values need the later ages: add them or, if that group is "
                 f"open, write it as {last:g}+. A value whose `to_age` is {self._stops_at:g} or less needs no more."

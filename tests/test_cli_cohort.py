@@ -77,7 +77,7 @@ def spoil(visits, column, value, row=5):
         (lambda v: v.assign(months=v["age"] * 12), "pressure,months", ["'months'", "'age'"]),
         (lambda v: v.assign(weight=np.nan), "pressure,weight", ["'weight' has no values"]),
         (lambda v: v.assign(cause="censored"), "pressure", ["no deaths"]),
-        (lambda v: v.replace("censored", "alive"), "pressure", ["'alive'", "censored"]),
+        (lambda v: v.replace("censored", "gone"), "pressure", ["'gone'", "censored"]),
         (lambda v: v.iloc[:0], "pressure", ["no rows"]),
     ],
 )

@@ -13,7 +13,7 @@ from estimation.data.tables.table import Table
 from sdp.arrays import Floats
 from sdp.errors import InputError, warn
 from sdp.life_table import LAST_AGE
-from sdp.rates import Within
+from sdp.rates import FEW_LEFT, OLD_ENOUGH, Within
 
 _CERTAIN = 1 - 1e-9
 #: The columns that show when in an age group people die.
@@ -241,7 +241,9 @@ def _continued(source: RateTable, schedule: Schedule, dying: Floats, widths: Flo
     if dying[-1] < _CERTAIN and end <= LAST_AGE:
         grid, left = pd.concat([grid, grid.iloc[-1:].set_axis([end])]), left * (1 - dying[-1])
         times = None if times is None else np.append(times, widths[-1] / 2)
-    if left > 1e-3 and (last := grid.iloc[-1].sum()) > 0:
+    # A table that stops early gives no life expectancy at all.
+    refused = (schedule.stops_at or np.inf) < OLD_ENOUGH and left > FEW_LEFT
+    if left > 1e-3 and not refused and (last := grid.iloc[-1].sum()) > 0:
         ending = f"they all die within {2 / last:,.0f} years" if within == "uniform" else "its rate holds for good"
         warn(
             f"{source.table.name} ends at age {grid.index[-1]:g} with {left:.1%} still alive. Life expectancy and "
