@@ -58,7 +58,7 @@ def _other_columns(data: Source, reader: str, *, required: bool = True) -> list[
     table = read_table(data)
     if required and not all(table.find([name]) for name in _STANDARD):
         raise InputError(f"{table.name} lacks some of the columns {listing(_STANDARD)}. Pass it through `{reader}`.")
-    return [name for name in table.frame.columns if name.lower() not in _STANDARD]
+    return [name for name in table.frame.columns if name not in [table.find([one]) for one in _STANDARD]]
 
 
 def as_rates(data: Rates | Source) -> Rates:

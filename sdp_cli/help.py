@@ -41,6 +41,6 @@ class Command(typer.core.TyperCommand):
             flags = [
                 one.opts[0] for name in keywords for one in self.params if one.name == name and one.opts[0][0] == "-"
             ]
-            raise InputError(str(error) + f"\nOn the command line: {', '.join(flags)}" * bool(flags)) from None
+            raise InputError(str(error) + f" (On the command line: {', '.join(flags)}.)" * bool(flags)) from None
         finally:
             _typed.reset(token)

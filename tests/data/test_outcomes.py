@@ -15,7 +15,7 @@ POOLED = coded("censored", "death", "death")
     "label",
     [
         *["LTFU", "dropout", "Moved away", "end of study", "refused", "transferred", "alive with cancer", "not dead"],
-        *["perdu de vue", "失访", "?", ".u", "#REF!", "missing"],
+        *["perdu de vue", "失访", "?", ".u", "#REF!", "missing", "disease-free", "no cancer"],
         # No list has these. They stand out beside a set of causes that is complete without them.
         *["NFU", "went sailing", "Wegzug", "kadonnut"],
     ],
@@ -47,6 +47,7 @@ def test_an_unusual_cause_needs_no_help(label):
         ((None, "cvd", "other"), DEATHS),
         (("NA", "cvd", "other"), DEATHS),
         ((0, 1, 2), {"1": 8, "2": 8}),
+        (("0.000000e+00", "1.000000e+00", "2.000000e+00"), {"1": 8, "2": 8}),
         ((None, 1, 2), {"1": 8, "2": 8}),
         ((0, 410, 162), {"162": 8, "410": 8}),
         (("Alive", "Dead", "Dead"), {"Dead": 16}),
@@ -128,3 +129,14 @@ def test_a_cause_without_a_date_of_death_is_no_survivor():
 def test_the_command_names_its_flags(run):
     coded("censored", "cvd", "other", p1="LTFU").to_csv("lost.csv", index=False)
     run("check", "lost.csv", "--factors", "sbp").refused("lost.csv, line 2", "'LTFU' (1)", "--censored")
+
+
+def test_a_disease_with_which_people_leave_at_their_last_visit_is_no_death():
+    table = coded("無症状", "cvd", "other")
+    table["exit_age"] = table["exit_age"].where(DIED, table.groupby("id")["age"].transform("max"))
+    with pytest.raises(sdp.InputError, match="'無症状', which would count as a cause of death"):
+        read(table)
+
+
+def test_headings_are_found_with_spaces_for_underscores():
+    assert_clean(CLEAN.rename(columns={"exit_age": "Exit Age"}))

@@ -16,7 +16,7 @@ NUMBERS = CLEAN[["age", "sbp", "exit_age"]]
 def test_rows_of_statistics_are_left_out(tmp_path, labels, alive):
     rows = [{"id": label, **NUMBERS.agg({"Total": "sum", "SD": "std"}.get(label, "mean")).round(1)} for label in labels]
     pd.concat([coded(alive, "cvd", "other"), pd.DataFrame(rows)]).to_csv(tmp_path / "v.csv", index=False)
-    with pytest.warns(sdp.ResultWarning, match=f"line 82: '{labels[0]}'.* is no person"):
+    with pytest.warns(sdp.ResultWarning, match=f"line 82: '{labels[0]}'.* sums up the rest"):
         assert_clean(tmp_path / "v.csv")
 
 

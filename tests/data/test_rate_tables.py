@@ -272,8 +272,10 @@ def test_the_society_of_actuaries(tmp_path):
     ultimate = 'Table # ,2\n"Row, Column->AxisName:",Age\n"Row, Column->MaxScaleValue:",62\n'
     ultimate += "Row\\Column,1\n60,0.1\n61,0.2\n62,1\n"
     (csv := tmp_path / "t.csv").write_text(f"Table Name:,Made up\n\n{select}\n{ultimate}")
+    rows = [line.replace("Row, ", "Row ").split(",") for line in ["A title", *csv.read_text().splitlines()]]
+    (saved := tmp_path / "saved.csv").write_text("\n".join(";".join([*row, "", ""][:3]) for row in rows))
     with pytest.warns(sdp.ResultWarning, match="Only its ultimate rates"):
-        for path in (xml, csv):
+        for path in (xml, csv, saved):
             assert estimation.read_rates(path).life_table(60).life_expectancy() == pytest.approx(0.95 + 0.81 + 0.36)
     for text, words in [
         (xtbml("Projection Scale"), "no death rates"),

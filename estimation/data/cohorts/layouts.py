@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.people import plain_ids, require_one_spelling, with_shared_values, without_summary_rows
+from estimation.data.cohorts.people import plain_ids, require_one_spelling, with_shared_values
 from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source, read_table
+from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import JOINED, MissingColumnError, Table
 from estimation.data.tables.where import column_of, filtered, matching
 from sdp.arrays import Integers

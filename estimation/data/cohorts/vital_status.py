@@ -211,8 +211,8 @@ class StatusColumn:
         strange, doubts = [], []
         for label in unstated:
             if label in named:
-                continue
-            if meanings[label] == UNKNOWN_CAUSE:
+                doubts += [label] * (not anyone_alive and self._leaves_as_planned(label, deaths))
+            elif meanings[label] == UNKNOWN_CAUSE:
                 doubts += [label] * status
             elif (
                 coded[label]
@@ -239,7 +239,8 @@ class StatusColumn:
         """Whether most exits with `label` are `planned`, unlike those of another death. This holds in any language."""
         rows = np.bincount(self._places)
         shares = dict(zip(self.labels, np.bincount(self._places, self.exits.planned) / rows, strict=True))
-        return label.people > 2 and shares[label] > 0.75 and any(shares[one] < 0.25 for one in deaths if one.people > 2)
+        unlike = any(shares[one] < 0.25 for one in deaths if one.people > 2)
+        return bool(label.people > 2 and shares[label] > 0.75 and unlike)
 
 
 def look_like_codes(labels: Sequence[Label]) -> Flags:

@@ -54,7 +54,16 @@ def _separator(sample: list[str], stated: str | None) -> str:
     if stated:
         return {"tab": "\t", "space": " "}.get(stated, stated)
     declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE) if sample else None
-    return declared[1] if declared else max(_SEPARATORS, key=lambda mark: _fitness(sample[:HEAD], mark))
+    if declared:
+        return declared[1]
+    # A spreadsheet pads every row to one width, titles too.
+    padded = [mark for mark in _SEPARATORS if mark != " " and _has_one_width(sample[:HEAD], mark)]
+    return max(padded or _SEPARATORS, key=lambda mark: _fitness(sample[:HEAD], mark))
+
+
+def _has_one_width(lines: list[str], separator: str) -> bool:
+    widths = [len(row) for _, row in leading_rows(_rows(iter(lines), separator, "", strict=False))]
+    return len(widths) > 2 and min(widths) == max(widths) > 2
 
 
 def _encoding(content: bytes, name: str, stated: str | None) -> str:
@@ -91,7 +100,7 @@ def _rows(lines: Iterator[str], separator: str, name: str, *, strict: bool = Tru
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"The separator is '{separator}': give one character, or the word tab or space.")
     if separator == " ":
-        lines = map(str.strip, lines)
+        lines = (line.replace("\xa0", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     try:
         for row in reader:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.age_groups import age_groups, cut_at, stated_ages, with_ages_only
+from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import Table
 from sdp.arrays import Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
@@ -118,7 +119,9 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
 
     `age` is a single age or a group's first, and `age_to` its last whole year. An open last group runs to 99.
     """
-    table = with_ages_only(read_table(data, where))
+    table, notes = without_summary_rows(with_ages_only(read_table(data, where)))
+    for note in notes:
+        warn(note)
     cells = Cells.of(table)
     people = table.amounts("population")
     deaths = table.amounts("deaths")

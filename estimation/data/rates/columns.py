@@ -31,9 +31,14 @@ ROLES = {
 MEASURES = ("rate", "qx", "lx", "deaths")
 
 
+def before_gloss(heading: str) -> str:
+    """The nqx of "nqx - probability of dying"."""
+    return re.split(r"\s[-–—]\s", heading)[0]
+
+
 def symbol_of(heading: str) -> str:
     """A heading's bare symbol in lower case: "q(x)", "nqx" and "nqx - probability of dying" all give qx."""
-    symbol = simplified(heading.partition(" - ")[0]).replace(" ", "")
+    symbol = simplified(before_gloss(heading)).replace(" ", "")
     return re.sub(r"^[n1](?=[mqlad]x$)|(?<=^e)[o0](?=x$)", "", symbol)
 
 

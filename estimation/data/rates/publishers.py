@@ -10,7 +10,7 @@ import pandas as pd
 from estimation.data.formats.files import OpenFile, Source, open_file, read_table
 from estimation.data.formats.parts import Row, Sheet
 from estimation.data.formats.sheets import filled, leading_rows
-from estimation.data.rates.columns import ROLES, symbol_of
+from estimation.data.rates.columns import ROLES, before_gloss, symbol_of
 from estimation.data.rates.selection import period_of
 from estimation.data.tables.table import Table
 from estimation.data.values.cells import tidy
@@ -40,7 +40,7 @@ def _table(file: OpenFile, sheet: Sheet, header: Sequence[object], rows: Sequenc
 
 def _society_of_actuaries(file: OpenFile, sheets: Sequence[Sheet]) -> Table | None:
     """Lines of "key:, value" that describe each table, and then its ages and chances of death."""
-    if [tidy(row[0]).lower() for _, row in leading_rows(sheets[0].rows())[:1]] != ["table name:"]:
+    if not {"table name:", "table #"} <= {tidy(row[0]).lower() for _, row in leading_rows(sheets[0].rows())}:
         return None
     about: list[dict[str, list[str]]] = [{}]
     values: list[list[Row]] = [[]]
@@ -88,7 +88,7 @@ def _world_health_organization(file: OpenFile, sheets: Sequence[Sheet]) -> Table
     years = pd.Series([tidy(cell) or None for cell in (head[start - 1][1] if start else ())], dtype=object).ffill()
     rows = [(k, row) for k, row in sheets[0].rows() if k > number and filled(row) > 1]
     table = _table(file, sheets[0], ["indicator", "age", *(f"column {k + 1}" for k in range(2, len(header)))], rows)
-    indicators = pd.Series(table.labels("indicator", required=True)).str.partition(" - ")[0].to_numpy()
+    indicators = pd.Series(table.labels("indicator", required=True)).map(before_gloss).to_numpy()
     indicators = np.where(np.isin(indicators, ("nlx", "NLX")), "nLx", indicators)
     ages, parts = table.labels("age", required=True), []
     table.require_unique({"indicator": indicators, "age": ages})

@@ -1,5 +1,6 @@
 """Rows that each stand for a single age or a group of ages, checked for gaps and overlaps."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ def stated_ages(table: Table, name: str) -> tuple[Floats, Floats]:
     groups = np.array([age_group(label) or (np.nan, np.nan) for label in labels], dtype=float).reshape(-1, 2)[codes]
     bare = np.isnan(groups[:, 0]) & ~_no_age(labels)[codes]
     table.refuse(
-        bare & np.array([any(map(str.isalpha, label)) or "-" in label[1:] for label in labels], dtype=bool)[codes],
+        bare & np.array([_is_worded(label) for label in labels], dtype=bool)[codes],
         lambda row: (
             f"column '{name}' holds '{labels[codes[row]]}', which is no age in years. Write it like 60, 60-64 or 85+. "
             "In a spreadsheet, format the column as text, so that 1-4 does not become a date."
@@ -41,6 +42,12 @@ def stated_ages(table: Table, name: str) -> tuple[Floats, Floats]:
     )
     groups[bare, 0] = table.rows(bare).numbers(name)
     return groups[:, 0], groups[:, 1]
+
+
+def _is_worded(label: str) -> bool:
+    """Whether a label is more than a number, such as 45 or 4.5E+01."""
+    digits = re.sub(r"(?<=\d)e[-+]\d+$", "", label.lower())
+    return any(map(str.isalpha, digits)) or "-" in digits[1:]
 
 
 def _no_age(labels: np.ndarray) -> Flags:

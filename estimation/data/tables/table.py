@@ -55,12 +55,10 @@ class Table:
             raise InputError(f"{self.name}, {self.place(row)}: {problem(row)}{more}")
 
     def find(self, names: Sequence[str]) -> str | None:
-        """The first of `names` that is a column, in any letter case."""
-        own = {column.lower(): column for column in self.frame.columns[::-1]}
-        return next(
-            (name if name in self.frame else own[name.lower()] for name in map(tidy, names) if name.lower() in own),
-            None,
-        )
+        """The first of `names` that is a column, in any letter case, and with spaces or underscores."""
+        own = {_folded(column): column for column in self.frame.columns[::-1]}
+        found = (name if name in self.frame else own.get(_folded(name)) for name in map(tidy, names))
+        return next((name for name in found if name is not None), None)
 
     def warn_of_misspelt(self, optional: Sequence[str]) -> None:
         """Warn of a column that is not read, and looks meant for one of the `optional` ones that is absent."""
@@ -72,7 +70,7 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         names = [column for column in self.frame.columns if column != JOINED]
-        found = [c for c in names if c == name] or [c for c in names if c.lower() == tidy(name).lower()]
+        found = [c for c in names if c == name] or [c for c in names if _folded(c) == _folded(tidy(name))]
         if not found:
             raise MissingColumnError(
                 f"{self.name} has no column '{name}'. {suggestion(str(name), filter(None, names))}"
@@ -276,3 +274,7 @@ def with_counts(labels: np.ndarray, most: int = 12) -> str:
     counts = pd.Series(labels, dtype=object).value_counts()
     shown = [f"{listing([label]) if label else 'blank'} ({count:,})" for label, count in counts.head(most).items()]
     return ", ".join(shown) + f" and {len(counts) - most:,} more" * (len(counts) > most)
+
+
+def _folded(name: str) -> str:
+    return name.lower().replace(" ", "_")

@@ -13,6 +13,8 @@ _MISSING = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "null", ".", "#n/a"
 #: These are missing too where a number is wanted. Among labels they could mean something.
 NO_NUMBER = re.compile(r"[-–—?]+|none|missing|unknown|\.[a-z]", re.IGNORECASE)
 _WHOLE = re.compile(r"^(-?\d+)[.,]0{1,2}$")
+#: R writes 100000 as 1e+05, and NumPy writes every number in this way.
+_EXPONENT = re.compile(r"-?\d(\.\d+)?[eE]\+0\d")
 
 
 @dataclass(frozen=True)
@@ -46,4 +48,7 @@ def text_of(value: object) -> str:
 
 def label_of(value: object) -> str:
     """`text_of`, with 1.0 as 1: a column with gaps is often saved with decimals, beside one without them."""
-    return _WHOLE.sub(r"\1", text_of(value))
+    text = text_of(value)
+    if _EXPONENT.fullmatch(text) and float(text).is_integer():
+        return tidy(float(text))
+    return _WHOLE.sub(r"\1", text)

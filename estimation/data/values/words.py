@@ -48,6 +48,8 @@ _LEFT = _words(
     demenag traslad transplant opted protocol""",
     "転出 転居 脱落 打ち切り 退出",
 )
+#: "No cancer" and "disease-free" name a disease, and no death.
+_SPARED = re.compile(r"^(?:no|free|without)\b|\bfree$")
 _DEATH = _words(
     """dead deaths? die[ds]? deceased dth expired fatal mortality killed tot tod verstorben gestorben decedee? deces
     mort[eo]? muert[eoa] fallecid[oa] obito overleden dod умер(?:ла)?""",
@@ -111,7 +113,8 @@ def suggests_alive(label: str) -> bool:
     """Whether the label may be a way to leave a study alive. "Blood loss" is not, and "loss" is."""
     text = simplified(label)
     certain = names_the_living(label) or _FOLLOW_UP.search(text)
-    return bool(certain or (_LEFT.search(text) and not _DISEASE.search(text) and not _DEATH.search(text)))
+    left = _SPARED.search(text) or (_LEFT.search(text) and not _DISEASE.search(text))
+    return bool(certain or (left and not _DEATH.search(text)))
 
 
 def says_dead(label: str) -> bool:
