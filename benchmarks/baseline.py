@@ -7,29 +7,38 @@ import jax.numpy as jnp
 import numpy as np
 
 
-def padded(frame):
+def padded(data):
     """Each person's visits (people, visits, ...), padded to the longest history."""
-    cohort = frame.cohort
-    number = np.arange(cohort.visits) - np.flatnonzero(cohort._first)[cohort._person]
-    death = cohort._last[:, None] & (cohort._cause[cohort._person, None] == np.arange(len(cohort.causes)))
-    parts = cohort._age - frame.age, cohort._gap, np.nan_to_num(frame.values), ~np.isnan(frame.values), death
+    cohort = data.cohort
+    number = np.arange(cohort.visits) - np.flatnonzero(cohort.first)[cohort.person]
+    death = cohort.last[:, None] & (cohort.cause[cohort.person, None] == np.arange(len(cohort.causes)))
+    parts = cohort.age - data.age, cohort.gap, np.nan_to_num(data.values), ~np.isnan(data.values), death
     arrays = [np.zeros((cohort.people, number.max() + 1, *part.shape[1:]), part.dtype) for part in parts]
     for array, part in zip(arrays, parts, strict=True):
-        array[cohort._person, number] = part
+        array[cohort.person, number] = part
     return jax.device_put(arrays)
 
 
 def _person(p, visits, steps):
     def rates(s, m, v):
-        return jnp.exp(p.theta * s) * (
-            p.constant + p.linear @ m + (p.quadratic * (v + jnp.outer(m, m))).sum((1, 2)) / 2
+        return jnp.exp(p.hazards.theta * s) * (
+            p.hazards.form.constant
+            + p.hazards.form.linear @ m
+            + (p.hazards.form.quadratic * (v + jnp.outer(m, m))).sum((1, 2)) / 2
         )
 
     def slope(s, state):
         m, v, _ = state
-        b, big = (jnp.tensordot(jnp.exp(p.theta * s), part, 1) for part in (p.linear, p.quadratic))
-        dm = p.intercept + p.age_slope * s + p.feedback @ m - v @ (b + big @ m)
-        return dm, p.feedback @ v + v @ p.feedback.T + p.diffusion - v @ big @ v, -rates(s, m, v).sum()
+        b, big = (
+            jnp.tensordot(jnp.exp(p.hazards.theta * s), part, 1)
+            for part in (p.hazards.form.linear, p.hazards.form.quadratic)
+        )
+        dm = p.dynamics.intercept + p.dynamics.age_slope * s + p.dynamics.feedback @ m - v @ (b + big @ m)
+        return (
+            dm,
+            p.dynamics.feedback @ v + v @ p.dynamics.feedback.T + p.dynamics.diffusion - v @ big @ v,
+            -rates(s, m, v).sum(),
+        )
 
     def visit(state, row):
         (m, v, total), (s, length, values, seen, death) = state, row
@@ -48,7 +57,7 @@ def _person(p, visits, steps):
         m, v, total = jax.lax.scan(step, (m, v, total), s + h * jnp.arange(steps))[0]
         return (m, v, total + jnp.log(jnp.where(death.any(), death @ rates(s + length, m, v), 1))), None
 
-    start = p.entry_mean + p.entry_age_slope * visits[0][0], p.entry_covariance, 0.0
+    start = p.entry.mean + p.entry.age_slope * visits[0][0], p.entry.covariance, 0.0
     return jax.lax.scan(visit, start, visits)[0][2]
 
 

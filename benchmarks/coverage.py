@@ -4,7 +4,7 @@ import numpy as np
 
 import estimation
 import sdp
-from sdp.threads import in_threads
+from sdp._numerics.threads import in_threads
 from tests import models
 
 COHORTS = 200

@@ -4,7 +4,7 @@ import numpy as np
 
 import estimation
 from benchmarks.measure import FRAMINGHAM, SEVEN, TWO
-from estimation.gaussian.validation import accuracy, folds_of, follow_up
+from estimation.gaussian.checks.validation import accuracy, folds_of, follow_up
 
 
 def run() -> None:
@@ -16,11 +16,11 @@ def run() -> None:
     for factors, transforms in [(TWO, {}), (SEVEN, {"glucose": "log"})]:
         cohort = estimation.read_cohort(FRAMINGHAM, factors)
         ours = estimation.cross_validate(cohort, 10, transforms=transforms).iloc[0]
-        first = cohort.to_frame()[cohort._first][["age", *factors]].reset_index(drop=True)
+        first = cohort.to_frame()[cohort.first][["age", *factors]].reset_index(drop=True)
         first[list(transforms)] = np.log(first[list(transforms)])
         fold, risk = folds_of(cohort, 5, 0), np.zeros(cohort.people)
         for k in range(5):
-            table = first.fillna(first[fold != k].mean()).assign(time=follow_up(cohort), died=cohort._cause >= 0)
+            table = first.fillna(first[fold != k].mean()).assign(time=follow_up(cohort), died=cohort.cause >= 0)
             cox = CoxPHFitter().fit(table[fold != k], "time", "died")
             risk[fold == k] = 1 - cox.predict_survival_function(table[fold == k], times=[10]).iloc[0]
         for name, found in [("this model", ours), ("Cox", accuracy(cohort, risk, 10))]:

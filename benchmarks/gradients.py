@@ -9,23 +9,24 @@ import estimation
 import sdp
 from benchmarks import baseline
 from benchmarks.measure import FRAMINGHAM, SEVEN, TWO, in_turn, show
-from estimation.gaussian.frame import Frame
-from estimation.gaussian.likelihood import Likelihood
+from estimation.gaussian.likelihood.total import Likelihood
+from estimation.gaussian.standardisation import Standardised
+from sdp.facade import inner
 
 
 def _ready(model, cohort):
-    frame = Frame.beside(model, cohort)
-    likelihood, vector = Likelihood(frame, None), model._converted(frame.units)._vector
+    data = Standardised.beside(inner(model), inner(cohort))
+    likelihood, vector = Likelihood(data, None), inner(model).in_units(data.units).vector
     likelihood.refine(vector)
-    return frame, likelihood, vector
+    return data, likelihood, vector
 
 
 def _against_baseline(factors):
     cohort = estimation.read_cohort(FRAMINGHAM, factors)
-    frame, likelihood, vector = _ready(estimation.fit_gaussian(cohort).model, cohort)
-    p = frame.layout.unpack(vector)
-    visits = baseline.padded(frame)
-    exact = likelihood.exact(vector) - frame.log_jacobian()
+    data, likelihood, vector = _ready(estimation.fit_gaussian(cohort).model, cohort)
+    p = data.layout.unpack(vector)
+    visits = baseline.padded(data)
+    exact = likelihood.exact(vector) - data.log_jacobian()
     # The baseline gets the fewest steps that meet the tolerance which our kernels are held to.
     for steps in (4, 6, 8, 10, 12, 16, 20, 24, 32, 48):
         if (error := np.abs(baseline.terms(p, visits, steps) - exact).sum()) <= 1e-6 * cohort.people:

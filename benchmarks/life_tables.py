@@ -1,20 +1,22 @@
 """Many life tables of a seven-factor model, once compiled."""
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
 
 import estimation
 import sdp
 from benchmarks.measure import FRAMINGHAM, SEVEN, call, show
+from sdp.facade import inner
 
 
 def run() -> None:
     model = estimation.fit_gaussian(estimation.read_cohort(FRAMINGHAM, SEVEN)).model
     draw = np.random.default_rng(0)
-    drawn = dataclasses.replace(model, _root=model._root @ draw.normal(size=(model._root.shape[1], 1000)) / 1000**0.5)
+    root = inner(model).root
+    drawn = sdp.GaussianModel(replace(inner(model), root=root @ draw.normal(size=(root.shape[1], 1000)) / 1000**0.5))
     show("One life table with 1,000 draws, 7 factors", call(lambda: drawn.life_table(30).to_frame()))
-    plain = dataclasses.replace(model, _root=model._root[:, :0])
+    plain = sdp.GaussianModel(replace(inner(model), root=root[:, :0]))
     scenarios = [
         sdp.Scenario(
             name=str(k),

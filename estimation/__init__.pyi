@@ -2,33 +2,33 @@ from .data.cohorts.cohort import Cohort
 from .data.cohorts.read_cohort import read_cohort
 from .data.cohorts.read_jumps import read_jumps
 from .data.cohorts.read_panel import read_panel
-from .data.formats.parts import DataFile
+from .data.formats.data_file import DataFile
 from .data.populations.read_population import read_population
 from .data.populations.register import Register, read_register, read_survival
 from .data.rates.read_rates import read_rates
 from .data.rates.yield_curve import read_yield_curve
 from .data.surveys.survey import Survey, read_survey
-from .frailty import fit_frailty
+from .frailty.fit import fit_frailty
 from .fuzzy.fit import fit_fuzzy
 from .fuzzy.gom import fit_gom, grades
 from .fuzzy.sullivan import sullivan
 from .gaussian.calibration import calibrate
-from .gaussian.diagnostics import Diagnostics, diagnose
+from .gaussian.checks.diagnostics import Diagnostics, diagnose
+from .gaussian.checks.validation import cross_validate
 from .gaussian.fit import fit_gaussian
-from .gaussian.jumps import fit_jump
 from .gaussian.prediction import personal_model, predict, predict_risk
 from .gaussian.relative_risks import fit_relative_risks
 from .gaussian.two_step import fit_two_step
-from .gaussian.validation import cross_validate
+from .jumps.fit import fit_jump
 from .morbidity.burden import Burden, burden
 from .morbidity.consistency import complete_rates
 from .morbidity.direct import back_calculate, forward_calculate
 from .morbidity.fit import fit_incidence
 from .multistate.fit import fit_multistate
-from .result import Fit
-from .scoring import score
-from .selection import compare_fits
-from .team import join_team
+from .scoring import log_likelihood_function, score
+from .search.processes import join_team
+from .search.result import Fit
+from .search.selection import compare_fits
 
 __all__ = [
     "Burden",
@@ -57,6 +57,7 @@ __all__ = [
     "forward_calculate",
     "grades",
     "join_team",
+    "log_likelihood_function",
     "personal_model",
     "predict",
     "predict_risk",

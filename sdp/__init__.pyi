@@ -1,25 +1,26 @@
+from . import core
 from .actuarial.cash_flow import CashFlow
 from .actuarial.values import present_values, reserves, value
-from .comparison import Comparison, compare
-from .dependence import elimination_gains
+from .base.scenario import Scenario
 from .errors import InputError, ResultWarning
-from .frailty import Frailty
 from .fuzzy.gom import GomModel
 from .fuzzy.model import FuzzyModel
-from .gaussian.jumps import JumpModel
 from .gaussian.model import GaussianModel
-from .gaussian.sensitivity import sensitivity
-from .life_table import LifeTable
+from .jumps.model import JumpModel
 from .model_file import example_model, load_model
 from .morbidity.model import IncidenceModel
 from .morbidity.survival import RelativeSurvival
-from .multistate.attribution import rates_by_class
 from .multistate.model import MultistateModel
-from .multistate.population import Population
-from .multistate.projection import Projection, project
-from .rates import Rates
-from .scenario import Scenario
-from .scenario_file import ScenarioFile, load_scenarios
+from .population.attribution import rates_by_class
+from .population.inputs import Population
+from .population.projection import Projection, project
+from .rates.frailty import Frailty
+from .rates.model import Rates
+from .scenarios.comparison import Comparison, compare
+from .scenarios.elimination import elimination_gains
+from .scenarios.file import ScenarioFile, load_scenarios
+from .scenarios.sensitivity import sensitivity
+from .tables.life_table import LifeTable
 
 __all__ = [
     "CashFlow",
@@ -41,6 +42,7 @@ __all__ = [
     "Scenario",
     "ScenarioFile",
     "compare",
+    "core",
     "elimination_gains",
     "example_model",
     "load_model",

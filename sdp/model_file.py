@@ -3,15 +3,15 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import sdp
-from sdp.documents import parse_json, plain
+from sdp._io.documents import parse_json, plain
+from sdp._io.files import read_text
+from sdp.base.model import FORMAT, VERSION
 from sdp.errors import InputError, context, position
-from sdp.files import read_text
-from sdp.model import FORMAT, VERSION
 
-#: Each kind's class in `sdp`, which is imported only when a file needs it.
+#: Each kind's public class in `sdp`, which is imported only when a file needs it.
 _KINDS = {
     "gaussian": "GaussianModel",
     "gom": "GomModel",
@@ -55,4 +55,7 @@ def _from_content(content: Any) -> Any:
     kind = str(content.get("kind", ""))
     position(kind, list(_KINDS), "model 'kind'")
     body = {key: value for key, value in content.items() if key not in ("format", "version", "kind")}
-    return getattr(sdp, _KINDS[kind])._from_body(body)
+    model = getattr(sdp, _KINDS[kind])
+    # A model's class names its definition, as in Model[Profiles].
+    (definition,) = get_args(model.__orig_bases__[0])
+    return model(definition.from_body(body))

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from sdp._io.files import write_texts
+from sdp._io.spreadsheets import to_csv
 from sdp.errors import InputError, ResultWarning, file_error
-from sdp.files import write_texts
-from sdp.spreadsheets import to_csv
 
 if TYPE_CHECKING:
     import pandas as pd

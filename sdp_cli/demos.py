@@ -2,19 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 import estimation
 import sdp
-from estimation.maximize import Progress
-from sdp.files import read_text
+from estimation.search.options import Progress
+from sdp._io.files import read_text
+from sdp.facade import Facade, inner
 from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
 from sdp_cli.reports import comparison, fits, gom, projection
 from sdp_cli.reports import morbidity as back
 from sdp_cli.reports.page import Report
+
+F = TypeVar("F", bound=Facade)
+
+
+def _named(made: F, **names: str) -> F:
+    """What was made from a DataFrame, under the name of the file that the demo saves it in."""
+    return type(made)(replace(inner(made), **names))
 
 
 def cohort(progress: Progress) -> Report:
@@ -22,7 +31,7 @@ def cohort(progress: Progress) -> Report:
     progress("Simulating a synthetic cohort")
     truth, name = sdp.example_model("framingham-men"), "synthetic_cohort.csv"
     visits = truth.simulate(2000, seed=1, entry_ages=(32, 70), visit_interval=6, missing_share=0.02).round(4)
-    data = replace(estimation.read_cohort(visits, truth.factors), source=name)
+    data = _named(estimation.read_cohort(visits, truth.factors), source=name)
     fit = estimation.fit_gaussian(data, progress=progress)
     fit = replace(fit, model=fit.model.with_units(truth.units))
     progress("Writing the report")
@@ -50,13 +59,13 @@ def active_life(progress: Progress) -> Report:
     truths = {sex: sdp.example_model(f"synthetic-{sex}") for sex in ("men", "women")}
     for k, (sex, truth) in enumerate(truths.items()):
         true = truth.simulate(1500, seed=k, visit_interval=2, missing_share=0.03)
-        items = answers(profiles, true[list(truth.classes)].to_numpy(), seed=k)
+        items = answers(inner(profiles), true[list(truth.classes)].to_numpy(), seed=k)
         waves.append(true.drop(columns=list(truth.classes)).assign(id=true["id"] + 1500 * k, sex=sex).join(items))
     table = pd.concat(waves, ignore_index=True).round(4)
     survey = estimation.read_survey(table, profiles.items)
     grading = estimation.fit_gom(survey, 3, method="marginal", starts=1, progress=progress)
-    grading = replace(grading, model=replace(grading.model, description=f"Fitted to {name}."))
-    panel = replace(estimation.read_panel(table, estimation.grades(grading.model, survey), group="sex"), source=name)
+    grading = replace(grading, model=_named(grading.model, description=f"Fitted to {name}."))
+    panel = _named(estimation.read_panel(table, estimation.grades(grading.model, survey), group="sex"), source=name)
     found = {
         label: estimation.fit_fuzzy(group, age_order=2, hazard_rank=1, bootstrap=30, progress=progress)
         for label, group in panel.groups().items()
@@ -99,7 +108,7 @@ def morbidity(progress: Progress) -> Report:
     report.attach(name, table)
     back.describe(
         report,
-        estimation.fit_incidence(replace(estimation.read_register(table), source=name), survival, progress=progress),
+        estimation.fit_incidence(_named(estimation.read_register(table), source=name), survival, progress=progress),
         5,
     )
     return report

@@ -7,7 +7,7 @@ import threading
 import time
 from typing import NoReturn
 
-from sdp.files import WRITING
+from sdp._io.files import WRITING
 
 INTERRUPTED = 130
 #: The seconds that the command gets to stop by itself, and to save its checkpoint.

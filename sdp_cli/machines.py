@@ -11,6 +11,7 @@ import typer
 
 import estimation
 from sdp.errors import InputError
+from sdp.facade import inner
 
 
 @dataclass(frozen=True)
@@ -78,4 +79,4 @@ class Team(Device):
             return cohort
         import numpy as np
 
-        return cohort._of_people(np.arange(cohort.people) % self.processes == self.process)
+        return estimation.Cohort(inner(cohort).of_people(np.arange(cohort.people) % self.processes == self.process))

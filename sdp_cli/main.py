@@ -5,18 +5,19 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from sdp._io.documents import Keys
+from sdp._io.files import protecting_inputs
 from sdp.errors import InputError, file_error
-from sdp.files import protecting_inputs
 from sdp_cli import console, interrupts, studies
 from sdp_cli.cache import healing_cache, use_compilation_cache
 from sdp_cli.commands import cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
 from sdp_cli.help import Command
 
-_PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+_PLAIN: Keys = {"no_args_is_help": True, "rich_markup_mode": None}
 _COMMANDS: dict[str, Callable[..., None]] = {}
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_PLAIN)

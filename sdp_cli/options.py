@@ -1,13 +1,7 @@
 """Options that several commands share, and how their text is read."""
 
-import copy
-import dataclasses
-import functools
-import inspect
-import typing
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,7 +11,6 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, 
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")]
 TableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table to this CSV file.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-MaxSteps = Annotated[int, typer.Option(help="Give up after this many steps of the search.")]
 StartAge = Annotated[float, typer.Option(help="The life table's first age.")]
 Where = Annotated[
     str | None,
@@ -67,34 +60,3 @@ def groups(text: str | None, option: str) -> dict[str, list[str]]:
 def amounts(text: str | None, option: str) -> dict[str, float]:
     """The names and numbers in 'a=0,b=1.5'."""
     return {name: numbers(value, f"'{name}' in {option}")[0] for name, value in pairs(text, option).items()}
-
-
-def _in_panels(group: type) -> list[inspect.Parameter]:
-    """A dataclass's fields as options, each in the `panel` of --help that its own class names."""
-    parameters = []
-    for name, parameter in inspect.signature(group).parameters.items():
-        owner = next(base for base in group.__mro__ if name in inspect.get_annotations(base))
-        kind, about = typing.get_args(parameter.annotation)
-        about = copy.copy(about)
-        about.rich_help_panel = vars(owner).get("panel")
-        parameters.append(parameter.replace(annotation=Annotated[kind, about]))
-    return parameters
-
-
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass, whose fields then appear as its options."""
-    own = inspect.signature(command).parameters
-    classes: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
-    flat: list[inspect.Parameter] = []
-    for name, parameter in own.items():
-        flat += _in_panels(classes[name]) if name in classes else [parameter]
-
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        for name, group in classes.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
-        command(**given)
-
-    run.__dict__["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run

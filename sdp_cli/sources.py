@@ -13,7 +13,7 @@ from sdp_cli.options import Floors, Given, Where, amounts, pairs
 from sdp_cli.reading import Format
 
 if TYPE_CHECKING:
-    from sdp.mortality import Mortality
+    from sdp.base.mortality import Mortality
 
 ModelOrTable = Annotated[
     Path,
@@ -103,7 +103,7 @@ class Source(RateReading):
     ] = None
 
     def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
-        from sdp.mortality import Mortality
+        from sdp.base.mortality import Mortality
 
         _require_model_file(path)
         if path.suffix.lower() != ".json" and not _is_json(path):

@@ -11,8 +11,9 @@ from typing import Any
 
 import typer
 
+from sdp._io.documents import Keys
+from sdp._io.files import is_input, write_texts
 from sdp.errors import InputError, context, position
-from sdp.files import is_input, write_texts
 from sdp_cli.console import NOT_CONVERGED
 from sdp_cli.help import was_typed
 
@@ -44,10 +45,10 @@ def recording(name: str, command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _save(name: str, options: dict[str, Any], folder: Path) -> None:
+def _save(name: str, options: Keys, folder: Path) -> None:
     import tomli_w
 
-    from sdp.documents import STUDY_HEAD
+    from sdp._io.documents import STUDY_HEAD
 
     path = folder / _NAME
     # A study file that a person wrote, or that is being run, is not replaced.
@@ -63,7 +64,7 @@ def _save(name: str, options: dict[str, Any], folder: Path) -> None:
 
 def arguments(path: Path, commands: Mapping[str, Callable[..., None]], out: Path | None) -> list[str]:
     """The command line that a study file stands for. `out` overrides the file's."""
-    from sdp.documents import read_study
+    from sdp._io.documents import read_study
 
     keys, options, places = {key.replace("-", "_"): value for key, value in read_study(path).items()}, [], []
     with context(path):

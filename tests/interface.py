@@ -73,6 +73,9 @@ def current():
     for package in (sdp, estimation, sdp_cli):
         for member in package.__all__:
             name, value = f"{package.__name__}.{member}", getattr(package, member)
+            if inspect.ismodule(value):
+                found |= {f"{name}.{inside}": _arguments(getattr(value, inside)) for inside in value.__all__}
+                continue
             found |= dict(_class(name, value)) if inspect.isclass(value) else {name: _arguments(value)}
     return found
 

@@ -1,6 +1,7 @@
 """Made-up models for the tests, as the content of model files."""
 
 import numpy as np
+import pandas as pd
 
 import sdp
 
@@ -76,3 +77,40 @@ def random(seed):
         best, curvature = draw.normal([125, 78], 8), 5e-6 * semidefinite(draw.integers(1, 3))
         model["causes"][cause] = bowl(draw.uniform(0.002, 0.01), draw.uniform(0.06, 0.11), best, curvature)
     return model
+
+
+MOVES = {
+    "well -> ill": (0.04, 0.06),
+    "ill -> well": (0.1, -0.03),
+    "well -> dead": (0.02, 0.09),
+    "ill -> dead": (0.1, 0.05),
+}
+
+
+def compartments(moves=MOVES):
+    transitions = {name: {"rate": rate, "theta": theta} for name, (rate, theta) in moves.items()}
+    keys = {"kind": "multistate", "states": ["well", "ill"], "causes": ["dead"], "reference_age": 75}
+    return load(HEAD | keys | {"transitions": transitions})
+
+
+def jumps():
+    base = two_factors()
+    own = {key: base.pop(key) for key in ("entry", "dynamics", "causes")}
+    onset, fatal = (bowl(level, 0.06, [110, 70], np.diag([k, 1e-5])) for level, k in [(0.008, 4e-5), (0.03, 6e-5)])
+    ways = {"well": {"ill": onset, "dead": own["causes"]["other"]}, "ill": {"dead": fatal}}
+    states = {name: own | {"causes": causes} for name, causes in ways.items()}
+    return load(base | {"kind": "jump", "states": states, "start": {"shares": {"well": 0.9, "ill": 0.1}}})
+
+
+AGES = np.arange(30, 101)
+
+
+def long_table(ages=AGES):
+    rates = {"heart": 4e-4 * np.exp(0.095 * (ages - 30)), "other": 1e-3 * np.exp(0.07 * (ages - 30))}
+    return (
+        pd.DataFrame(rates, index=pd.Index(ages, name="age"))
+        .rename_axis(columns="cause")
+        .stack()
+        .rename("rate")
+        .reset_index()
+    )

@@ -1,30 +1,33 @@
 """Fitting the dynamics and the mortality of scores."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from estimation.active import active_among
-from estimation.bootstrap import bootstrap as resample
-from estimation.bootstrap import require_replicates
-from estimation.data.cohorts.cohort import Cohort, spelt_as
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import Histories, spelt_as
 from estimation.data.cohorts.spans import Spans
 from estimation.data.formats.files import Source
+from estimation.descriptive.prevalence import prevalence
 from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
 from estimation.fuzzy.nonresponse import MOST_TILT, NonResponse
 from estimation.fuzzy.panel import Panel
-from estimation.fuzzy.prevalence import prevalence
-from estimation.inputs import as_panel
-from estimation.maximize import MAX_STEPS, Maximum, Problem, Progress, maximize
-from estimation.result import Fit, verdict
-from estimation.uncertainty import Covariance
-from sdp.arrays import Floats
+from estimation.inputs.active import active_among
+from estimation.inputs.checked import as_panel
+from estimation.search.bootstrap import bootstrap as resample
+from estimation.search.maximize import Maximum, Problem, maximize
+from estimation.search.options import MAX_STEPS, Progress, require_replicates
+from estimation.search.result import Fit, announced, origin_of, verdict
+from estimation.search.uncertainty import Covariance
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Floats
+from sdp._numerics.precision import float64
 from sdp.errors import InputError, listing, position, require_whole
+from sdp.facade import inner
 from sdp.fuzzy.model import FuzzyModel
-from sdp.fuzzy.parameters import Closure, Parameters
-from sdp.model import Origin
-from sdp.precision import float64
+from sdp.fuzzy.parameters import Closure, FuzzyParameters
+from sdp.fuzzy.process import FuzzyProcess
 
 #: Finds a problem's maximum; the number tells apart the searches that make up one estimate.
 _Solve = Callable[[int, Problem], Floats | None]
@@ -33,7 +36,7 @@ _DEADLIER = 1.25
 
 
 class _Estimate(NamedTuple):
-    parameters: Parameters
+    parameters: FuzzyParameters
     correction: Floats  #: multiplies each visit's weight, for non-response
     tilt: float
 
@@ -85,25 +88,17 @@ def fit_fuzzy(
     p, spread = estimate.parameters, Covariance(np.zeros((0, 0)))
     failure = next((maximum.failure for maximum in maxima.values() if maximum.failure), "")
     if count and not failure:
-        spread = resample(refit, cohort._design, count, seed, progress)
+        spread = resample(refit, cohort.design, count, seed, progress)
         failure = spread.failure
 
     deaths = sum(cohort.deaths.values())
     steps = sum(maximum.steps for maximum in maxima.values())
-    ages = [float(age) for age in (cohort._age.min(), data.ages[1])]
-    origin = Origin(
-        converged=not failure,
-        people=cohort.people,
-        deaths=deaths,
-        entry_ages=ages,
-        last_age=float(cohort._exit_age.max()),
-        reading=dict(cohort._reading),
-    )
+    origin = origin_of(cohort, np.array([cohort.age.min(), data.ages[1]]), converged=not failure)
     root = spread.root if spread.root.size else np.zeros((len(p.flat()), 0))
     dispersion = None if data.crisp else float(data.spread.after(np.ones(1))[0])
     head = cohort.factors, active, cohort.conditions, data.reference_age, 1.0, data.ages
-    model = FuzzyModel(*head, p, root, data.crisp, dispersion, f"Fitted to {cohort.source}.", origin, closure)
-    details: dict[str, Any] = {
+    model = FuzzyProcess(*head, p, root, data.crisp, dispersion, f"Fitted to {cohort.source}.", origin, closure)
+    details: Keys = {
         "method": "maximum likelihood" if data.crisp else "quasi-likelihood",
         "steps": steps,
         "bootstrap": count,
@@ -120,9 +115,9 @@ def fit_fuzzy(
         details["nonresponse_tilt"] = estimate.tilt
         if abs(estimate.tilt) > 0.99 * MOST_TILT:
             notes.append("No mix of respondents dies as the non-respondents do, so the correction is at its limit.")
-    return Fit(
-        model=model,
-        data=cohort._reweighted(estimate.correction),
+    fit = Fit(
+        model=FuzzyModel(model),
+        data=Cohort(cohort.reweighted(estimate.correction)),
         converged=not failure,
         message=verdict(failure, "Try a lower `age_order` or `hazard_rank`, or fewer classes.", steps),
         parameters=data.parameters,
@@ -131,7 +126,8 @@ def fit_fuzzy(
         deaths=deaths,
         notes=tuple(notes),
         details=details,
-    )._announced(cohort.notes)
+    )
+    return announced(fit, cohort.notes)
 
 
 def _estimate(data: Panel, silence: NonResponse | None, weights: Floats, solve: _Solve) -> _Estimate | None:
@@ -142,14 +138,14 @@ def _estimate(data: Panel, silence: NonResponse | None, weights: Floats, solve: 
             return None
         correction, tilt = silence.multipliers(data.coefficients(first), weights)
     # Without a condition, each visit counts for the share in which it is free of it (equations x, xiii and xv).
-    populations = [weights, *(weights * (1 - shares) for shares in data.cohort._design.conditions.T)]
+    populations = [weights, *(weights * (1 - shares) for shares in data.cohort.design.conditions.T)]
     vectors = [solve(k, data.problem(own, correction)) for k, own in enumerate(populations)]
     found = [data.coefficients(vector) for vector in vectors if vector is not None]
     if len(found) < len(vectors):
         return None
     rows = data.counted
     shares = [
-        prevalence(data.cohort._values[rows], data.cohort._age[rows], data.basis[:, rows], (own * correction)[rows])
+        prevalence(data.cohort.values[rows], data.cohort.age[rows], data.basis[:, rows], (own * correction)[rows])
         for own in populations
     ]
     size = len(data.cohort.factors)
@@ -161,24 +157,26 @@ def _estimate(data: Panel, silence: NonResponse | None, weights: Floats, solve: 
         found[0].theta,
         found[0].quadratic,
     )
-    return _Estimate(Parameters(*(np.array(part)[..., None] for part in parts)), correction, tilt)
+    return _Estimate(FuzzyParameters(*(np.array(part)[..., None] for part in parts)), correction, tilt)
 
 
-def _total(likelihood: Likelihood, p: Parameters, spans: Spans, weights: Floats) -> float:
+def _total(likelihood: Likelihood, p: FuzzyParameters, spans: Spans, weights: Floats) -> float:
     coefficients = Coefficients(p.transitions[0, ..., 0], p.theta[..., 0], p.quadratic[..., 0])
     return likelihood.weighted(coefficients, likelihood.weights(weights[spans.visit], weights[spans.visit]))[0]
 
 
 @float64
-def score(model: FuzzyModel, panel: Cohort) -> float:
-    panel = spelt_as(panel, model.classes)
+def score(model: FuzzyModel, panel: Histories) -> float:
+    process, panel = inner(model), spelt_as(panel, model.classes)
     if set(panel.factors) != set(model.classes):
         raise InputError(
             f"The panel has the classes {listing(panel.factors)}. It needs the model's: {listing(model.classes)}."
         )
-    cohort, p = panel._with_factors(model.classes), model._parameters
+    cohort, p = panel.with_factors(model.classes), process.parameters
     population = float(p.variance_ratio.mean())
-    spread = Spread(population, 1 - min((model._dispersion or population) / (population or 1), 1))
-    spans, weights = Spans.of(cohort), cohort._design.weight / cohort._design.weight.mean()
-    likelihood = Likelihood(cohort, spans, spread, model.reference_age, model._ages, p.transitions.shape[1], model.step)
+    spread = Spread(population, 1 - min((process.dispersion or population) / (population or 1), 1))
+    spans, weights = Spans.of(cohort), cohort.design.weight / cohort.design.weight.mean()
+    likelihood = Likelihood(
+        cohort, spans, spread, model.reference_age, process.ages, p.transitions.shape[1], model.step
+    )
     return _total(likelihood, p, spans, weights)

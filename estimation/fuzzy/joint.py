@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.climb import Point, Stop, climb
 from estimation.fuzzy.patterns import Patterns
-from estimation.maximize import Progress
-from sdp.arrays import Array, Floats
-from sdp.compilation import compiled
-from sdp.threads import in_threads
+from estimation.search.line_search import Point, Stop, climb
+from estimation.search.options import Progress
+from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.compilation import compiled
+from sdp._numerics.threads import in_threads
 
 STARTS = 64
 _QUICK_STEPS = 400

@@ -11,12 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import Histories
 from estimation.data.cohorts.spans import Spans
-from estimation.packing import Packing
-from sdp.arrays import Array, Floats
-from sdp.compilation import compiled
-from sdp.fuzzy.parameters import bernstein, class_rates
+from estimation.search.packing import Packing
+from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.bernstein import bernstein
+from sdp._numerics.compilation import compiled
+from sdp.fuzzy.parameters import class_rates
 
 #: A gap that is this little over a whole number of steps is that number.
 _ROUNDING = 1e-3
@@ -55,7 +56,7 @@ class Likelihood:
 
     def __init__(
         self,
-        cohort: Cohort,
+        cohort: Histories,
         spans: Spans,
         spread: Spread,
         reference_age: float,
@@ -66,9 +67,9 @@ class Likelihood:
         counts = np.maximum(np.ceil(spans.length / step - _ROUNDING), 1).astype(np.int64)
         self._span = span = np.repeat(np.arange(len(counts)), counts)
         number = np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
-        final, age = number == counts[span] - 1, cohort._age[spans.visit][span] + number * step
+        final, age = number == counts[span] - 1, cohort.age[spans.visit][span] + number * step
         length = np.where(final, spans.length[span] - number * step, step)
-        scores = np.vstack([np.nan_to_num(cohort._values), np.zeros(len(cohort.factors))]).T
+        scores = np.vstack([np.nan_to_num(cohort.values), np.zeros(len(cohort.factors))]).T
         slots = _Slots(
             continues=number > 0,
             start=scores[:, spans.visit[span]],

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
 
-from estimation.climb import Point, Stop, climb
 from estimation.fuzzy.patterns import Patterns
-from estimation.maximize import Progress
-from sdp.arrays import Array, Floats, pad, round_up
-from sdp.compilation import compiled
-from sdp.threads import in_threads
+from estimation.search.line_search import Point, Stop, climb
+from estimation.search.options import Progress
+from sdp._numerics.arrays import Array, Floats, pad, round_up
+from sdp._numerics.compilation import compiled
+from sdp._numerics.threads import in_threads
 
 STARTS = 6
 #: The points for the starts, for the final search, and in each of the independent sets that give a reported value.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize
 from scipy.special import exprel
 
-from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.cohorts.histories import ALIVE, Histories
 from estimation.fuzzy.likelihood import Coefficients
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError
 
 _BAND, _LEVELS = 5, 60
@@ -20,17 +20,17 @@ MOST_TILT = 5.0
 
 
 class NonResponse:
-    def __init__(self, cohort: Cohort, reference_age: float) -> None:
-        self._silent = np.isnan(cohort._values[:, 0]) & cohort._design.own
-        self._answered = ~np.isnan(cohort._values[:, 0])
+    def __init__(self, cohort: Histories, reference_age: float) -> None:
+        self._silent = np.isnan(cohort.values[:, 0]) & cohort.design.own
+        self._answered = ~np.isnan(cohort.values[:, 0])
         # Where the first wave has everyone, its respondents cannot stand in for a later wave's silent ones.
-        self._asked = self._answered & cohort._design.own & (~cohort._first | (self._silent & cohort._first).any())
-        self._scores, self._s = np.nan_to_num(cohort._values), cohort._age - reference_age
-        self._time = np.minimum(cohort._gap, 1)
-        self._dies = cohort._last & (cohort._cause[cohort._person] != ALIVE) & (cohort._gap <= 1)
-        bands = np.unique(cohort._age[self._asked] // _BAND)
-        self._band = np.minimum(np.searchsorted(bands, cohort._age // _BAND), len(bands) - 1)
-        self._later = self._asked | ~cohort._design.own
+        self._asked = self._answered & cohort.design.own & (~cohort.first | (self._silent & cohort.first).any())
+        self._scores, self._s = np.nan_to_num(cohort.values), cohort.age - reference_age
+        self._time = np.minimum(cohort.gap, 1)
+        self._dies = cohort.last & (cohort.cause[cohort.person] != ALIVE) & (cohort.gap <= 1)
+        bands = np.unique(cohort.age[self._asked] // _BAND)
+        self._band = np.minimum(np.searchsorted(bands, cohort.age // _BAND), len(bands) - 1)
+        self._later = self._asked | ~cohort.design.own
         if (deaths := int((self._dies & self._silent).sum())) < _LEAST_DEATHS:
             raise InputError(
                 f"The correction for non-response rests on deaths within a year of a wave without an answer. There "

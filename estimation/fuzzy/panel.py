@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import Histories
 from estimation.data.cohorts.spans import Spans
+from estimation.descriptive.prevalence import prevalence, unexplained
 from estimation.fuzzy.likelihood import Coefficients, Likelihood, Spread
-from estimation.fuzzy.prevalence import prevalence, unexplained
-from estimation.maximize import Evaluation, Problem
-from sdp.arrays import Floats, matrix_root
+from estimation.search.maximize import Evaluation, Problem
+from sdp._numerics.arrays import Floats, matrix_root
+from sdp._numerics.bernstein import bernstein
+from sdp.base.shares import require_classes
 from sdp.errors import InputError, counted, require_whole
-from sdp.fuzzy.parameters import bernstein
-from sdp.shares import require_classes
 
 _LEAST = 10
 
@@ -21,10 +21,10 @@ class Panel:
     Squares scaled to a sum of 1 keep C stochastic, and let an entry reach 0 as an ordinary maximum.
     """
 
-    def __init__(self, cohort: Cohort, terms: int, rank: int | None, *, bridge: bool) -> None:
-        self.cohort, self.spans, scores = cohort, Spans.of(cohort, bridge=bridge), cohort._values
-        self.weights = cohort._design.weight / cohort._design.weight.mean()
-        self.counted = ~np.isnan(scores[:, 0]) & cohort._design.own
+    def __init__(self, cohort: Histories, terms: int, rank: int | None, *, bridge: bool) -> None:
+        self.cohort, self.spans, scores = cohort, Spans.of(cohort, bridge=bridge), cohort.values
+        self.weights = cohort.design.weight / cohort.design.weight.mean()
+        self.counted = ~np.isnan(scores[:, 0]) & cohort.design.own
         self._size = size = len(cohort.factors)
         self._check(terms)
         seen = scores[self.counted]
@@ -37,13 +37,13 @@ class Panel:
         pairs = Spans(*(part[self.spans.closing >= 0] for part in self.spans))
         # The oldest few would pull the polynomial's end about.
         self.ages = (
-            float(cohort._age.min()),
-            float(np.quantile(cohort._age[pairs.visit] + np.maximum(pairs.length - 1, 0), 0.995)),
+            float(cohort.age.min()),
+            float(np.quantile(cohort.age[pairs.visit] + np.maximum(pairs.length - 1, 0), 0.995)),
         )
         if terms > 1 and self.ages[1] < self.ages[0] + 1:
             raise InputError(f"In {cohort.source} all transitions start at one age. Set `age_order` to 0.")
-        self.reference_age = float(5 * round(cohort._age.mean() / 5))
-        self.basis = bernstein(cohort._age, self.ages, terms)
+        self.reference_age = float(5 * round(cohort.age.mean() / 5))
+        self.basis = bernstein(cohort.age, self.ages, terms)
         before, after, weights = scores[pairs.visit], scores[pairs.closing], self.weights[pairs.visit]
         self._gap, self._mean = float(pairs.length.mean()), seen.mean(0)
         self._moved = float(np.abs(after - before).sum(1).mean() / 2)
@@ -51,7 +51,7 @@ class Panel:
         if not self.crisp:
             rows = self.counted
             ratio = float(
-                prevalence(seen, cohort._age[rows], self.basis[:, rows], self.weights[rows]).variance_ratio.mean()
+                prevalence(seen, cohort.age[rows], self.basis[:, rows], self.weights[rows]).variance_ratio.mean()
             )
             self._noise = max(unexplained(before, after, self.basis[:, pairs.visit], weights), 1e-6)
             self.spread = Spread(ratio, max(1 - self._noise / max(ratio, 1e-6), 0) ** (1 / self._gap))
@@ -68,7 +68,7 @@ class Panel:
             raise InputError(
                 "A fit of fuzzy states needs two classes or more, and no `covariates`. Use `group` instead."
             )
-        if not np.allclose(cohort._values[self.counted].sum(1), 1):
+        if not np.allclose(cohort.values[self.counted].sum(1), 1):
             raise InputError(f"The scores in {cohort.source} do not sum to 1. Read them with `read_panel`.")
         pairs, needed = spans.visit[spans.closing >= 0], max(_LEAST, terms * self._size * 3)
         for found, least, what in [
@@ -82,9 +82,9 @@ class Panel:
                 )
         for name, free in [
             ("", np.ones(cohort.visits)),
-            *zip(cohort.conditions, 1 - cohort._design.conditions.T, strict=True),
+            *zip(cohort.conditions, 1 - cohort.design.conditions.T, strict=True),
         ]:
-            members = free[pairs] @ cohort._values[pairs]
+            members = free[pairs] @ cohort.values[pairs]
             if members.min() < 1:
                 raise InputError(
                     f"In {cohort.source}, next to nobody{f' without {name!r}' * bool(name)} is seen again after "
@@ -102,9 +102,7 @@ class Panel:
         own = weights[spans.visit]
         # Scores with little noise say more than crisp states would.
         packed = self.likelihood.weights(own, own * correction[spans.closing] / self._noise)
-        members = (own * (spans.closing >= 0)) @ self.cohort._values[spans.visit] * self._gap / (
-            terms * self._noise
-        ) + 1
+        members = (own * (spans.closing >= 0)) @ self.cohort.values[spans.visit] * self._gap / (terms * self._noise) + 1
 
         def evaluate(vector: Floats) -> Evaluation:
             (roots, _, factor), c = self._split(vector), self.coefficients(vector)
@@ -120,7 +118,7 @@ class Panel:
         leaving = np.clip(self._moved / self._gap, 1e-10, 0.5)
         matrix = (1 - leaving) * np.eye(size) + leaving * (self._mean + 1 / size) / 2
         deaths = own @ spans.dies + 0.5
-        level = deaths / (own @ (spans.length * np.exp(0.05 * (self.cohort._age[spans.visit] - self.reference_age))))
+        level = deaths / (own @ (spans.length * np.exp(0.05 * (self.cohort.age[spans.visit] - self.reference_age))))
         factor = matrix_root(level * (0.9 + np.diag(np.linspace(0.1, 0.2, size))))[:, -self._rank :]
         start = np.concatenate([np.sqrt(np.tile(matrix, (terms, 1, 1))).ravel(), [0.05], factor.ravel()])
         by_row = np.broadcast_to(0.5 / np.sqrt(members)[:, None], self._shape).ravel()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Array, Floats, Integers
+from sdp._numerics.arrays import Array, Floats, Integers
 
 
 class Patterns(NamedTuple):

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from estimation.data.cohorts.cohort import ALIVE, Cohort
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import ALIVE
 from estimation.data.formats.files import Source
-from estimation.inputs import as_panel
+from estimation.inputs.checked import as_panel
 from sdp.errors import InputError
-from sdp.life_table import age_column, require_start_age
+from sdp.tables.life_table import age_column, require_start_age
 
 #: The open last group starts where this many deaths, and as many answers, are left.
 _ENOUGH = 30
@@ -23,11 +24,11 @@ def sullivan(panel: Cohort | Source, start_age: float) -> pd.DataFrame:
     with the fuzzy-state table when the population's shares at each age are those that its transitions would keep up.
     """
     cohort, start_age = as_panel(panel), require_start_age(start_age)
-    weight, answered = cohort._design.weight * cohort._design.own, ~np.isnan(cohort._values[:, 0])
+    weight, answered = cohort.design.weight * cohort.design.own, ~np.isnan(cohort.values[:, 0])
     # Shares take the correction for non-response; deaths are known for all, and need none.
-    base = cohort._design.weight if cohort._uncorrected is None else cohort._uncorrected
-    start, end = cohort._age, cohort._age + cohort._gap
-    dies = cohort._last & (cohort._cause[cohort._person] != ALIVE)
+    base = cohort.design.weight if cohort.uncorrected is None else cohort.uncorrected
+    start, end = cohort.age, cohort.age + cohort.gap
+    dies = cohort.last & (cohort.cause[cohort.person] != ALIVE)
     top = min(np.sort(end[dies])[-_ENOUGH:][0], np.sort(start[answered])[-_ENOUGH:][0]) if dies.any() else 0
     edges = np.append(start_age + np.arange(max(np.floor(top - start_age), 0) + 1), np.inf)
     lived = np.array([base @ np.maximum(np.minimum(end, b) - np.maximum(start, a), 0) for a, b in pairwise(edges)])
@@ -39,7 +40,7 @@ def sullivan(panel: Cohort | Source, start_age: float) -> pd.DataFrame:
         )
 
     rates, ages = deaths / lived, edges[:-1]
-    totals = [np.histogram(start[answered], edges, weights=(weight * g)[answered])[0] for g in cohort._values.T]
+    totals = [np.histogram(start[answered], edges, weights=(weight * g)[answered])[0] for g in cohort.values.T]
     shares = np.array([np.interp(ages, ages[counts > 0], total[counts > 0] / counts[counts > 0]) for total in totals])
     alive = np.exp(-np.append(0, np.cumsum(rates[:-1])))
     years = (

@@ -4,20 +4,23 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 from estimation.data.formats.files import Source
-from estimation.inputs import as_rates
-from estimation.result import Fit, verdict
-from sdp import intervals
-from sdp.arrays import Floats, round_up
+from estimation.inputs.checked import as_rates
+from estimation.search.result import Fit, announced, verdict
+from sdp._numerics.arrays import Floats, round_up
 from sdp.errors import InputError, listing, position, require_number
+from sdp.facade import inner
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.life_tables.course import LANES, Course
 from sdp.gaussian.model import GaussianModel
-from sdp.gaussian.parameters import Parameters
-from sdp.gaussian.tables import LANES, Course
-from sdp.life_table import age_column
-from sdp.rates import Rates
+from sdp.gaussian.process import Process
+from sdp.rates.model import Rates
+from sdp.rates.schedule import RateSchedule
+from sdp.tables.life_table import age_column
 
 _REST = "other"
 _DIFFERENCE = 1e-6
@@ -50,23 +53,32 @@ def calibrate(
     """
     if not isinstance(model, GaussianModel):
         raise InputError("Calibration takes a Gaussian model and a table of rates, in that order.")
-    rates = as_rates(rates)
-    start_age = require_number("The start age, for these rates,", start_age, rates._ages[0], rates._ages[-1])
-    last = rates._ages[-1] if to_age is None else require_number("The last age", to_age, start_age)
-    ages = np.append(start_age, rates._ages[(rates._ages > start_age) & (rates._ages <= last)])
+    return _calibrate(inner(model), as_rates(rates), start_age, to_age, causes or {})
+
+
+def _calibrate(
+    model: Process,
+    rates: RateSchedule,
+    start_age: float,
+    to_age: float | None,
+    causes: Mapping[str, str | Sequence[str]],
+) -> Fit[GaussianModel]:
+    start_age = require_number("The start age, for these rates,", start_age, rates.ages[0], rates.ages[-1])
+    last = rates.ages[-1] if to_age is None else require_number("The last age", to_age, start_age)
+    ages = np.append(start_age, rates.ages[(rates.ages > start_age) & (rates.ages <= last)])
     if len(ages) < 4:
         raise InputError(
             f"From age {start_age:g} to {last:g} the rates have under 3 closed age groups. Widen the ages."
         )
-    names, own, theirs = _matched(model, rates, causes or {})
-    target = rates.life_table(start_age)._source(ages)
+    names, own, theirs = _matched(model, rates, causes)
+    target = inner(Rates(rates).life_table(start_age)).source(ages)
     exposure = (np.exp(target.log_survival()) * target.years)[:-1]
     wanted = (target.deaths[:-1, :, 0] / target.years[:-1]) @ theirs
     if not wanted.any(axis=0).all():
         raise InputError(f"The rates have no deaths from '{names[np.argmin(wanted.any(axis=0))]}' at these ages.")
 
-    course = Course.of(model._modelled, ages)
-    width = round_up(max(model._root.shape[1], 2 * len(names)) + 1, LANES)
+    course = Course.of(model.modelled, ages)
+    width = round_up(max(model.root.shape[1], 2 * len(names)) + 1, LANES)
     size = 2 * len(names)
 
     def fitted(p: Parameters, x: Floats) -> Floats:
@@ -80,7 +92,7 @@ def calibrate(
             wanted.size, -1
         )
 
-    one = model._lanes(course.units, draws=False)
+    one = model.in_units(course.units).estimates()
 
     def jacobian(x: Floats) -> Floats:
         moved = residuals(one, x[:, None] + _DIFFERENCE * np.eye(size, size + 1, 1))
@@ -102,32 +114,30 @@ def calibrate(
     found = optimize.least_squares(trial, first, jacobian, x_scale=np.repeat([1, 0.05], len(names)), gtol=1e-12)
 
     # Each draw is calibrated anew, to first order: the target rates are taken as known.
-    drawn = residuals(model._lanes(course.units), found.x[:, None])
+    drawn = residuals(model.in_units(course.units).drawn(), found.x[:, None])
     x = found.x[:, None] - np.linalg.lstsq(found.jac, drawn - drawn[:, :1], rcond=None)[0]
-    lanes = model._layout.pack(_tilted(model._layout.unpack(intervals.draws(model._vector, model._root)), own, x))
+    tilted = model.with_draws(_tilted(model.drawn(), own, x))
     source = rates.description.removeprefix("Read from ").rstrip(".") or "a table of rates"
-    origin = model._origin and model._origin.model_copy(update={"converged": model._origin.converged and found.success})
+    origin = model.origin and model.origin.model_copy(update={"converged": model.origin.converged and found.success})
     carried = dataclasses.replace(
-        model,
-        _vector=lanes[:, 0],
-        _root=intervals.deviations(lanes),
-        _origin=origin,
+        tilted,
+        origin=origin,
         description=f"{model.description} Calibrated to {source} for life tables from age {start_age:g}.".strip(),
     )
 
     table = pd.DataFrame({"age": age_column(np.repeat(ages[:-1], len(names))), "cause": names * (len(ages) - 1)})
     table = table.assign(target=wanted.ravel(), fitted=fitted(one, found.x[:, None]).ravel())
-    thetas = {name: m._vector[m._layout.index.theta] for name, m in [("theta_before", model), ("theta", carried)]}
+    thetas = {name: m.vector[m.layout.index.hazards.theta] for name, m in [("theta_before", model), ("theta", carried)]}
     changes = pd.DataFrame({"cause": model.causes, "level_ratio": np.exp(own @ found.x[: len(names)]), **thetas})
     # Rates that stop early have no life expectancy of their own.
-    goal = np.nan if rates._early_stop(start_age) else float(target.expectancy()[0, 0])
-    reached = carried.life_table(start_age).life_expectancy()
+    goal = np.nan if rates.early_stop(start_age) else float(target.expectancy()[0, 0])
+    reached = GaussianModel(carried).life_table(start_age).life_expectancy()
     note = (
         f"Life expectancy at {start_age:g} is {reached:.2f}, and {goal:.2f} by the rates, which are far from Gompertz."
     )
-    return Fit(
-        carried,
-        Calibration(rates, start_age, table, changes),
+    fit = Fit(
+        GaussianModel(carried),
+        Calibration(Rates(rates), start_age, table, changes),
         bool(found.success),
         verdict("" if found.success else "the search ran out of steps", "Try a narrower range of ages.", found.nfev),
         parameters=size,
@@ -138,26 +148,24 @@ def calibrate(
             "life_expectancy": reached,
             "target_life_expectancy": goal,
         },
-    )._announced()
+    )
+    return announced(fit)
 
 
 def _tilted(p: Parameters, own: Floats, x: Floats) -> Parameters:
     """`p` with each cause's log level and slope moved by x, on the lanes of either."""
     level, slope = np.split(x, 2)
     ratio, slope = np.exp(own @ level), own @ slope
-    p = p._replace(
-        theta=p.theta + slope,
-        constant=ratio * p.constant,
-        linear=ratio[:, None] * p.linear,
-        quadratic=ratio[:, None, None] * p.quadratic,
-        background_level=ratio * p.background_level,
-        background_theta=p.background_theta + slope * (p.background_level[:, :1] > 0),
+    hazards = p.hazards.scaled(ratio)._replace(
+        theta=p.hazards.theta + slope,
+        background_theta=p.hazards.background_theta + slope * (p.hazards.background_level[:, :1] > 0),
     )
-    return Parameters(*(np.broadcast_to(part, (*part.shape[:-1], p.theta.shape[-1])) for part in p))
+    p = p._replace(hazards=hazards)
+    return jax.tree.map(lambda part: np.broadcast_to(part, (*part.shape[:-1], p.lanes)), p)
 
 
 def _matched(
-    model: GaussianModel, rates: Rates, given: Mapping[str, str | Sequence[str]]
+    model: Process, rates: RateSchedule, given: Mapping[str, str | Sequence[str]]
 ) -> tuple[list[str], Floats, Floats]:
     """The causes to match, and which of the model's and of the rates' belong to each (causes, matched)."""
     if len(rates.causes) == 1 and not given:

@@ -1,7 +1,7 @@
 """A Gaussian model for those who have no cohort: published U-shaped relative risks, scaled to national rates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.rates.causes import ALL_CAUSES
 from estimation.data.tables.table import Table
 from estimation.gaussian.calibration import calibrate
-from estimation.inputs import as_rates
-from estimation.result import Fit
-from sdp.arrays import Floats
+from estimation.inputs.checked import as_rates
+from estimation.search.result import Fit
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, position
 from sdp.gaussian.model import GaussianModel
-from sdp.life_table import require_start_age
-from sdp.rates import Rates
+from sdp.gaussian.process import Process
+from sdp.rates.model import Rates
+from sdp.tables.life_table import require_start_age
 
 RelativeTo = Literal["lowest", "average"]
 
@@ -37,7 +39,7 @@ def fit_relative_risks(
     the "lowest" (r = 1) or to the population's "average". Factors are independent, and their excess risks add.
     """
     position(relative_to, ("lowest", "average"), "choice of `relative_to`:")
-    rates = as_rates(rates)
+    schedule = as_rates(rates)
     start_age, table = require_start_age(start_age), read_table(curves)
     names = table.labels("factor", required=True)
     labels = table.labels("cause", required=True) if table.find(["cause"]) else np.full(len(names), ALL_CAUSES)
@@ -49,7 +51,7 @@ def fit_relative_risks(
     table.refuse(np.minimum(sd, reversion)[factor] < 0, lambda _: "`sd` and `reversion` cannot be negative.")
     table.require_unique({"factor": names, "cause": labels})
 
-    hazards: dict[str, Any] = {}
+    hazards: Keys = {}
     for cause in dict.fromkeys(labels.tolist()):
         best, curvature = np.zeros((2, len(factors)))
         best[factor[labels == cause]] = lowest[labels == cause]
@@ -68,7 +70,7 @@ def fit_relative_risks(
         }
         hazards[cause] = {"theta": 0.085} | {key: (0.003 * value).tolist() for key, value in terms.items()}
     named = {c for members in (causes or {}).values() for c in ([members] if isinstance(members, str) else members)}
-    if ALL_CAUSES not in hazards and "other" not in hazards and set(rates.causes) - named - set(hazards):
+    if ALL_CAUSES not in hazards and "other" not in hazards and set(schedule.causes) - named - set(hazards):
         hazards["other"] = {"theta": 0.085, "constant": 0.003}
 
     body = {
@@ -84,7 +86,7 @@ def fit_relative_risks(
         },
         "causes": hazards,
     }
-    return calibrate(GaussianModel._from_body(body), rates, start_age, to_age=to_age, causes=causes)
+    return calibrate(GaussianModel(Process.from_body(body)), Rates(schedule), start_age, to_age=to_age, causes=causes)
 
 
 def _of_factor(table: Table, name: str, first: Floats, factor: Floats) -> Floats:

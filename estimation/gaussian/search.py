@@ -1,23 +1,24 @@
 """One search for the maximum of one Gaussian model, whatever the size of the cohort."""
 
 import hashlib
-import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from estimation import team
-from estimation.checkpoint import Checkpoint
-from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import Histories
 from estimation.gaussian import pilot
-from estimation.gaussian.frame import Frame
-from estimation.gaussian.likelihood import Likelihood
+from estimation.gaussian.likelihood.total import Likelihood, Weights
+from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
-from estimation.maximize import Evaluation, Maximum, Problem, Progress, maximize
-from estimation.uncertainty import Covariance, covariance, design_variance
-from sdp.arrays import Floats, Integers
+from estimation.search import processes
+from estimation.search.checkpoint import Checkpoint
+from estimation.search.maximize import Evaluation, Maximum, Problem, maximize
+from estimation.search.options import SearchOptions
+from estimation.search.uncertainty import Covariance, covariance, design_variance
+from sdp._numerics.arrays import Floats, Integers
 from sdp.gaussian.layout import Layout
 
 #: A background level below this many of its rough standard errors has vanished.
@@ -25,7 +26,8 @@ _VANISHED = 1e-3
 
 
 class Found(NamedTuple):
-    problem: Any  #: a `Problem`, whose `evaluate` also takes `weights`
+    structure: Structure
+    start: Floats
     maximum: Maximum
     estimate: Floats
     free: Integers  #: the entries that have an error
@@ -35,31 +37,32 @@ class Found(NamedTuple):
 
 
 class Search:
-    """`frame` is the same in every process of a team, and `cohort` is this one's share."""
+    """`data` is the same in every process, and `cohort` is this one's share."""
 
-    def __init__(self, frame: Frame, cohort: Cohort, step: float | None) -> None:
-        raw, self._frame, self._cohort = cohort._design.weight[cohort._first], frame, cohort
-        self.people, total, self.deaths = team.total(np.array([cohort.people, raw.sum(), sum(cohort.deaths.values())]))
+    def __init__(self, data: Standardised, cohort: Histories, step: float | None) -> None:
+        raw, self._data, self._cohort = cohort.design.weight[cohort.first], data, cohort
+        self.people, total, self.deaths = processes.total(
+            np.array([cohort.people, raw.sum(), sum(cohort.deaths.values())])
+        )
         self.weights = raw * self.people / total
-        self.surveyed = any(team.gathered(cohort._surveyed or not np.allclose(self.weights, 1)))
-        self.fingerprint = "".join(team.gathered(cohort._fingerprint))
-        self.likelihood, self._pilot = Likelihood(frame.on(cohort), step, self.weights, shared=True), None
-        if self.people > 3 * pilot.PEOPLE and not cohort._chain:
-            sample = frame.cohort if team.size() > 1 else pilot.pilot_of(cohort)
-            self._pilot = Likelihood(frame.on(sample), step, sample._weights * self.people / sample.people)
+        self.surveyed = any(processes.gathered(cohort.surveyed or not np.allclose(self.weights, 1)))
+        self.fingerprint = "".join(processes.gathered(cohort.fingerprint))
+        self.likelihood, self._pilot = Likelihood(data.on(cohort), step, self.weights, shared=True), None
+        if self.people > 3 * pilot.PEOPLE and not cohort.chain:
+            sample = data.cohort if processes.size() > 1 else pilot.pilot_of(cohort)
+            self._pilot = Likelihood(data.on(sample), step, sample.weights * self.people / sample.people)
 
-    def run(
-        self, structure: Structure, max_steps: int, progress: Progress, path: str | os.PathLike[str] | None
-    ) -> Found:
-        frame, start = self._frame, starting_values(self._frame, structure)
-        start = start._replace(scale=start.scale * np.sqrt(frame.cohort.people / self.people))
-        leads = structure.leads(frame)
+    def run(self, structure: Structure, options: SearchOptions) -> Found:
+        max_steps, progress = options.max_steps, options.tell
+        data, start = self._data, starting_values(self._data, structure)
+        start = start._replace(scale=start.scale * np.sqrt(data.cohort.people / self.people))
+        leads = structure.leads(data)
         problem = self._problem(self.likelihood, structure, start)
         if self.surveyed:
-            design = self._cohort._design.take(np.flatnonzero(self._cohort._first))
-            problem = replace(problem, variance=lambda scores: team.total(design_variance(design, scores)))
-        key = repr([self.fingerprint, structure, frame.layout.names, frame.transforms, start.values.round(9).tolist()])
-        checkpoint = Checkpoint(path, hashlib.sha256(key.encode()).hexdigest()[:24])
+            design = self._cohort.design.take(np.flatnonzero(self._cohort.first))
+            problem = replace(problem, variance=lambda scores: processes.total(design_variance(design, scores)))
+        key = repr([self.fingerprint, structure, data.layout.names, data.transforms, start.values.round(9).tolist()])
+        checkpoint = Checkpoint(options.checkpoint, hashlib.sha256(key.encode()).hexdigest()[:24])
         progress("Resuming from the checkpoint" if (begin := checkpoint.load()) else "Compiling the likelihood")
         self.likelihood.prepare(start.values)
         if begin is None and self._pilot:
@@ -69,7 +72,7 @@ class Search:
             self.likelihood.refine(found.estimate[leads] if begin else start.values)
         try:
             maximum = maximize(problem, max_steps, progress, begin, checkpoint.note)
-        except (KeyboardInterrupt, team.LostProcessError):
+        except (KeyboardInterrupt, processes.LostProcessError):
             checkpoint.save()
             raise
         checkpoint.clear()
@@ -77,22 +80,32 @@ class Search:
         failure, spread = maximum.failure, Covariance(np.zeros((len(leads), 0)))
         if not failure and not self.likelihood.accurate(maximum.estimate[leads]):
             failure = "the factors revert too fast, beside the gaps between visits, to be solved accurately"
-        estimate, free, notes = _without_vanished(frame.layout, maximum.estimate[leads], problem.free, start.scale)
+        estimate, free, notes = _without_vanished(data.layout, maximum.estimate[leads], problem.free, start.scale)
         if not failure:
-            spread = covariance(maximum.curvature, free, frame.layout.names, rank_known=bool(structure.hazard_rank))
+            spread = covariance(maximum.curvature, free, data.layout.names, rank_known=bool(structure.hazard_rank))
         notes += [f"The search resumed from a checkpoint at step {begin.steps}."] if begin and begin.steps else []
-        return Found(problem, maximum, estimate, free, spread, failure or spread.failure, notes)
+        return Found(structure, start.values, maximum, estimate, free, spread, failure or spread.failure, notes)
 
-    def _problem(self, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
-        leads = structure.leads(self._frame)
-        penalty = structure.penalty(self._frame, start.values)
+    def refit(self, found: Found, multipliers: Floats, seed: int) -> Floats | None:
+        """The estimate with each visit's weight multiplied, as in a resample. None if it is not reached."""
+        weights = self.likelihood.packed(self.weights * multipliers[self._cohort.first])
+        return found.maximum.moved(self._penalised(self.likelihood, found.structure, found.start, weights), seed)
 
-        def evaluate(vector: Floats, weights: Any = None) -> Evaluation:
+    def _penalised(
+        self, likelihood: Likelihood, structure: Structure, start: Floats, weights: Weights | None = None
+    ) -> Callable[[Floats], Evaluation]:
+        leads, penalty = structure.leads(self._data), structure.penalty(self._data, start)
+
+        def evaluate(vector: Floats) -> Evaluation:
             found = likelihood(vector[leads], weights)
             gradient = np.bincount(leads, found.gradient, len(leads)) - penalty * vector
             return Evaluation(found.terms, gradient, found.value - penalty @ vector**2 / 2)
 
-        shape = structure.free(self._frame), start.scale, structure.blocks(self._frame)
+        return evaluate
+
+    def _problem(self, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
+        evaluate, leads = self._penalised(likelihood, structure, start.values), structure.leads(self._data)
+        shape = structure.free(self._data), start.scale, structure.blocks(self._data)
         return Problem(evaluate, start.values, *shape, refine=lambda vector: likelihood.refine(vector[leads]))
 
 
@@ -101,7 +114,9 @@ def _without_vanished(
 ) -> tuple[Floats, Integers, list[str]]:
     """The estimate and its free entries without any background that fell to zero, whose slope means nothing."""
     estimate, notes, index = estimate.copy(), [], layout.index
-    for cause, level, theta in zip(layout.causes, index.background_level, index.background_theta, strict=True):
+    for cause, level, theta in zip(
+        layout.causes, index.hazards.background_level, index.hazards.background_theta, strict=True
+    ):
         if level in free and estimate[level] < _VANISHED * scale[level]:
             estimate[[level, theta]] = 0
             free = np.setdiff1d(free, [level, theta])

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from estimation.gaussian.frame import Frame
+from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
 from sdp.errors import counted, listing, names_of
 
@@ -20,25 +21,25 @@ class Simpler(NamedTuple):
     change: str  #: what the simpler model does, to follow "the model"
 
 
-def foreseen(frame: Frame, structure: Structure) -> Simpler | None:
+def foreseen(data: Standardised, structure: Structure) -> Simpler | None:
     """The next thing that the data plainly cannot show, if there is one."""
-    cohort, layout = frame.cohort, frame.layout
-    once = tuple(factor for j, factor in enumerate(layout.factors) if not len(cohort._pairs([j])[0]))
+    cohort, layout = data.cohort, data.layout
+    once = tuple(factor for j, factor in enumerate(layout.factors) if not len(cohort.pairs([j])[0]))
     if once != structure.held:
         reason = f"Nobody has {listing(once)} measured twice, so their dynamics and measurement_variance are unknown"
         return Simpler(replace(structure, held=once), reason, "holds them for life at their value on entry")
-    if np.ptp(cohort._entry_age[np.diff(cohort._owners, prepend=-1) > 0]) < 1e-3 and not structure.one_entry_age:
+    if np.ptp(cohort.entry_age[np.diff(cohort.owners, prepend=-1) > 0]) < 1e-3 and not structure.one_entry_age:
         reason = "Everyone enters at one age, so entry.age_slope is unknown"
         return Simpler(replace(structure, one_entry_age=True), reason, "sets it to 0: start life tables at that age")
     for c, cause in enumerate(layout.causes):
         deaths, omitted = cohort.deaths[cause], names_of(structure.omit.get(cause, ()))
         if deaths < _FEWEST_DEATHS and cause not in structure.rare:
-            omit = {**structure.omit, cause: [*layout.factors, *frame.covariates]}
+            omit = {**structure.omit, cause: [*layout.factors, *data.covariates]}
             reason = f"'{cause}' has {counted(deaths, 'death')}, too few for causes.{cause}.linear and .quadratic"
             change = "gives it no factors and the commonest cause's theta. `min_deaths` would pool it"
             return Simpler(replace(structure, omit=omit, rare=(*structure.rare, cause)), reason, change)
-        fixed = cohort._design.fixed[cohort._first][cohort._cause == c]
-        for (name, own), values in zip(frame.covariates.items(), fixed.T, strict=True):
+        fixed = cohort.design.fixed[cohort.first][cohort.cause == c]
+        for (name, own), values in zip(data.covariates.items(), fixed.T, strict=True):
             if name not in omitted and len(set(values)) < len(own.levels or ()):
                 reason = f"A level of '{name}' has no deaths from '{cause}', so causes.{cause}.effects is unknown"
                 omit = {**structure.omit, cause: [*omitted, name]}
@@ -63,13 +64,15 @@ def after_failure(structure: Structure, failure: str) -> Simpler | None:
     return Simpler(left[0][1], f"A fuller model did not converge: {failure}", left[0][2]) if left else None
 
 
-def thin_causes(frame: Frame, structure: Structure) -> list[str]:
+def thin_causes(data: Standardised, structure: Structure) -> list[str]:
     """A note of the causes with few deaths beside their parameters."""
-    thin = []
-    for cause, block in zip(frame.layout.causes, structure.blocks(frame)[-len(frame.layout.causes) :], strict=True):
-        size = len(block.entries)
-        rank = block.rank or size
-        if size > 1 and frame.cohort.deaths[cause] < _DEATHS_A_PARAMETER * (rank * size - rank * (rank - 1) // 2 + 1):
+    thin, free = [], structure.free(data)
+    for c, cause in enumerate(data.layout.causes):
+        own = np.intersect1d(
+            np.concatenate([part[c].ravel() for part in jax.tree.leaves(data.layout.index.hazards.form)]), free
+        )
+        size = len(own) - sum(block.lost for block in structure.hazard_blocks(data, c))
+        if len(own) > 1 and data.cohort.deaths[cause] < _DEATHS_A_PARAMETER * (size + 1):
             thin.append(cause)
     note = (
         f"There are under {_DEATHS_A_PARAMETER} deaths a parameter for {listing(thin)}, so those hazards are rough. "

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from estimation.gaussian.frame import Frame
+from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
-from sdp.arrays import Flags, Floats
+from sdp._numerics.arrays import Flags, Floats
 
 #: The share of a cause's hazard that starts in its background term, where it has one.
 _BACKGROUND = 0.3
@@ -19,78 +20,90 @@ class Start(NamedTuple):
     scale: Floats
 
 
-def starting_values(frame: Frame, structure: Structure) -> Start:
+def starting_values(data: Standardised, structure: Structure) -> Start:
     """Independent factors that revert to a line in age, and Gompertz hazards nearly flat in them."""
-    cohort, index, reference_age, step = frame.cohort, frame.layout.index, frame.age, structure.step
-    values, scale = np.zeros(len(frame.layout)), np.ones(len(frame.layout))
-    for j, z in enumerate(frame.values.T):
-        _start_factor(values, j, z, frame, structure)
+    cohort, index, reference_age, step = data.cohort, data.layout.index, data.age, structure.step
+    values, scale = np.zeros(len(data.layout)), np.ones(len(data.layout))
+    for j, z in enumerate(data.values.T):
+        _start_factor(values, j, z, data, structure)
     size = len(cohort.factors)
-    entry, exit = cohort._entry_age - reference_age, cohort._exit_age - reference_age
-    ages = max(float(exit.std()), float((cohort._age - reference_age).std()), 1.0)
-    spread, leads = frame.terms.std(axis=1), structure.leads(frame)
+    entry, exit = cohort.entry_age - reference_age, cohort.exit_age - reference_age
+    ages = max(float(exit.std()), float((cohort.age - reference_age).std()), 1.0)
+    spread, leads = data.terms.std(axis=1), structure.leads(data)
     for c, cause in enumerate(cohort.causes):
-        like = cohort._cause == np.argmax(index.theta == leads[index.theta[c]])
-        exposed = cohort._chain.exits[c, cohort._chain.state] if cohort._chain else 1
-        level, theta = _gompertz(entry, exit, cohort._weights * exposed, like, cohort._cause == c)
+        like = cohort.cause == np.argmax(index.hazards.theta == leads[index.hazards.theta[c]])
+        exposed = cohort.chain.exits[c, cohort.chain.state] if cohort.chain else 1
+        level, theta = _gompertz(entry, exit, cohort.weights * exposed, like, cohort.cause == c)
         share, deaths = _BACKGROUND * (structure.background and cause not in structure.rare), cohort.deaths[cause]
-        scale[index.hazard_effects[c]] = 1 / (spread * np.sqrt(deaths))
+        scale[index.effects.hazard[c]] = 1 / (spread * np.sqrt(deaths))
         if structure.theta == "zero":
-            share, values[index.background_theta[c]], theta = 1 - _BACKGROUND, theta, 0
-        values[index.theta[c]], values[index.constant[c]] = theta, 0.8 * (1 - share) * level
-        values[index.quadratic[c].diagonal()] = 0.4 * (1 - share) * level / size
-        values[index.background_level[c]] = share * level
-        for part in (index.constant, index.linear, index.quadratic, index.background_level):
-            scale[part[c]] = level / np.sqrt(deaths)
-        scale[index.theta[c]] = 1 / (ages * np.sqrt(deaths))
-        scale[index.background_theta[c]] = scale[index.theta[c]] / _BACKGROUND
+            share, values[index.hazards.background_theta[c]], theta = 1 - _BACKGROUND, theta, 0
+        values[index.hazards.theta[c]], values[index.hazards.background_level[c]] = theta, share * level
+        scale[index.hazards.background_level[c]] = level / np.sqrt(deaths)
+        form = index.hazards.form
+        flat = form.nearly_flat(np.array([(1 - share) * level]), size)
+        for positions, start in zip(jax.tree.leaves(form), jax.tree.leaves(flat), strict=True):
+            values[positions[c]], scale[positions[c]] = start[0], form.unit(np.array([level]))[0] / np.sqrt(deaths)
+        scale[index.hazards.theta[c]] = 1 / (ages * np.sqrt(deaths))
+        scale[index.hazards.background_theta[c]] = scale[index.hazards.theta[c]] / _BACKGROUND
 
     # Each estimate is about as good as a mean or a regression slope with this many observations.
-    gaps = cohort._gap[~cohort._last] if cohort.visits > cohort.people else np.ones(1)
+    gaps = cohort.gap[~cohort.last] if cohort.visits > cohort.people else np.ones(1)
     people, steps = cohort.people, len(gaps)
     span = max(float(gaps.mean()) / (step or 1), 1.0 if step else 0.0)
     drift = 0.7 / (span * np.sqrt(steps))
-    scale[index.entry_mean] = 1 / np.sqrt(people)
-    scale[index.entry_covariance] = 1 / np.sqrt(people)
-    scale[index.entry_age_slope] = 1 / (np.sqrt(people) * max(float(entry.std()), 1.0))
-    scale[index.intercept], scale[index.feedback], scale[index.diffusion] = drift, drift, drift
-    scale[index.age_slope], scale[index.feedback_age_slope] = drift / ages, drift / ages
+    scale[index.entry.mean] = 1 / np.sqrt(people)
+    scale[index.entry.covariance] = 1 / np.sqrt(people)
+    scale[index.entry.age_slope] = 1 / (np.sqrt(people) * max(float(entry.std()), 1.0))
+    scale[index.dynamics.intercept], scale[index.dynamics.feedback], scale[index.dynamics.diffusion] = (
+        drift,
+        drift,
+        drift,
+    )
+    scale[index.dynamics.age_slope], scale[index.dynamics.feedback_age_slope] = drift / ages, drift / ages
     scale[index.measurement_variance] = 0.5 / np.sqrt(steps)
-    scale[index.entry_effects], scale[index.drift_effects] = 1 / (spread * np.sqrt(people)), drift / spread
+    scale[index.effects.entry], scale[index.effects.drift] = 1 / (spread * np.sqrt(people)), drift / spread
 
-    fixed = np.setdiff1d(np.flatnonzero(leads == np.arange(len(leads))), structure.free(frame))
-    values[fixed] = bool(step) * np.isin(fixed, index.feedback.diagonal())
+    fixed = np.setdiff1d(np.flatnonzero(leads == np.arange(len(leads))), structure.free(data))
+    values[fixed] = bool(step) * np.isin(fixed, index.dynamics.feedback.diagonal())
     return Start(values, scale)
 
 
-def _start_factor(values: Floats, j: int, z: Floats, frame: Frame, structure: Structure) -> None:
+def _start_factor(values: Floats, j: int, z: Floats, data: Standardised, structure: Structure) -> None:
     """Factor j's line in age, its variance about it, and the reversion that its autocorrelation implies."""
-    cohort, index, step = frame.cohort, frame.layout.index, structure.step
-    seen, s = ~np.isnan(z), cohort._age - frame.age
+    cohort, index, step = data.cohort, data.layout.index, structure.step
+    seen, s = ~np.isnan(z), cohort.age - data.age
     slope = np.cov(s[seen], z[seen])[0, 1] / (s[seen].var() + 1e-6)
     level = z[seen].mean() - slope * s[seen].mean()
     residual = z - level - slope * s
     variance = float(np.nanvar(residual))
-    values[index.entry_mean[j]], values[index.entry_age_slope[j]] = level, slope
+    values[index.entry.mean[j]], values[index.entry.age_slope[j]] = level, slope
     if structure.one_entry_age:
-        values[index.entry_mean[j]] += slope * s[0]
+        values[index.entry.mean[j]] += slope * s[0]
     if cohort.factors[j] in structure.held:
-        values[index.entry_covariance[j, j]] = variance
+        values[index.entry.covariance[j, j]] = variance
         return
-    earlier, later = cohort._pairs([j])
+    earlier, later = cohort.pairs([j])
     correlation = np.clip(1 - np.mean((residual[later] - residual[earlier]) ** 2) / (2 * variance), 0.1, 0.99)
     # Measurement error and true change each get half of the blame for the lost correlation.
     reliability = np.sqrt(correlation) if structure.measurement_error else 1.0
     rate = -np.log(correlation / reliability) / np.mean(s[later] - s[earlier])
     true_variance = reliability * variance
-    values[index.entry_covariance[j, j]] = true_variance
+    values[index.entry.covariance[j, j]] = true_variance
     values[index.measurement_variance[j]] = variance - true_variance
     if step is None:
         dynamics = -rate, slope + rate * level, rate * slope, 2 * rate * true_variance
     else:
         kept = np.exp(-rate * step)
         dynamics = kept, slope * step + (1 - kept) * level, (1 - kept) * slope, (1 - kept**2) * true_variance
-    values[[index.feedback[j, j], index.intercept[j], index.age_slope[j], index.diffusion[j, j]]] = dynamics
+    values[
+        [
+            index.dynamics.feedback[j, j],
+            index.dynamics.intercept[j],
+            index.dynamics.age_slope[j],
+            index.dynamics.diffusion[j, j],
+        ]
+    ] = dynamics
 
 
 def _gompertz(entry: Floats, exit: Floats, weights: Floats, like: Flags, died: Flags) -> tuple[float, float]:

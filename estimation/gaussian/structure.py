@@ -1,124 +1,104 @@
 """Which terms a Gaussian fit has, and what that leaves free to estimate."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.constraints import Block
-from estimation.gaussian.frame import Frame
-from sdp.arrays import Floats, Integers
-from sdp.covariates import terms
-from sdp.errors import InputError, names_of, position, require_number, require_whole
-from sdp.gaussian.file import STEPS
-
-Theta = Literal["each", "shared", "zero"]
-Feedback = Literal["full", "diagonal"]
-#: In `omit`, this stands for the entry mean and the drift.
-DRIFT = "drift"
+from estimation.gaussian.options import DRIFT, GaussianOptions
+from estimation.gaussian.standardisation import Standardised
+from estimation.search.constraints import Block
+from sdp._numerics.arrays import Floats, Integers
+from sdp.base.covariates import terms
+from sdp.errors import names_of, position
+from sdp.gaussian.parts.keys import Normal
 
 
-@dataclass(frozen=True)
-class Structure:
-    """The options of `fit_gaussian` that shape the model, and what the data cannot identify."""
+@dataclass(frozen=True, kw_only=True)
+class Structure(GaussianOptions):
+    """The user's options, and what the data cannot identify."""
 
-    step: float | None = None
-    measurement_error: bool = True
-    feedback: Feedback = "full"
-    feedback_age_slope: bool = False
-    background: bool = False
-    theta: Theta = "each"
-    hazard_rank: int | None = None
-    omit: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    ridge: float = 0
     held: tuple[str, ...] = ()  #: factors that keep their value for life
     rare: tuple[str, ...] = ()  #: causes that share the θ of the commonest, and have no background
     one_entry_age: bool = False
 
-    def __post_init__(self) -> None:
-        if self.step is not None:
-            require_number("The step", self.step, *STEPS)
-        if self.hazard_rank is not None:
-            require_whole("The hazard's rank", self.hazard_rank, 1)
-        require_number("The ridge penalty", self.ridge, 0)
-        position(self.theta, ("each", "shared", "zero"), "choice of theta")
-        position(self.feedback, ("full", "diagonal"), "choice of feedback")
-        if self.theta == "zero" and not self.background:
-            raise InputError("With theta at zero, only the background hazard can rise with age. Add `background`.")
-
-    def free(self, frame: Frame) -> Integers:
+    def free(self, data: Standardised) -> Integers:
         """The positions of the entries to estimate."""
-        layout, index = frame.layout, frame.layout.index
+        layout, index = data.layout, data.layout.index
         held = np.isin(layout.factors, self.held)
         rare = np.isin(layout.causes, self.rare) & (self.theta != "zero")
         across = ~np.eye(len(held), dtype=bool) & (self.feedback == "diagonal")
-        dynamics = ("intercept", "age_slope", "feedback", "feedback_age_slope", "diffusion", "drift_effects")
         absent = [
             index.measurement_variance[held | (not self.measurement_error)],
-            index.feedback[across],
-            index.feedback_age_slope[across | (not self.feedback_age_slope)],
-            *(part[rare | (not self.background)] for part in (index.background_level, index.background_theta)),
-            index.theta[: len(rare) * (self.theta == "zero")],
-            index.entry_age_slope[: len(held) * self.one_entry_age],
-            *(getattr(index, name)[held] for name in dynamics),
-            np.flatnonzero(self.leads(frame) != np.arange(len(layout))),
+            index.dynamics.feedback[across],
+            index.dynamics.feedback_age_slope[across | (not self.feedback_age_slope)],
+            *(
+                part[rare | (not self.background)]
+                for part in (index.hazards.background_level, index.hazards.background_theta)
+            ),
+            index.hazards.theta[: len(rare) * (self.theta == "zero")],
+            index.entry.age_slope[: len(held) * self.one_entry_age],
+            *(part[held] for part in (*index.dynamics, index.effects.drift)),
+            np.flatnonzero(self.leads(data) != np.arange(len(layout))),
         ]
-        owners = np.array(list(terms(frame.covariates).values()), dtype=object)
+        owners = np.array(list(terms(data.covariates).values()), dtype=object)
         for place, names in self.omit.items():
             c = position(place, [*layout.causes, DRIFT], "cause in `omit`:")
-            known = [*(layout.factors if c < len(layout.causes) else ()), *frame.covariates]
+            known = [*(layout.factors if c < len(layout.causes) else ()), *data.covariates]
             for name in names_of(names):
                 j = position(name, known, f"name to omit from '{place}':")
                 if c == len(layout.causes):
-                    absent += [index.entry_effects[:, owners == name], index.drift_effects[:, owners == name]]
-                elif name in frame.covariates:
-                    absent.append(index.hazard_effects[c, owners == name])
+                    absent += [index.effects.entry[:, owners == name], index.effects.drift[:, owners == name]]
+                elif name in data.covariates:
+                    absent.append(index.effects.hazard[c, owners == name])
                 else:
-                    absent.append(layout.hazard_matrix(c)[j + 1])
+                    absent.append(layout.in_hazard(c, j))
         return np.setdiff1d(np.arange(len(layout)), np.concatenate([part.ravel() for part in absent]))
 
-    def leads(self, frame: Frame) -> Integers:
+    def leads(self, data: Standardised) -> Integers:
         """For each entry, the one whose value it takes: itself, or a shared θ."""
-        leads, theta = np.arange(len(frame.layout)), frame.layout.index.theta
-        commonest = np.argmax([frame.cohort.deaths[cause] for cause in frame.layout.causes])
-        leads[theta[np.isin(frame.layout.causes, self.rare) | (self.theta == "shared")]] = theta[commonest]
+        leads, theta = np.arange(len(data.layout)), data.layout.index.hazards.theta
+        commonest = np.argmax([data.cohort.deaths[cause] for cause in data.layout.causes])
+        leads[theta[np.isin(data.layout.causes, self.rare) | (self.theta == "shared")]] = theta[commonest]
         return leads
 
-    def blocks(self, frame: Frame) -> list[Block]:
+    def blocks(self, data: Standardised) -> list[Block]:
         """The free entries that must stay semidefinite."""
-        index, free = frame.layout.index, self.free(frame)
+        index, free = data.layout.index, self.free(data)
 
-        def block(entries: Integers, weight: Floats, rank: int | None = None) -> Block:
-            kept = np.ix_(*[np.isin(entries.diagonal(), free)] * 2)
-            return Block(entries[kept], weight[kept], rank if rank and rank < kept[0].size else None)
+        variances = [np.array([[k]]) for k in (*index.measurement_variance, *index.hazards.background_level)]
+        matrices = index.entry.covariance, index.dynamics.diffusion, *variances
+        blocks = [_free_part(Block(entries, np.ones(entries.shape)), free) for entries in matrices]
+        blocks += [block for c in range(len(data.layout.causes)) for block in self.hazard_blocks(data, c)]
+        return [block for block in blocks if block.entries.size]
 
-        # With its constant doubled, [[a, bᵀ], [b, B]] keeps a hazard from going below zero.
-        weight = np.ones((len(frame.layout.factors) + 1,) * 2)
-        weight[0, 0] = 0.5
-        variances = [np.array([[k]]) for k in (*index.measurement_variance, *index.background_level)]
-        blocks = [
-            block(entries, np.ones(entries.shape)) for entries in (index.entry_covariance, index.diffusion, *variances)
-        ]
-        blocks += [block(frame.layout.hazard_matrix(c), weight, self.hazard_rank) for c in range(len(index.theta))]
-        return [one for one in blocks if one.entries.size]
+    def hazard_blocks(self, data: Standardised, cause: int) -> list[Block]:
+        constraints, free = data.layout.index.hazards.form.constraints(cause), self.free(data)
+        return [_free_part(Block(one.entries, one.weight, self.hazard_rank), free) for one in constraints]
 
-    def count(self, frame: Frame) -> int:
+    def count(self, data: Standardised) -> int:
         """The number of parameters, less those that a hazard's rank takes away."""
-        lost = [len(block.entries) - (block.rank or len(block.entries)) for block in self.blocks(frame)]
-        return len(self.free(frame)) - sum(k * (k + 1) // 2 for k in lost)
+        return len(self.free(data)) - sum(block.lost for block in self.blocks(data))
 
-    def penalty(self, frame: Frame, start: Floats) -> Floats:
+    def penalty(self, data: Standardised, start: Floats) -> Floats:
         """What half of each entry's square is multiplied by, for the ridge.
 
         A coefficient counts as 1 if an SD of a factor or a covariate changes a hazard by about its usual level, or
         moves another factor by an SD in ten years.
         """
-        index = frame.layout.index
+        index = data.layout.index
         penalty = np.zeros(len(start))
-        spread = frame.terms.var(axis=1)
-        decade, levels = (10 / (self.step or 1)) ** 2, start[index.constant] ** -2
-        penalty[index.feedback] = decade * (1 - np.eye(len(index.feedback)))
-        penalty[index.linear], penalty[index.quadratic] = levels[:, None], levels[:, None, None]
-        penalty[index.hazard_effects], penalty[index.drift_effects] = spread, decade * spread
+        spread = data.terms.var(axis=1)
+        decade, form = (10 / (self.step or 1)) ** 2, data.layout.unpack(start).hazards.form
+        units = form.unit(form.mean(Normal(np.zeros((len(data.layout.factors), 1)), 0))[:, 0])
+        penalty[index.dynamics.feedback] = decade * (1 - np.eye(len(index.dynamics.feedback)))
+        for c, j in np.ndindex(len(units), len(data.layout.factors)):
+            penalty[data.layout.in_hazard(c, j)] = units[c] ** -2
+        penalty[index.effects.hazard], penalty[index.effects.drift] = spread, decade * spread
         return self.ridge * penalty
+
+
+def _free_part(block: Block, free: Integers) -> Block:
+    """The rows and columns of a block whose diagonal entry is free."""
+    kept = np.ix_(*[np.isin(block.entries.diagonal(), free)] * 2)
+    rank = block.rank if block.rank and block.rank < kept[0].size else None
+    return Block(block.entries[kept], np.asarray(block.weight)[kept], rank)

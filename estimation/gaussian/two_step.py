@@ -10,22 +10,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohorts.cohort import ALIVE, UNKNOWN, Cohort
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import ALIVE, UNKNOWN
 from estimation.data.formats.files import Source
-from estimation.gaussian.frame import Frame
-from estimation.gaussian.likelihood import OFF_STEP, Likelihood
+from estimation.gaussian.likelihood.intervals import OFF_STEP
+from estimation.gaussian.likelihood.total import Likelihood
+from estimation.gaussian.options import GaussianOptions
+from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import starting_values
 from estimation.gaussian.structure import Structure
-from estimation.inputs import as_cohort
-from estimation.maximize import MAX_STEPS, Evaluation, Problem, Progress, maximize
-from estimation.result import Fit, verdict
-from estimation.uncertainty import covariance
-from sdp.arrays import Array, Flags, Floats, Integers, matrix_root
-from sdp.compilation import compiled
+from estimation.inputs.checked import as_cohort
+from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.options import MAX_STEPS, Progress
+from estimation.search.result import Fit, announced, verdict
+from estimation.search.uncertainty import covariance
+from sdp._numerics.arrays import Array, Flags, Floats, Integers, matrix_root
+from sdp._numerics.compilation import compiled
+from sdp._numerics.precision import float64
 from sdp.errors import InputError, counted, require_whole
+from sdp.gaussian.layout import Flat
 from sdp.gaussian.model import GaussianModel
-from sdp.gaussian.parameters import Flat, hazards_at, hazards_over
-from sdp.precision import float64
 
 
 @float64
@@ -45,25 +49,29 @@ def fit_two_step(
     in the notes. `log_likelihood` is that of all the data, so it compares with `fit_gaussian`'s.
     """
     max_steps = require_whole("The limit on steps", max_steps, 1)
-    cohort = as_cohort(cohort)
-    frame = Frame.of(cohort, reference_age, transforms)
-    plain = not (cohort._surveyed or cohort.covariates) and np.isnan(cohort._last_alive).all()
-    if not plain or not all(len(cohort._pairs([j])[0]) for j in range(len(cohort.factors))):
+    histories = as_cohort(cohort)
+    data = Standardised.of(histories, GaussianOptions(transforms=transforms or {}, reference_age=reference_age))
+    plain = not (histories.surveyed or histories.covariates) and np.isnan(histories.last_alive).all()
+    if not plain or not all(len(histories.pairs([j])[0]) for j in range(len(histories.factors))):
         raise InputError(
             "The two-step fit needs repeated visits, and takes no weights, clusters, covariates or deaths within an "
             "interval. Fit by maximum likelihood."
         )
     if step is None:
-        step = float(f"{np.median(cohort._gap[~cohort._last]):.2g}")
-    start = starting_values(frame, Structure(step, measurement_error=False))
-    layout, index, z, s = frame.layout, frame.layout.index, frame.values, cohort._age - frame.age
+        step = float(f"{np.median(histories.gap[~histories.last]):.2g}")
+    structure = Structure(step=step, measurement_error=False)
+    start = starting_values(data, structure)
+    layout, index, z, s = data.layout, data.layout.index, data.values, histories.age - data.age
     vector, complete = start.values.copy(), ~np.isnan(z).any(axis=1)
 
-    first = complete & cohort._first
-    pairs = complete & np.roll(complete, -1) & ~cohort._last & (np.abs(cohort._gap / step - 1) <= OFF_STEP)
+    first = complete & histories.first
+    pairs = complete & np.roll(complete, -1) & ~histories.last & (np.abs(histories.gap / step - 1) <= OFF_STEP)
     line = np.column_stack([np.ones(len(s)), s])
-    entry = np.column_stack([index.entry_mean, index.entry_age_slope]), index.entry_covariance
-    dynamics = np.column_stack([index.intercept, index.age_slope, index.feedback]), index.diffusion
+    entry = np.column_stack([index.entry.mean, index.entry.age_slope]), index.entry.covariance
+    dynamics = (
+        np.column_stack([index.dynamics.intercept, index.dynamics.age_slope, index.dynamics.feedback]),
+        index.dynamics.diffusion,
+    )
     roots = [
         _regress(vector, *entry, line[first], z[first], "complete first visits"),
         _regress(
@@ -75,34 +83,35 @@ def fit_two_step(
         ),
     ]
 
-    dies = complete & cohort._last & (cohort._cause[cohort._person] != ALIVE) & (cohort._gap <= step + 1e-9)
-    problem = _hazard_problem(frame, vector, start.scale, step, complete, dies)
+    dies = complete & histories.last & (histories.cause[histories.person] != ALIVE) & (histories.gap <= step + 1e-9)
+    problem = _hazard_problem(data, vector, start.scale, step, complete, dies)
     maximum = maximize(problem, max_steps, progress)
     spread = covariance(maximum.curvature, problem.free, layout.names) if not maximum.failure else None
     failure = spread.failure if spread else maximum.failure
     root = np.hstack([*roots, spread.root] if spread else roots)
 
-    deaths, gaps = sum(cohort.deaths.values()), int((~cohort._last).sum())
-    notes = [*cohort.notes, *(spread.notes if spread else ())]
-    if (used := (int(first.sum()), int(pairs.sum()), int(dies.sum()))) != (cohort.people, gaps, deaths):
+    deaths, gaps = sum(histories.deaths.values()), int((~histories.last).sum())
+    notes = [*histories.notes, *(spread.notes if spread else ())]
+    if (used := (int(first.sum()), int(pairs.sum()), int(dies.sum()))) != (histories.people, gaps, deaths):
         notes.append(
-            f"The two-step fit uses {used[0]:,} of {counted(cohort.people, 'first visit')}, {used[1]:,} of "
+            f"The two-step fit uses {used[0]:,} of {counted(histories.people, 'first visit')}, {used[1]:,} of "
             f"{counted(gaps, 'gap')} between visits and {used[2]:,} of {counted(deaths, 'death')}. The rest have "
             f"a missing value or do not fall within one {step:g}-year step. Maximum likelihood uses them all."
         )
-    terms = Likelihood(frame, step).exact(maximum.estimate)
-    return Fit(
-        model=frame.model(maximum.estimate, root, step, frame.origin(converged=not failure)),
-        data=cohort,
+    terms = Likelihood(data, step).exact(maximum.estimate)
+    fit = Fit(
+        model=data.model(maximum.estimate, root, step, data.origin(converged=not failure)),
+        data=Cohort(histories),
         converged=not failure,
         message=verdict(failure, "Try fewer factors or causes of death, or raise `max_steps`.", maximum.steps),
         log_likelihood=float(terms.sum()),
-        parameters=Structure(step, measurement_error=False).count(frame),
-        people=cohort.people,
+        parameters=structure.count(data),
+        people=histories.people,
         deaths=deaths,
         notes=tuple(notes),
         details={"method": "two-step", "steps": maximum.steps, "remaining_gain": maximum.remaining},
-    )._announced(cohort.notes)
+    )
+    return announced(fit, histories.notes)
 
 
 def _regress(vector: Floats, slopes: Integers, noise: Integers, x: Floats, y: Floats, what: str) -> Floats:
@@ -125,10 +134,10 @@ def _regress(vector: Floats, slopes: Integers, noise: Integers, x: Floats, y: Fl
     return root
 
 
-def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, used: Flags, dies: Flags) -> Problem:
+def _hazard_problem(data: Standardised, start: Floats, scale: Floats, step: float, used: Flags, dies: Flags) -> Problem:
     """The likelihood of surviving, or not, for up to a step from each visit in `used`."""
-    cohort, layout = frame.cohort, frame.layout
-    ending = cohort._cause[cohort._person]
+    cohort, layout = data.cohort, data.layout
+    ending = cohort.cause[cohort.person]
     death = (dies & ((ending == np.arange(len(layout.causes))[:, None]) | (ending == UNKNOWN)))[:, used]
     for cause, own in zip(layout.causes, death, strict=True):
         if not own.any():
@@ -137,15 +146,15 @@ def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, use
                 "with others through `causes`, or fit by maximum likelihood."
             )
     visits = jax.device_put(
-        (frame.values[used].T, (cohort._age - frame.age)[used], np.minimum(cohort._gap, step)[used], death)
+        (data.values[used].T, (cohort.age - data.age)[used], np.minimum(cohort.gap, step)[used], death)
     )
 
     def evaluate(vector: Floats) -> Evaluation:
         (_, terms), gradient = _hazard_terms(layout.flat(vector), *visits)
-        return Evaluation(np.bincount(cohort._person[used], terms), layout.gradient(gradient.values))
+        return Evaluation(np.bincount(cohort.person[used], terms), layout.gradient(gradient.values))
 
-    blocks = Structure(step).blocks(frame)[-len(layout.causes) :]
-    free = np.union1d(layout.index.theta, [block.entries for block in blocks])
+    blocks = Structure(step=step).blocks(data)[-len(layout.causes) :]
+    free = np.union1d(layout.index.hazards.theta, [block.entries for block in blocks])
     return Problem(evaluate, start, free, scale, blocks)
 
 
@@ -153,8 +162,8 @@ def _hazard_problem(frame: Frame, start: Floats, scale: Floats, step: float, use
 def _hazard_terms(flat: Flat, x: Array, s: Array, length: Array, death: Array) -> Array:
     def total(flat: Flat) -> tuple[Array, Array]:
         p = flat.unpacked()
-        rate = (death * hazards_at(p, s + length).mean(x, 0)).sum(0)
-        terms = jnp.log(jnp.where(death.any(0), rate, 1)) - hazards_over(p, s, length).total().mean(x, 0)
+        rate = (death * p.hazards.at(s + length).at(x)).sum(0)
+        terms = jnp.log(jnp.where(death.any(0), rate, 1)) - p.hazards.over(s, length).at(x).sum(0)
         return terms.sum(), terms
 
     return jax.value_and_grad(total, has_aux=True)(flat)

@@ -4,22 +4,24 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.formats.files import Source
-from estimation.data.populations.register import Register
-from estimation.inputs import as_register
-from sdp import intervals
-from sdp.arrays import Floats, pad
+from estimation.data.populations.register import Counts, Register
+from estimation.inputs.checked import as_register
+from sdp._numerics.arrays import Floats, pad
+from sdp.base.origin import warn_of_origin
 from sdp.errors import InputError
-from sdp.morbidity.model import IncidenceModel
+from sdp.facade import inner
+from sdp.morbidity.model import Incidence, IncidenceModel
+from sdp.tables import draws
 
 
 class Burden:
     """Get one from `burden`. A fitted model adds 95 % limits to each estimate."""
 
-    def __init__(self, model: IncidenceModel, register: Register, ahead: int) -> None:
-        rates, self._register = model._lanes(ahead), register
-        self._years = register._cells.years[0] + np.arange(len(rates.incidence))
+    def __init__(self, model: Incidence, register: Counts, ahead: int) -> None:
+        rates, self._register = model.rates(ahead), register
+        self._years = register.cells.years[0] + np.arange(len(rates.incidence))
         shares, self._people = (
-            pad(part, len(self._years), repeat=True) for part in (register._shares, register._population)
+            pad(part, len(self._years), repeat=True) for part in (register.shares, register.population)
         )
         each = {
             "new_cases": rates.incidence * (1 - rates.prevalence),
@@ -34,15 +36,15 @@ class Burden:
         `deaths` stand beside `fitted_deaths`, with Pearson's `residual`. Years that are `projected` have no deaths, and
         the last year's population.
         """
-        rates, table = self._rates, self._register._cells.frame(self._years)
+        rates, table = self._rates, self._register.cells.frame(self._years)
         found = {
             "incidence": rates["new_cases"] / (1 - rates["patients"]),
             "prevalence": rates["patients"],
             **self._counts(),
         }
         for name, lanes in found.items():
-            table = table.assign(**intervals.columns(name, lanes.reshape(len(table), -1), "log"))
-        table = table.assign(population=self._people.ravel(), deaths=pd.Series(self._register._deaths.ravel()))
+            table = table.assign(**draws.columns(name, lanes.reshape(len(table), -1), "log"))
+        table = table.assign(population=self._people.ravel(), deaths=pd.Series(self._register.deaths.ravel()))
         residual = (table["deaths"] - table["fitted_deaths"]) / np.sqrt(table["fitted_deaths"] + 1e-100)
         return table.assign(residual=residual, projected=table["deaths"].isna())
 
@@ -51,7 +53,7 @@ class Burden:
 
         Those are for all people, well or ill, with the ages of the register's population over all its years.
         """
-        standard = self._register._population.sum(0)
+        standard = self._register.population.sum(0)
         table = pd.DataFrame({"year": self._years})
         names = [f"standardised_{name}" for name in ("incidence", "prevalence", "mortality")]
         found = {name: lanes.sum(1) for name, lanes in self._counts().items()}
@@ -59,8 +61,8 @@ class Burden:
             name: standard @ lanes / standard.sum() for name, lanes in zip(names, self._rates.values(), strict=True)
         }
         for name, lanes in found.items():
-            table = table.assign(**intervals.columns(name, lanes, "log"))
-        table = table.assign(deaths=pd.Series(self._register._deaths.sum(1)))
+            table = table.assign(**draws.columns(name, lanes, "log"))
+        table = table.assign(deaths=pd.Series(self._register.deaths.sum(1)))
         return table.assign(projected=table["deaths"].isna())
 
     def _counts(self) -> dict[str, Floats]:
@@ -71,9 +73,9 @@ def burden(model: IncidenceModel, register: Register | Source, ahead: int = 0) -
     """The cases in a register with the model's years and ages, and in so many years `ahead`."""
     if not isinstance(model, IncidenceModel):
         raise InputError("Give a model of incidence, and then a register.")
-    register = as_register(register)
-    cells = register._cells
-    if [cells.years[0], cells.years[-1], cells.ends[-1]] != [*model._terms.years, model._terms.ages[1]]:
-        raise InputError(f"{register.source} has other years or ages than the model. Use the model's own `rates`.")
-    model._warn_of_origin()
-    return Burden(model, register, ahead)
+    registered = as_register(register)
+    incidence, cells = inner(model), registered.cells
+    if [cells.years[0], cells.years[-1], cells.ends[-1]] != [*incidence.terms.years, incidence.terms.ages[1]]:
+        raise InputError(f"{registered.source} has other years or ages than the model. Use the model's own `rates`.")
+    warn_of_origin(incidence.origin)
+    return Burden(incidence, registered, ahead)

@@ -11,10 +11,10 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.populations.register import Cells
 from estimation.data.tables.age_groups import with_ages_only
 from estimation.data.tables.table import Table
-from sdp import intervals
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, position, require_whole, warn
 from sdp.morbidity.illness_death import advance
+from sdp.tables import draws
 
 Quantity = Literal["incidence", "prevalence", "remission", "fatality"]
 _NAMES = ("incidence", "prevalence", "remission", "fatality")
@@ -83,7 +83,7 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
     }
     if not fits:
         raise InputError(f"In {table.name} all of the rates are 0. Check its columns.")
-    lanes = intervals.draws(
+    lanes = draws.around(
         np.concatenate([fit[0] for fit in fits.values()]), block_diag(*(fit[1] for fit in fits.values()))
     )
     coefficients = dict(zip(fits, np.split(lanes, len(fits)), strict=True))
@@ -110,7 +110,7 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
     frame = cells._replace(starts=ages.astype(int), ends=ages.astype(int)).frame().drop(columns="age_to")
     for name, own in found.items():
         frame = frame.assign(
-            **intervals.columns(name, own.reshape(len(frame), -1), "linear" if name == find != "prevalence" else "log")
+            **draws.columns(name, own.reshape(len(frame), -1), "linear" if name == find != "prevalence" else "log")
         )
     return frame
 

@@ -8,14 +8,14 @@ from scipy.interpolate import BSpline
 from scipy.special import exprel
 
 from estimation.data.formats.files import Source, read_table
-from estimation.data.populations.register import Cells, Register
+from estimation.data.populations.register import Cells, Counts, Register
 from estimation.data.tables.age_groups import with_ages_only
-from estimation.inputs import as_register, as_survival
-from sdp.arrays import Floats
+from estimation.inputs.checked import as_register, as_survival
+from sdp._numerics.arrays import Floats
+from sdp._numerics.precision import float64
 from sdp.errors import InputError, counted, position, warn
 from sdp.morbidity import lexis
-from sdp.morbidity.survival import RelativeSurvival
-from sdp.precision import float64
+from sdp.morbidity.survival import RelativeSurvival, SurvivalCurve
 
 Method = Literal["klementiev", "capocaccia", "spline"]
 #: From this age, the last rate may be taken to hold for life.
@@ -31,17 +31,17 @@ def back_calculate(
     `disease_free_ex`; both take the year to be like all before it. "capocaccia" is his closed form along cohorts,
     for a rare disease and a cure model. None has intervals. Negative values are kept, with a warning.
     """
-    register, survival = as_register(register), as_survival(survival)
-    methods, years = {"klementiev": _klementiev, "capocaccia": _capocaccia, "spline": _spline}, register._cells.years
+    registered, curve = as_register(register), as_survival(survival)
+    methods, years = {"klementiev": _klementiev, "capocaccia": _capocaccia, "spline": _spline}, registered.cells.years
     position(method, list(methods), "method")
     t = len(years) // 2 if year is None else position(str(year), list(map(str, years)), "year")
-    if len(register._cells.starts) < 4 or not register._population.all():
+    if len(registered.cells.starts) < 4 or not registered.population.all():
         raise InputError(
-            f"{register.source} needs 4 ages or more, each with people. Merge or leave out the empty ones."
+            f"{registered.source} needs 4 ages or more, each with people. Merge or leave out the empty ones."
         )
-    if method != "capocaccia" and register._all_deaths is None:
-        raise InputError(f"The method '{method}' needs the column 'all_deaths'. Add it to {register.source}.")
-    table = methods[method](register, survival, t)
+    if method != "capocaccia" and registered.all_deaths is None:
+        raise InputError(f"The method '{method}' needs the column 'all_deaths'. Add it to {registered.source}.")
+    table = methods[method](registered, curve, t)
     table.insert(2, "incidence", table["new_cases"] / (table["population"] - table["patients"]))
     table.insert(3, "prevalence", table["patients"] / table["population"])
     if (negative := table["new_cases"] < -1e-9).any():
@@ -52,23 +52,23 @@ def back_calculate(
     return table
 
 
-def _single(register: Register, t: int) -> tuple[Floats, ...]:
+def _single(register: Counts, t: int) -> tuple[Floats, ...]:
     """By single age from the first: the ages, the people, and the death rates of the disease and of other causes."""
-    cells, people = register._cells, register._population[t]
+    cells, people = register.cells, register.population[t]
     ages = np.arange(cells.starts[0], cells.ends[-1] + 1)
-    assert register._all_deaths is not None
+    assert register.all_deaths is not None
     rates = (
         np.interp(ages + 0.5, cells.middles, part[t] / people)
-        for part in (register._deaths, register._all_deaths - register._deaths)
+        for part in (register.deaths, register.all_deaths - register.deaths)
     )
-    return ages, (register._shares[t] @ people)[ages], *rates
+    return ages, (register.shares[t] @ people)[ages], *rates
 
 
-def _klementiev(register: Register, survival: RelativeSurvival, t: int) -> pd.DataFrame:
+def _klementiev(register: Counts, survival: SurvivalCurve, t: int) -> pd.DataFrame:
     """His equations 3 to 13, as the triangular system that they are: each age's deaths give the cases of the last."""
     ages, people, own, other = _single(register, t)
-    since, year = ages - ages[:, None], register._cells.years[t]
-    before, after = (survival(np.maximum(since - k, 0), ages[:, None], year) for k in (1, 0))
+    since, year = ages - ages[:, None], register.cells.years[t]
+    before, after = (RelativeSurvival(survival)(np.maximum(since - k, 0), ages[:, None], year) for k in (1, 0))
     dying = np.broadcast_to(1 - after / np.maximum(before, 1e-300), since.shape)
     # Of the cases of each age (down), those alive at the start of each later age (across).
     alive = np.cumprod(
@@ -90,24 +90,24 @@ def closed_form(
     return (mortality + slope / rate) / fatal, mortality / (fatal * rate) + cured / fatal * accumulated
 
 
-def _capocaccia(register: Register, survival: RelativeSurvival, t: int) -> pd.DataFrame:
-    file, cells, people = survival._file, register._cells, register._population[t]
+def _capocaccia(register: Counts, survival: SurvivalCurve, t: int) -> pd.DataFrame:
+    file, cells, people = survival, register.cells, register.population[t]
     if file.cured is None or file.rate is None:
         raise InputError("Capocaccia's closed form needs survival as a cure model. Give the share cured and the rate.")
-    rates = register._deaths / register._population
+    rates = register.deaths / register.population
     slope = np.gradient(rates[t], cells.middles) + (np.gradient(rates, axis=0)[t] if len(rates) > 1 else 0)
     plane = lexis.Plane(cells.years[0], cells.years[-1], cells.ends[-1] + 1)
     history = plane.by_cohort(np.pad(rates[:, cells.group], ((0, 0), (cells.starts[0], 0))))
-    accumulated = plane.by_year(history.cumsum(1) - history / 2)[t] @ register._shares[t]
+    accumulated = plane.by_year(history.cumsum(1) - history / 2)[t] @ register.shares[t]
     incidence, prevalence = closed_form(rates[t], slope, accumulated, file.cured, file.rate)
     return pd.DataFrame(
         {"age": cells.starts, "population": people, "new_cases": people * incidence, "patients": people * prevalence}
     )
 
 
-def _spline(register: Register, survival: RelativeSurvival, t: int) -> pd.DataFrame:
+def _spline(register: Counts, survival: SurvivalCurve, t: int) -> pd.DataFrame:
     """The density of onset as a cubic spline, fitted to the year's survival curve; J / (1 − 2n/m) picks the knots."""
-    (ages, people, own, other), cells = _single(register, t), register._cells
+    (ages, people, own, other), cells = _single(register, t), register.cells
     year, first = cells.years[t], ages[0]
     kernel = lexis.Plane(year, year, ages[-1] + 1).kernel(survival)[0, first:, first:]
     lost, spared = -np.expm1(-own.cumsum()), np.exp(-other.cumsum())
@@ -148,11 +148,11 @@ def forward_calculate(data: Source, survival: RelativeSurvival | Source, *, wher
 
     With a `population`, it adds `new_cases`, `patients` and `deaths`. The first year's rates held before it.
     """
-    table, survival = with_ages_only(read_table(data, where)), as_survival(survival)
+    table, curve = with_ages_only(read_table(data, where)), as_survival(survival)
     cells, rates = Cells.of(table), table.amounts("incidence", 5)
     plane, first = lexis.Plane(cells.years[0], cells.years[-1], cells.ends[-1] + 1), cells.starts[0]
     found = lexis.follow(
-        plane.by_cohort(np.pad(rates[cells.rows][:, cells.group], ((0, 0), (first, 0)))), plane.kernel(survival)
+        plane.by_cohort(np.pad(rates[cells.rows][:, cells.group], ((0, 0), (first, 0)))), plane.kernel(curve)
     )
     means = (np.einsum("yag,ya->yg", cells.shares(), plane.by_year(np.asarray(part))) for part in found)
     frame = cells.frame().assign(**{name: part.ravel() for name, part in zip(found._fields, means, strict=True)})

@@ -7,24 +7,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from estimation.active import active_among
-from estimation.covariates import covariates_of
-from estimation.data.cohorts.cohort import Cohort, spelt_as
+from estimation.data.cohorts.cohort import Cohort
 from estimation.data.formats.files import Source
-from estimation.inputs import as_panel
-from estimation.maximize import MAX_STEPS, Problem, Progress, maximize
-from estimation.multistate.likelihood import Likelihood
-from estimation.multistate.start import start_of
-from estimation.result import Fit, verdict
-from estimation.uncertainty import Covariance, covariance, design_variance
-from sdp.arrays import Flags, Floats, Integers
-from sdp.covariates import coded
+from estimation.descriptive.start_shares import start_of
+from estimation.inputs.active import active_among
+from estimation.inputs.checked import as_panel
+from estimation.inputs.covariates import covariates_of
+from estimation.multistate.likelihood import Likelihood, require_possible
+from estimation.search.maximize import Problem, maximize
+from estimation.search.options import MAX_STEPS, Progress
+from estimation.search.result import Fit, announced, information_criteria, origin_of, verdict
+from estimation.search.uncertainty import Covariance, covariance, design_variance
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Flags, Floats, Integers
+from sdp._numerics.precision import float64
+from sdp.base.covariates import coded
+from sdp.base.shares import require_classes
+from sdp.base.states import ends_of
 from sdp.errors import InputError, listing, names_of, require_whole
-from sdp.model import Origin
-from sdp.multistate.model import Move, MultistateModel
-from sdp.multistate.start import ends_of
-from sdp.precision import float64
-from sdp.shares import require_classes
+from sdp.multistate.compartments import Compartments, Move
+from sdp.multistate.model import MultistateModel
 
 #: A rate that would give fewer moves than this in the whole panel has fallen to zero.
 _VANISHED = 0.01
@@ -50,8 +52,8 @@ def fit_multistate(
     """
     cohort = as_panel(panel)
     max_steps = require_whole("The limit on steps", max_steps, 1)
-    states, seen, names = cohort.factors, ~np.isnan(cohort._values[:, 0]), [*cohort.factors, *cohort.causes]
-    if not (np.isin(cohort._values[seen], (0, 1)).all() and cohort.causes):
+    states, seen, names = cohort.factors, ~np.isnan(cohort.values[:, 0]), [*cohort.factors, *cohort.causes]
+    if not (np.isin(cohort.values[seen], (0, 1)).all() and cohort.causes):
         raise InputError(
             f"{cohort.source} needs crisp states and some deaths. Read it with a `state`, and check `dead`."
         )
@@ -62,42 +64,42 @@ def fit_multistate(
     if not moves:
         raise InputError("Name the `transitions` that can happen, as in 1-2,2-1,1-3,2-3.")
     covariates = covariates_of(cohort, changing=True)
-    age = 0.0 if constant_rates else float(5 * round(cohort._age.mean() / 5))
-    terms, ends = coded(covariates, cohort._design.fixed), tuple(np.array(list(pairs)).T)
+    age = 0.0 if constant_rates else float(5 * round(cohort.age.mean() / 5))
+    terms, ends = coded(covariates, cohort.design.fixed), tuple(np.array(list(pairs)).T)
     likelihood = Likelihood(cohort, ends, terms, age)
-    _require_possible(cohort, likelihood, *ends)
+    require_possible(cohort, likelihood, *ends)
 
     counts, exposure = _crude(likelihood, *ends)
     start = np.zeros((len(moves), 2 + len(terms)))
-    spreads = np.array([1, cohort._age.std() + 1, *terms.std(axis=1)])
+    spreads = np.array([1, cohort.age.std() + 1, *terms.std(axis=1)])
     start[:, 0] = np.log(counts / exposure)
     free = np.flatnonzero((np.arange(start.size) % start.shape[1] != 1) | (not constant_rates))
     problem = Problem(
         likelihood, start.ravel(), free, np.outer(counts**-0.5, 1 / spreads).ravel(), refine=likelihood.refine
     )
-    if cohort._surveyed:
+    if cohort.surveyed:
         problem = replace(
-            problem, variance=functools.partial(design_variance, cohort._design.take(np.flatnonzero(cohort._first)))
+            problem, variance=functools.partial(design_variance, cohort.design.take(np.flatnonzero(cohort.first)))
         )
     maximum = maximize(problem, max_steps, progress)
     coefficients = maximum.estimate.reshape(start.shape).copy()
     coefficients[:, 0] = np.exp(coefficients[:, 0])
 
-    first = np.flatnonzero(seen)[np.unique(cohort._person[seen], return_index=True)[1]]
-    design = cohort._design.take(first)
-    entry, entry_root = start_of(cohort._values[first], cohort._age[first], design.weight, design.cluster)
+    first = np.flatnonzero(seen)[np.unique(cohort.person[seen], return_index=True)[1]]
+    design = cohort.design.take(first)
+    entry, entry_root = start_of(cohort.values[first], cohort.age[first], design.weight, design.cluster)
     head = states, cohort.causes, active, age
-    model = MultistateModel(
+    model = Compartments(
         *head, moves, coefficients, entry, np.zeros((start.size + entry.shares.size, 0)), None, covariates
     )
     failure, spread = maximum.failure, Covariance(np.zeros((start.size, 0)))
     if not failure:
-        spread = covariance(maximum.curvature, free, model._names()[: start.size])
+        spread = covariance(maximum.curvature, free, model.names()[: start.size])
         failure = spread.failure or "the rates are too fast to be solved accurately" * (
             not likelihood.accurate(maximum.estimate)
         )
     expected = (
-        np.exp(maximum.estimate.reshape(start.shape) @ likelihood._x)
+        np.exp(maximum.estimate.reshape(start.shape) @ likelihood.x)
         * likelihood.starts[ends[0]]
         @ likelihood.spans.length
     )
@@ -107,57 +109,26 @@ def fit_multistate(
         failure = failure or f"the rate of {listing(gone)} falls to zero, which has no interval"
     loose = np.linalg.norm(spread.root, axis=1).reshape(start.shape) * np.append(0, spreads[1:]) > _UNBOUNDED
     if loose.any() and not failure:
-        doubts.append(_unbounded(model._names(), loose))
+        doubts.append(_unbounded(model.names(), loose))
     slopes = np.where(np.arange(start.shape[1]) == 0, coefficients, 1).reshape(-1, 1)
-    origin = Origin(
-        converged=not failure,
-        people=cohort.people,
-        deaths=sum(cohort.deaths.values()),
-        entry_ages=list(entry.ages),
-        last_age=float(cohort._exit_age.max()),
-        reading=dict(cohort._reading),
-    )
-    root = model._root if failure else block_diag(slopes * spread.root, entry_root)
+    origin = origin_of(cohort, np.array(entry.ages), converged=not failure)
+    root = model.root if failure else block_diag(slopes * spread.root, entry_root)
     value = likelihood(maximum.estimate, 1).value
-    details = {
-        "aic": 2 * (len(free) - value),
-        "bic": float(np.log(cohort.people) * len(free) - 2 * value),
+    details: Keys = {
+        **information_criteria(value, len(free), cohort.people),
         "method": "maximum likelihood",
-        "errors": "robust" if cohort._surveyed else "asymptotic",
+        "errors": "robust" if cohort.surveyed else "asymptotic",
         "steps": maximum.steps,
-        "survey": cohort._surveyed,
-        "data": cohort._fingerprint,
+        "survey": cohort.surveyed,
+        "data": cohort.fingerprint,
         "form": {},
-        "estimated": [model._names()[k] for k in free],
+        "estimated": [model.names()[k] for k in free],
     }
     message = verdict(failure, "Leave out a rare transition or a covariate, or try `constant_rates`.", maximum.steps)
-    model = replace(model, _root=root, description=f"Fitted to {cohort.source}.", _origin=origin)
+    model = replace(model, root=root, description=f"Fitted to {cohort.source}.", origin=origin)
     counted = len(free), value, origin.people, origin.deaths
-    return Fit(model, cohort, not failure, message, *counted, (*cohort.notes, *doubts), details)._announced(
-        cohort.notes
-    )
-
-
-@float64
-def score(model: MultistateModel, panel: Cohort) -> float:
-    cohort = spelt_as(panel, [*model.states, *model.causes])
-    known = set(cohort.factors) <= set(model.states) and set(cohort.causes) <= set(model.causes)
-    if not known or set(model.covariates) - set(cohort.covariates):
-        raise InputError(
-            f"The panel needs the model's states and causes, {listing([*model.states, *model.causes])}, and covariates."
-        )
-    if model.step or any(move.by_age for move in model._moves):
-        raise InputError("Only rates that are constant or Gompertz in age have a likelihood here. Give such a model.")
-    values = cohort._values @ (np.array(cohort.factors)[:, None] == np.array(model.states))
-    causes = np.array([*map(model.causes.index, cohort.causes), -2, -1])[cohort._cause]
-    fixed = cohort._design.fixed[:, [cohort.covariates.index(name) for name in model.covariates]]
-    cohort = replace(cohort, factors=model.states, causes=model.causes, _values=values, _cause=causes)
-    likelihood = Likelihood(cohort, model._ends, coded(model._covariates, fixed), model.reference_age)
-    vector = model._coefficients.copy()
-    _require_possible(cohort, likelihood, *model._ends)
-    vector[:, 0] = np.log(vector[:, 0] + 1e-300)
-    likelihood.refine(vector.ravel())
-    return likelihood(vector.ravel(), 1).value
+    fit = Fit(MultistateModel(model), Cohort(cohort), not failure, message, *counted, (*cohort.notes, *doubts), details)
+    return announced(fit, cohort.notes)
 
 
 def _unbounded(names: Sequence[str], loose: Flags) -> str:
@@ -177,28 +148,6 @@ def _ends(text: str, states: Sequence[str], causes: Sequence[str]) -> tuple[int,
         (cut for cut in cuts if cut[0] in states and cut[1] in (*states, *causes)), cuts[0] if cuts else ("", "")
     )
     return ends_of(f"{source} -> {target}" if cuts else text, states, causes)
-
-
-def _require_possible(cohort: Cohort, likelihood: Likelihood, sources: Integers, targets: Integers) -> None:
-    size, spans, names = len(cohort.factors), likelihood.spans, [*cohort.factors, *cohort.causes]
-    reach = np.eye(size)
-    reach[sources[targets < size], targets[targets < size]] = 1
-    reached = np.linalg.matrix_power(reach, size).T @ likelihood.starts
-    reached = np.where(spans.length > 0, reached, likelihood.starts)
-    if (bad := (np.vstack([reached, reached[sources]]) * likelihood.endings).sum(0) == 0).any():
-        k = int(bad.argmax())
-        person = cohort._person[spans.visit[k]]
-        to = (
-            [*cohort.causes, "unknown", ""][cohort._cause[person]]
-            if spans.dies[k]
-            else names[likelihood.endings[:size, k].argmax()]
-        )
-        row = cohort._design.row[spans.visit[k] if spans.dies[k] else spans.closing[k]]
-        raise InputError(
-            f"{cohort.source}, {'after ' * bool(spans.dies[k])}row {row}: person '{cohort._ids[person]}' goes from "
-            f"'{names[likelihood.starts[:, k].argmax()]}' to '{to}', which the `transitions` make impossible. Add one, "
-            f"or correct the row. There are {bad.sum():,} such moves."
-        )
 
 
 def _crude(likelihood: Likelihood, sources: Integers, targets: Integers) -> tuple[Floats, Floats]:

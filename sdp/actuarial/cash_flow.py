@@ -1,33 +1,19 @@
 """Payments that depend on a life: a rate while it lasts, and a sum when it ends."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
+from sdp._io.documents import Declaration
 from sdp.actuarial.interest import require_rate
-from sdp.arrays import Floats
-from sdp.documents import Declaration
+from sdp.base.amounts import Amount, amounts_at
 from sdp.errors import InputError
 
 Payments = Literal["continuous", "yearly", "monthly"]
 PER_YEAR = {"yearly": 1, "monthly": 12}
 Age = Annotated[float, Field(ge=0, le=200)]
-
-
-def numeric_keys(value: Any) -> Any:
-    """A table's keys as numbers: those of TOML and JSON are always text."""
-    if not isinstance(value, dict):
-        return value
-    try:
-        return {float(key): item for key, item in value.items()}
-    except ValueError:
-        raise ValueError('its keys should be numbers, as in { 30 = 500, "62.5" = 0 }') from None
-
-
-#: One amount, or amounts by age: each holds from its age to the next, and before the first there is none.
-Amount = Annotated[float | dict[float, float], BeforeValidator(numeric_keys)]
 
 
 class CashFlow(Declaration):
@@ -65,8 +51,8 @@ class CashFlow(Declaration):
 
     def _check(self) -> None:
         require_rate("'growth'", self.growth)
-        if self._last <= (self.from_age or 0):
-            raise InputError(f"'to_age' is {self._last:g}: it must be above 'from_age'.")
+        if end_of(self) <= (self.from_age or 0):
+            raise InputError(f"'to_age' is {end_of(self):g}: it must be above 'from_age'.")
         for wrong, message in [
             (self.on_survival and self.to_age is None, "'on_survival' needs the age that earns it. Add 'to_age'."),
             (self.causes and not self.on_death, "'causes' applies to 'on_death' alone. Add that, or remove it."),
@@ -84,24 +70,17 @@ class CashFlow(Declaration):
             if wrong:
                 raise InputError(message)
 
-    @property
-    def _varies(self) -> bool:
-        """Whether it depends on more than the time and the cause of death."""
-        return bool(self.in_state or self.linear or self.quadratic)
 
-    @property
-    def _last(self) -> float:
-        return math.inf if self.to_age is None else self.to_age
-
-    @property
-    def _breaks(self) -> list[float]:
-        """The ages at which an amount changes."""
-        tables = [amount for amount in (self.rate, self.on_death, self.lost_earnings) if isinstance(amount, dict)]
-        return [age for age in (self.from_age, self.to_age) if age is not None] + [age for t in tables for age in t]
+def depends_on_health(flow: CashFlow) -> bool:
+    """Whether it depends on more than the time and the cause of death."""
+    return bool(flow.in_state or flow.linear or flow.quadratic)
 
 
-def amounts_at(amount: float | dict[float, float], ages: Floats) -> Floats:
-    if not isinstance(amount, dict):
-        return np.full(len(ages), amount)
-    starts = sorted(amount)
-    return np.array([0, *(amount[age] for age in starts)])[np.searchsorted(starts, ages + 1e-9)]
+def end_of(flow: CashFlow) -> float:
+    return math.inf if flow.to_age is None else flow.to_age
+
+
+def breaks_of(flow: CashFlow) -> list[float]:
+    """The ages at which an amount changes."""
+    tables = [amount for amount in (flow.rate, flow.on_death, flow.lost_earnings) if isinstance(amount, dict)]
+    return [age for age in (flow.from_age, flow.to_age) if age is not None] + [age for t in tables for age in t]

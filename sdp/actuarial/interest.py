@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, require_number
 
 #: An effective yearly rate, such as 0.03, or yearly spot rates by their term in years.

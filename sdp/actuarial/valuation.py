@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.actuarial.cash_flow import PER_YEAR, CashFlow, amounts_at
+from sdp._numerics.arrays import Floats
+from sdp.actuarial.cash_flow import PER_YEAR, CashFlow, breaks_of, end_of
 from sdp.actuarial.interest import Discount, Interest
-from sdp.arrays import Floats
-from sdp.cells import Cells, joined_ages, weighted
+from sdp.base.amounts import amounts_at
 from sdp.errors import InputError, context, position, require_number
-from sdp.life_table import LAST_AGE, LifeTable
+from sdp.tables.age_cells import Cells, joined_ages, weighted
+from sdp.tables.life_table import LAST_AGE, Lives
 
 #: The cells go on until exp(−this) of those alive at valuation are left.
 _EXTINCT = 25.0
@@ -35,26 +36,24 @@ class _Payments(NamedTuple):
 class Valuation:
     """The cash flows of someone alive at `age`, by default the table's first. Results are on lanes."""
 
-    def __init__(self, table: LifeTable, interest: Interest, age: float | None, flows: Sequence[CashFlow]) -> None:
-        if not isinstance(table, LifeTable):
-            raise InputError(f"A LifeTable is needed, not a {type(table).__name__}. Call the model's `life_table`.")
-        first, last = table._cells.ages[[0, -1]]
+    def __init__(self, lives: Lives, interest: Interest, age: float | None, flows: Sequence[CashFlow]) -> None:
+        first, last = lives.cells.ages[[0, -1]]
         self.age = float(first) if age is None else require_number("The age of valuation", age, first, last)
         self.discount = Discount(interest)
         for flow in flows:
             if not isinstance(flow, CashFlow):
                 raise InputError(f"A CashFlow is needed, not a {type(flow).__name__}. Use `sdp.CashFlow(...)`.")
             with context(f"Cash flow '{flow.name}'"):
-                _require_known(flow, table._cells)
-        table._require_known(max(flow._last for flow in flows))
-        left = np.exp(table._cells.log_survival()[-1, 0].real)
-        if LAST_AGE < table._end < np.inf and left > 1e-3 and max(flow._last for flow in flows) > last:
+                _require_names(flow, lives.cells)
+        lives.require_known(max(end_of(flow) for flow in flows))
+        left = np.exp(lives.cells.log_survival()[-1, 0].real)
+        if LAST_AGE < lives.end < np.inf and left > 1e-3 and max(end_of(flow) for flow in flows) > last:
             raise InputError(
                 f"The table stops at age {last:g} with {left:.0%} alive, so later payments cannot be valued. Add the "
                 "later ages, end the cover with `to_age`, or check the table's `per`."
             )
-        ages = self._grid(table, flows)
-        cells = table._source(ages if self.age == first else np.append(first, ages))
+        ages = self._grid(lives, flows)
+        cells = lives.source(ages if self.age == first else np.append(first, ages))
         self.cells = cells.merged(np.arange(len(cells.ages) - len(ages), len(cells.ages)))
         self.times = ages - self.age
 
@@ -94,17 +93,17 @@ class Valuation:
         once = starting * np.exp(self.discount.log(self.times))[:, None]
         return self.cells.prospective(yearly * lived * under / self.cells.years + initial * once)[0]
 
-    def _grid(self, table: LifeTable, flows: Sequence[CashFlow]) -> Floats:
+    def _grid(self, lives: Lives, flows: Sequence[CashFlow]) -> Floats:
         """Months from the age of valuation, cut wherever something is paid or changes."""
-        yearly = table._cells
+        yearly = lives.cells
         left = yearly.log_survival()[:, 0].real
         left = left - np.interp(self.age, yearly.ages, left)
         end = yearly.ages[min(int(np.searchsorted(-left, _EXTINCT)), len(left) - 1)]
         end += min(max(_EXTINCT + left[-1], 0) * yearly.years[-1, 0].real, _LONGEST) + 1
-        earnings = [age for flow in flows if flow.lost_earnings for age in flow._breaks]
-        end = min(max([end, *earnings]), max(flow._last for flow in flows), table._end - 1e-6)
+        earnings = [age for flow in flows if flow.lost_earnings for age in breaks_of(flow)]
+        end = min(max([end, *earnings]), max(end_of(flow) for flow in flows), lives.end - 1e-6)
         ages = self.age + np.arange(max(np.floor(12 * (end - self.age) + 1e-9), 1) + 1) / 12
-        more = [self.age + self.discount.terms, *(np.array(flow._breaks) for flow in flows)]
+        more = [self.age + self.discount.terms, *(np.array(breaks_of(flow)) for flow in flows)]
         more += [self._dates(flow, end) for flow in flows if flow.payments in PER_YEAR]
         for cuts in more:
             ages = joined_ages(ages, cuts[(cuts > self.age) & (cuts <= end + 1e-9)])[0]
@@ -122,14 +121,14 @@ class Valuation:
             return np.exp(self.discount.log(at) + at * np.log1p(flow.growth))[:, None]
 
         def amount(of: float | dict[float, float]) -> Floats:
-            return (amounts_at(of, ages) * (ages > (flow.from_age or 0) - 1e-9) * (ages < flow._last - 1e-9))[:, None]
+            return (amounts_at(of, ages) * (ages > (flow.from_age or 0) - 1e-9) * (ages < end_of(flow) - 1e-9))[:, None]
 
         lengths = np.diff(times, append=times[-1] + 1)[:, None]
         start, end = worth(times), worth(times + lengths[:, 0])
         force = np.log(start / end) / lengths
         whole = start * _annuity(force, lengths)
         partial = start * _annuity(force, self._moments)
-        at_start = flow.on_survival * start * (np.abs(ages - flow._last) < 1e-9)[:, None]
+        at_start = flow.on_survival * start * (np.abs(ages - end_of(flow)) < 1e-9)[:, None]
 
         if flow.payments == "continuous":
             surviving, dying = amount(flow.rate) * whole, amount(flow.rate) * partial
@@ -137,7 +136,7 @@ class Valuation:
         else:
             dates = self._dates(flow, ages[-1] + 1)
             period = np.maximum(np.searchsorted(dates, ages + 1e-9) - 1, 0)
-            opens, closes = dates[period], np.minimum(dates[period + 1], flow._last)
+            opens, closes = dates[period], np.minimum(dates[period + 1], end_of(flow))
             # A last period that `to_age` cuts short pays in proportion.
             due = amount(flow.rate) * (closes - opens)[:, None]
             surviving = due * end * flow.arrears * (np.abs(ages + lengths[:, 0] - closes) < 1e-9)[:, None]
@@ -171,7 +170,7 @@ def _pair(key: str, names: Sequence[str]) -> tuple[str, str]:
     return (key, key) if key in names or not star else (first.strip(), second.strip())
 
 
-def _require_known(flow: CashFlow, cells: Cells) -> None:
+def _require_names(flow: CashFlow, cells: Cells) -> None:
     names = cells.factors.names
     for cause in flow.causes:
         position(cause, cells.causes, "cause")

@@ -1,15 +1,15 @@
-"""The keys of a `fuzzy` model file, and their translation to and from `Parameters`."""
+"""The keys of a `fuzzy` model file, and their translation to and from `FuzzyParameters`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from sdp.documents import Section
+from sdp._io.documents import Keys, Section
+from sdp.base.origin import Origin, Range, Uncertainty
+from sdp.base.shares import require_classes, shaped, shares
 from sdp.errors import InputError, position
-from sdp.fuzzy.parameters import Closure, Parameters
-from sdp.model import Origin, Range, Uncertainty
-from sdp.shares import require_classes, shaped, shares
+from sdp.fuzzy.parameters import Closure, FuzzyParameters
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Rows = list[list[float]]
@@ -53,7 +53,7 @@ class FuzzyFile(Section):
     uncertainty: Uncertainty | None = None
 
 
-def read_coefficients(file: FuzzyFile) -> Parameters:
+def read_coefficients(file: FuzzyFile) -> FuzzyParameters:
     """The coefficients on one lane, checked. Crisp states get a variance ratio of 1 and no correlation."""
     require_classes(file.classes)
     size, entry = len(file.classes), file.entry
@@ -85,10 +85,10 @@ def read_coefficients(file: FuzzyFile) -> Parameters:
             )
     correlation, quadratic = symmetric.values()
     parts = means, matrices, ratio, correlation, file.hazard.theta, quadratic
-    return Parameters(*(np.array(part)[..., None] for part in parts))
+    return FuzzyParameters(*(np.array(part)[..., None] for part in parts))
 
 
-def write_coefficients(p: Parameters, conditions: tuple[str, ...], *, crisp: bool) -> dict[str, Any]:
+def write_coefficients(p: FuzzyParameters, conditions: tuple[str, ...], *, crisp: bool) -> Keys:
     means, matrices, ratio, correlation, theta, quadratic = (part[..., 0].tolist() for part in p)
     spread = {} if crisp else {"variance_ratio": ratio, "correlation": correlation}
     content = {

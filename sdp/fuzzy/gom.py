@@ -1,17 +1,18 @@
 """Grade of Membership profiles: Pr(item j has answer l) = Σ_k g_k λ_kjl, with the scores g on the simplex."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, JsonValue, PositiveFloat
 
-from sdp.arrays import Floats
-from sdp.documents import Section, validate
+from sdp._io.documents import Keys, Section, validate
+from sdp._numerics.arrays import Floats
+from sdp.base.model import Model
+from sdp.base.shares import require_classes, shares
 from sdp.errors import InputError, listing
-from sdp.model import Model
-from sdp.shares import require_classes, shares
+from sdp.facade import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,69 +32,41 @@ class _GomFile(Section):
     reading: dict[str, JsonValue] = {}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GomModel(Model):
-    """What a full member of each class would answer. Get one from `estimation.fit_gom`."""
-
-    kind: ClassVar[str] = "gom"
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """The definition of a `GomModel`."""
 
     classes: tuple[str, ...]
-    _answers: dict[str, list[str]]
-    _profiles: Floats  #: (classes, answers), each item's answers together
-    _dirichlet: Floats | None = None  #: the scores' distribution, in a marginal model
+    answers: dict[str, list[str]]
+    chances: Floats  #: (classes, answers), each item's answers together
+    dirichlet: Floats | None = None  #: the scores' distribution, in a marginal model
     crisp: str | None = None  #: the column that marks one more class, whose members belong to no other
     description: str = ""
-    _read_by: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def _reading(self) -> dict[str, Any]:
-        return self._read_by
+    reading: Keys = field(default_factory=dict)
 
     @property
     def items(self) -> tuple[str, ...]:
-        return tuple(self._answers)
+        return tuple(self.answers)
 
-    def __repr__(self) -> str:
-        return f"<GomModel with {len(self.classes)} classes of {listing(self.items, 4)}>"
+    def by_item(self) -> dict[str, Floats]:
+        cuts = np.cumsum([len(answers) for answers in self.answers.values()])[:-1]
+        return dict(zip(self.items, np.split(self.chances, cuts, axis=1), strict=True))
 
-    def summary(self) -> pd.DataFrame:
-        """One row an `item` and `answer`, with its chance in each class."""
-        rows = [(item, answer) for item, answers in self._answers.items() for answer in answers]
-        return pd.DataFrame(rows, columns=["item", "answer"]).assign(
-            **dict(zip(self.classes, self._profiles, strict=True))
-        )
-
-    def plot(self) -> "Figure":
-        """The profiles as a heat map. An item with two answers shows only its second."""
-        from sdp.plots import Chart
-
-        table = self.summary()
-        sizes = table["item"].map({item: len(answers) for item, answers in self._answers.items()})
-        table = table[(sizes > 2) | table["item"].duplicated()]
-        chart = Chart("Chance of each answer, by class", "Class", "")
-        rows = [f"{item} = {answer}" for item, answer in zip(table["item"], table["answer"], strict=True)]
-        chart.shares(rows, self.classes, table[list(self.classes)].to_numpy())
-        return chart.finish()
-
-    def _by_item(self) -> dict[str, Floats]:
-        cuts = np.cumsum([len(answers) for answers in self._answers.values()])[:-1]
-        return dict(zip(self.items, np.split(self._profiles, cuts, axis=1), strict=True))
-
-    def _body(self) -> dict[str, Any]:
-        items = {item: _Item(answers=self._answers[item], profiles=p.tolist()) for item, p in self._by_item().items()}
-        dirichlet = None if self._dirichlet is None else self._dirichlet.tolist()
+    def body(self) -> Keys:
+        items = {item: _Item(answers=self.answers[item], profiles=p.tolist()) for item, p in self.by_item().items()}
+        dirichlet = None if self.dirichlet is None else self.dirichlet.tolist()
         file = _GomFile(
             description=self.description,
             classes=list(self.classes),
             items=items,
             dirichlet=dirichlet,
             crisp=self.crisp,
-            reading=self._reading,
+            reading=self.reading,
         )
         return file.model_dump(exclude_defaults=True)
 
     @classmethod
-    def _from_body(cls, body: dict[str, Any]) -> "GomModel":
+    def from_body(cls, body: Keys) -> Self:
         file = validate(_GomFile, body)
         require_classes([*file.classes, *filter(None, [file.crisp])])
         size = len(file.classes)
@@ -111,3 +84,35 @@ class GomModel(Model):
         return cls(
             tuple(file.classes), answers, np.hstack(parts), dirichlet, file.crisp, file.description, file.reading
         )
+
+
+class GomModel(Model[Profiles]):
+    """What a full member of each class would answer. Get one from `estimation.fit_gom`."""
+
+    kind = "gom"
+    classes = Shown[tuple[str, ...]]()
+    items = Shown[tuple[str, ...]]()
+    crisp = Shown[str | None]()  #: the column that marks one more class, whose members belong to no other
+    description = Shown[str]()
+
+    def __repr__(self) -> str:
+        return f"<GomModel with {len(self.classes)} classes of {listing(self.items, 4)}>"
+
+    def summary(self) -> pd.DataFrame:
+        """One row an `item` and `answer`, with its chance in each class."""
+        rows = [(item, answer) for item, answers in self._inner.answers.items() for answer in answers]
+        return pd.DataFrame(rows, columns=["item", "answer"]).assign(
+            **dict(zip(self.classes, self._inner.chances, strict=True))
+        )
+
+    def plot(self) -> "Figure":
+        """The profiles as a heat map. An item with two answers shows only its second."""
+        from sdp._io.charts import Chart
+
+        table = self.summary()
+        sizes = table["item"].map({item: len(answers) for item, answers in self._inner.answers.items()})
+        table = table[(sizes > 2) | table["item"].duplicated()]
+        chart = Chart("Chance of each answer, by class", "Class", "")
+        rows = [f"{item} = {answer}" for item, answer in zip(table["item"], table["answer"], strict=True)]
+        chart.shares(rows, self.classes, table[list(self.classes)].to_numpy())
+        return chart.finish()

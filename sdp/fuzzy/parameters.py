@@ -11,15 +11,14 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import comb
 
-from sdp.arrays import Array, Floats
+from sdp._numerics.arrays import Array, Floats
 
 #: How scores are taken to be spread about their mean, within a step of a life table. The paper's is "gaussian".
 Closure = Literal["dirichlet", "gaussian"]
 
 
-class Parameters(NamedTuple):
+class FuzzyParameters(NamedTuple):
     """Arrays for K classes, each with a last axis of lanes that is not shown here.
 
     The first two have an axis of populations: the whole, and then one without each condition.
@@ -36,10 +35,10 @@ class Parameters(NamedTuple):
         """All entries, as (entries, lanes)."""
         return np.vstack([part.reshape(-1, part.shape[-1]) for part in self])
 
-    def like(self, flat: Floats) -> "Parameters":
+    def like(self, flat: Floats) -> "FuzzyParameters":
         """The inverse of `flat`, for any number of lanes."""
         parts = np.split(flat, np.cumsum([part[..., 0].size for part in self])[:-1])
-        return Parameters(*(new.reshape(*old.shape[:-1], -1) for new, old in zip(parts, self, strict=True)))
+        return FuzzyParameters(*(new.reshape(*old.shape[:-1], -1) for new, old in zip(parts, self, strict=True)))
 
     def names(self, classes: Sequence[str], conditions: Sequence[str]) -> list[str]:
         """The name of each of `flat`'s entries: its place in the model file."""
@@ -57,13 +56,6 @@ class Parameters(NamedTuple):
             "hazard.theta",
             *each("hazard.quadratic", classes, classes),
         ]
-
-
-def bernstein(ages: Floats, span: Sequence[float], terms: int) -> Floats:
-    """Each term's weight (terms, ages). Outside the `span` of ages the nearer end holds."""
-    t = np.clip((ages - span[0]) / max(span[1] - span[0], 1e-9), 0, 1)
-    k = np.arange(terms)[:, None]
-    return comb(terms - 1, k) * t**k * (1 - t) ** (terms - 1 - k)
 
 
 def class_rates(mean: Array, pull: Array, own: Array, ratio: Array) -> tuple[Array, Array]:

@@ -1,32 +1,28 @@
 """Synthetic panels: scores that follow a fuzzy-state model, and the answers that go with them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
+from sdp._numerics.bernstein import bernstein
+from sdp.base.follow_up import FollowUp
+from sdp.base.state_histories import pick
 from sdp.errors import InputError
-from sdp.follow_up import FollowUp
-from sdp.fuzzy.gom import GomModel
-from sdp.fuzzy.parameters import bernstein
-from sdp.multistate.simulation import pick
-
-if TYPE_CHECKING:
-    from sdp.fuzzy.model import FuzzyModel
+from sdp.fuzzy.gom import Profiles
+from sdp.fuzzy.process import FuzzyProcess
 
 
-def simulate(model: "FuzzyModel", study: FollowUp) -> pd.DataFrame:
+def simulate(model: FuzzyProcess, study: FollowUp) -> pd.DataFrame:
     """Each step's scores are Dirichlet about g C, with the model's `dispersion` as their variance ratio."""
-    if model._dispersion is None and not model._crisp:
+    if model.dispersion is None and not model.crisp:
         raise InputError("To simulate fuzzy scores, the model needs the key 'dispersion'. Add it.")
     random, people = np.random.default_rng(study.seed), study.people
-    means, matrices, ratio, _, theta, quadratic = (part[..., 0] for part in model._parameters)
+    means, matrices, ratio, _, theta, quadratic = (part[..., 0] for part in model.parameters)
     entry = random.uniform(study.youngest, study.oldest, people)
-    scores = _about(bernstein(entry, model._ages, means.shape[1]).T @ means[0], float(ratio.mean()), random)
-    if model._state is not None:
-        scores = _about(np.tile(model._state, (people, 1)), float(model._crisp), random)
+    scores = _about(bernstein(entry, model.ages, means.shape[1]).T @ means[0], float(ratio.mean()), random)
+    if model.state is not None:
+        scores = _about(np.tile(model.state, (people, 1)), float(model.crisp), random)
     reserve, exit_age = random.exponential(size=people), entry + study.follow_up
     alive, waves = np.ones(people, dtype=bool), []
     for k in range(int(study.follow_up / model.step + 1e-9) + 1):
@@ -42,8 +38,8 @@ def simulate(model: "FuzzyModel", study: FollowUp) -> pd.DataFrame:
         flat = reserve[dies] / rate[dies]
         exit_age[dies] = age[dies] + (np.log1p(theta * flat) / theta if theta else flat)
         alive, reserve = alive & ~dies, reserve - spent
-        ahead = np.einsum("tp,tpj->pj", bernstein(age, model._ages, matrices.shape[1]), scores @ matrices[0])
-        scores = _about(ahead, 1.0 if model._crisp else model._dispersion or 0.0, random)
+        ahead = np.einsum("tp,tpj->pj", bernstein(age, model.ages, matrices.shape[1]), scores @ matrices[0])
+        scores = _about(ahead, 1.0 if model.crisp else model.dispersion or 0.0, random)
     panel = pd.concat(waves).sort_values(["id", "age"], ignore_index=True)[["id", "age", *model.classes]]
     person = panel["id"] - 1
     return panel.assign(
@@ -61,8 +57,8 @@ def _about(means: Floats, ratio: float, random: np.random.Generator) -> Floats:
     return np.where(total > 0, drawn / np.where(total > 0, total, 1), crisp)
 
 
-def answers(model: GomModel, scores: Floats, seed: int) -> pd.DataFrame:
+def answers(model: Profiles, scores: Floats, seed: int) -> pd.DataFrame:
     """Answers drawn for each row of `scores`; none where it has no scores."""
     random, blank = np.random.default_rng(seed), np.isnan(scores[:, 0])
-    drawn = {item: np.array(model._answers[item])[pick(scores @ own, random)] for item, own in model._by_item().items()}
+    drawn = {item: np.array(model.answers[item])[pick(scores @ own, random)] for item, own in model.by_item().items()}
     return pd.DataFrame(drawn).mask(pd.Series(blank), "", axis=0)

@@ -5,23 +5,23 @@ that their mean implies, and a `closure` says how they are spread. Crisp states 
 Within this module the lanes are the first axis, as NumPy's linear algebra wants.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
-from sdp import intervals
-from sdp.arrays import Floats, matrix_root
-from sdp.cells import Cells, States, Traits, joined_ages
-from sdp.errors import InputError
-from sdp.fuzzy.parameters import Parameters, bernstein, class_rates
-from sdp.scenario import Scenario, transition_multipliers
+from sdp._numerics.arrays import Floats, matrix_root
+from sdp._numerics.bernstein import bernstein
+from sdp.base.mortality import Extent, MortalityLaw
+from sdp.base.origin import warn_of_origin
+from sdp.base.scenario import Scenario, phases_of, reductions_of, transition_multipliers
+from sdp.errors import InputError, position, warn
+from sdp.fuzzy.parameters import FuzzyParameters, class_rates
+from sdp.fuzzy.process import FuzzyProcess
+from sdp.tables import draws
+from sdp.tables.age_cells import Cells, States, Traits, joined_ages
 
-if TYPE_CHECKING:
-    from sdp.fuzzy.model import FuzzyModel
-
-CAUSES = ("all",)
 #: The years that are followed past the last age. Whoever is left then keeps the last hazard.
 _TAIL = 40.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -29,33 +29,53 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 Selection = Callable[[Floats], tuple[Floats, Floats]]
 
 
-def follow(model: "FuzzyModel", ages: Floats, scenario: Scenario) -> Cells:
+@dataclass(frozen=True)
+class FuzzyLaw(MortalityLaw):
+    model: FuzzyProcess
+    scenario_keys = ("remove", "transitions", "mortality")
+
+    def extent(self, start_age: float) -> Extent:
+        warn_of_origin(self.model.origin, start_age)
+        return super().extent(start_age)
+
+    def check(self, scenario: Scenario, ages: Floats) -> None:
+        transition_multipliers(scenario, self.model.classes)
+        if scenario.remove is not None:
+            position(scenario.remove, self.model.conditions, "condition, among those that the fit was given:")
+            if phases_of(scenario, ages[0])[0][0] > ages[0]:
+                warn(f"'{scenario.name}' starts late or phases in, so it changes people's moves, and not their start.")
+
+    def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
+        return [_follow(self.model, ages, scenario) for scenario in scenarios]
+
+
+def _follow(model: FuzzyProcess, ages: Floats, scenario: Scenario) -> Cells:
     """The cells that start at `ages`."""
-    lanes = model._parameters.like(intervals.draws(model._parameters.flat()[:, 0], model._root))
-    p = Parameters(*(np.moveaxis(part, -1, 0) for part in lanes))
+    lanes = model.parameters.like(draws.around(model.parameters.flat()[:, 0], model.root))
+    p = FuzzyParameters(*(np.moveaxis(part, -1, 0) for part in lanes))
     steps = ages[0] + model.step * np.arange(np.ceil((ages[-1] + _TAIL - ages[0]) / model.step) + 1)
     # Quarters of a year keep Gauss's rule exact where the hazard is high.
     edges, steps = joined_ages(joined_ages(ages, np.arange(ages[0], ages[-1] + 5, 0.25))[0], steps)
-    times, rises = scenario._phases(ages[0])
+    times, rises = phases_of(scenario, ages[0])
     strengths = np.clip((steps[1:, None] - times) / model.step, 0, 1) @ np.diff(rises, prepend=0)
     other = 0 if scenario.remove is None else 1 + model.conditions.index(scenario.remove)
     flows = transition_multipliers(scenario, model.classes)
     deadly = np.array([scenario.mortality.get(name, 1.0) for name in model.classes])
 
-    start = bernstein(ages[:1], model._ages, p.entry_mean.shape[2])[:, 0] @ p.entry_mean
+    start = bernstein(ages[:1], model.ages, p.entry_mean.shape[2])[:, 0] @ p.entry_mean
     mean = start[:, other if times[0] <= ages[0] else 0]
-    if model._state is not None:
-        mean = np.broadcast_to(model._state, mean.shape)
+    if model.state is not None:
+        mean = np.broadcast_to(model.state, mean.shape)
     spread = np.sqrt(p.variance_ratio)[:, None] * p.correlation * np.sqrt(p.variance_ratio)[..., None]
     root = matrix_root(p.quadratic)
-    matrices = np.einsum("ta,lptij->aplij", bernstein(steps, model._ages, p.transitions.shape[2]), p.transitions)
+    matrices = np.einsum("ta,lptij->aplij", bernstein(steps, model.ages, p.transitions.shape[2]), p.transitions)
     hazards, occupancy, shares = [], [], []
     for k, strength in enumerate(strengths):
-        risk = (1 + strength * (deadly - 1)) * (1 - strength * scenario._reductions(CAUSES))
-        if model._crisp:
+        risk = (1 + strength * (deadly - 1)) * (1 - strength * reductions_of(scenario, model.causes))
+        if model.crisp:
             select = _crisp(mean, risk * p.quadratic.diagonal(axis1=1, axis2=2))
         else:
-            width = np.sqrt(np.maximum(mean * (1 - mean), 0)) * (k > 0 or model._state is None)
+            width = np.sqrt(np.maximum(mean * (1 - mean), 0)) * (k > 0 or model.state is None)
             closure = _gaussian if model.closure == "gaussian" else _dirichlet
             select = closure(mean, width[:, None] * spread * width[..., None], np.sqrt(risk)[:, None] * root)
         cuts = edges[(edges >= steps[k]) & (edges <= steps[k + 1])] - steps[k]
@@ -80,7 +100,7 @@ def follow(model: "FuzzyModel", ages: Floats, scenario: Scenario) -> Cells:
     count, width = hazard.shape
     states = States(model.classes, np.vstack(shares), years, model.active)
     none, untreated = Traits.none(count, width), np.zeros((count, 2, width))
-    cells = Cells(edges[:-1], hazard, years.sum(1), -np.expm1(-hazard)[:, None], CAUSES, none, untreated, states)
+    cells = Cells(edges[:-1], hazard, years.sum(1), -np.expm1(-hazard)[:, None], model.causes, none, untreated, states)
     return cells.merged(np.searchsorted(edges, ages))
 
 
@@ -119,7 +139,7 @@ def _gaussian(mean: Floats, covariance: Floats, root: Floats) -> Selection:
     return select
 
 
-def _scaled(matrix: Floats, multipliers: Floats, model: "FuzzyModel", age: float) -> Floats:
+def _scaled(matrix: Floats, multipliers: Floats, model: FuzzyProcess, age: float) -> Floats:
     """`matrix` with its moves multiplied, and its diagonal taking up the difference."""
     change = matrix * (multipliers - 1)
     scaled = matrix + change - np.eye(len(multipliers)) * change.sum(-1)[..., None]

@@ -1,33 +1,27 @@
 """The keys of a `gaussian` model file, and their translation to and from `Parameters`."""
 
+import functools
+from collections.abc import Sequence
+from types import GenericAlias
 from typing import Annotated, Any
 
 import numpy as np
 import pydantic
 
-from sdp.arrays import Flags, Floats
-from sdp.covariates import Covariate, terms
-from sdp.documents import Section
-from sdp.errors import InputError, warn
-from sdp.gaussian.layout import KEYS, SYMMETRIC, Layout
-from sdp.model import Origin, Uncertainty
+from sdp._io.documents import Keys, Section, validate
+from sdp._numerics.arrays import Flags, Floats
+from sdp.base.covariates import Covariate, terms
+from sdp.base.origin import Origin, Uncertainty
+from sdp.errors import InputError, position, warn
+from sdp.gaussian.hazards.forms import FORMS, USUAL
+from sdp.gaussian.layout import Layout, Place, keys_of
 
 Vector = list[float]
 Matrix = list[list[float]]
 Name = Annotated[str, pydantic.Field(min_length=1)]
 
-#: The shortest and longest discrete step, in years.
-STEPS = (0.01, 50.0)
 #: With its diagonal scaled to 1, a matrix typed to three digits can have an eigenvalue this negative.
 _ROUNDING = 5e-3
-_OPTIONAL = (
-    "feedback_age_slope",
-    "background_level",
-    "background_theta",
-    "entry_effects",
-    "drift_effects",
-    "hazard_effects",
-)
 
 
 class _Entry(Section):
@@ -38,7 +32,7 @@ class _Entry(Section):
 
 
 class _Dynamics(Section):
-    step: Annotated[float, pydantic.Field(ge=STEPS[0], le=STEPS[1])] | None = None
+    step: Annotated[float, pydantic.Field(ge=0.01, le=50)] | None = None
     intercept: Vector | None = None
     age_slope: Vector | None = None
     feedback: Matrix | None = None
@@ -53,10 +47,9 @@ class _Background(Section):
 
 
 class _Cause(Section):
+    """The keys that a cause has beside those of the hazard's form."""
+
     theta: float
-    constant: pydantic.NonNegativeFloat
-    linear: Vector | None = None
-    quadratic: Matrix | None = None
     background: _Background | None = None
     effects: Vector | None = None
 
@@ -65,6 +58,7 @@ class GaussianFile(Section):
     description: str = ""
     factors: Annotated[list[Name], pydantic.Field(min_length=1)]
     reference_age: Annotated[float, pydantic.Field(ge=0, le=130)]
+    hazard: str = USUAL
     units: dict[str, str] = {}
     transforms: dict[str, str] = {}
     covariates: dict[Name, Covariate] = {}
@@ -77,17 +71,22 @@ class GaussianFile(Section):
     uncertainty: Uncertainty | None = None
 
 
-def _places(layout: Layout) -> list[tuple[str, list[str], np.ndarray]]:
-    """Each array of the file: its field, the keys that lead to it, and its positions in the vector."""
-    places = []
-    for field, (key, _) in KEYS.items():
-        index = getattr(layout.index, field)
-        if "*" not in key:
-            places.append((field, key.split("."), index))
-            continue
-        for cause, own in zip(layout.causes, index, strict=True):
-            places.append((field, [cause if part == "*" else part for part in key.split(".")], own))
-    return places
+def validated(body: Keys) -> GaussianFile:
+    hazard = str(body.get("hazard", USUAL))
+    position(hazard, list(FORMS), "form of the 'hazard'")
+    return validate(_schema(hazard), body)
+
+
+@functools.cache
+def _schema(hazard: str) -> type[GaussianFile]:
+    """`GaussianFile`, with the keys of one form of the hazard in each cause. Its single numbers are required."""
+    fields: Keys = {}
+    for key in keys_of(FORMS[hazard], FORMS[hazard]):
+        number = pydantic.NonNegativeFloat if key.nonnegative else float, ...
+        fields[key.path.split(".")[-1]] = (number, (Vector | None, None), (Matrix | None, None))[len(key.axes)]
+    cause = pydantic.create_model("Cause", __base__=_Cause, **fields)
+    fields = {"causes": (GenericAlias(dict, (Name, cause)), pydantic.Field(min_length=1))}
+    return pydantic.create_model("GaussianFile", __base__=GaussianFile, **fields)
 
 
 def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
@@ -95,38 +94,39 @@ def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
     for factor in file.factors:
         if file.factors.count(factor) > 1:
             raise InputError(f"'factors' names '{factor}' twice. Give each factor its own name.")
-    layout = Layout(file.factors, list(file.causes), list(terms(file.covariates)))
+    layout = Layout(file.factors, list(file.causes), list(terms(file.covariates)), file.hazard)
     vector, content = np.zeros(len(layout)), file.model_dump(exclude={"uncertainty"})
-    for field, path, index in _places(layout):
+    for key, path, index in layout.places:
         value: Any = content
-        for key in path:
-            value = None if value is None else value[key]
+        for name in path:
+            value = None if value is None else value[name]
         if value is not None:
-            vector[index] = _array(value, index.shape, ".".join(path), symmetric=field in SYMMETRIC)
+            vector[index] = _array(value, index.shape, ".".join(path), symmetric=key.symmetric)
 
     remedy = "Check that it is a covariance matrix, with variances on its diagonal."
-    _require_semidefinite(vector[layout.index.entry_covariance], "'entry.covariance'", remedy)
-    _require_semidefinite(vector[layout.index.diffusion], "'dynamics.diffusion'", remedy)
+    _require_semidefinite(vector[layout.index.entry.covariance], "'entry.covariance'", remedy)
+    _require_semidefinite(vector[layout.index.dynamics.diffusion], "'dynamics.diffusion'", remedy)
     for k, cause in enumerate(layout.causes):
-        matrix = vector[layout.hazard_matrix(k)]
-        matrix[0, 0] *= 2
-        remedy = "That lets the hazard go below zero. Check 'constant', 'linear' and 'quadratic' (the B of ½xᵀBx)."
-        _require_semidefinite(matrix, f"The matrix [[2a, bᵀ], [b, B]] of 'causes.{cause}'", remedy)
+        for entries, weight, name, remedy in layout.index.hazards.form.constraints(k):
+            _require_semidefinite(vector[entries] / weight, f"{name} of 'causes.{cause}'", remedy)
     return layout, vector
 
 
-def write_coefficients(layout: Layout, vector: Floats, estimated: Flags) -> dict[str, Any]:
-    """The keys that hold `vector`. Optional terms are left out where they are zero and not `estimated`."""
-    content: dict[str, Any] = {}
-    used = (vector != 0) | estimated
-    for background in zip(layout.index.background_level, layout.index.background_theta, strict=True):
+def places_in_use(layout: Layout, used: Flags) -> list[Place]:
+    """The arrays of a model whose `used` entries are estimated or not zero. Optional ones may be left out."""
+    used, hazards = used.copy(), layout.index.hazards
+    for background in zip(hazards.background_level, hazards.background_theta, strict=True):
         used[list(background)] = used[list(background)].any()
-    for field, path, index in _places(layout):
-        if field not in _OPTIONAL or used[index].any():
-            group = content
-            for key in path[:-1]:
-                group = group.setdefault(key, {})
-            group[path[-1]] = vector[index].tolist()
+    return [place for place in layout.places if not place.key.optional or used[place.positions].any()]
+
+
+def write_coefficients(places: Sequence[Place], vector: Floats) -> Keys:
+    content: Keys = {}
+    for _, path, index in places:
+        group = content
+        for name in path[:-1]:
+            group = group.setdefault(name, {})
+        group[path[-1]] = vector[index].tolist()
     return content
 
 

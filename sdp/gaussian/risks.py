@@ -5,42 +5,42 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sdp import intervals
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import position
 from sdp.gaussian import transforms
-from sdp.gaussian.parameters import Parameters
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.parts.keys import Normal
+from sdp.gaussian.process import Process
+from sdp.tables import draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from sdp.gaussian.model import GaussianModel
 
 # All is worked in the model's own units, where the entry mean at the reference age is z = 0. That
 # point is held fixed across the draws: these are statements about a given person, not about a mean.
 
 
-def curve(model: "GaussianModel", factor: str) -> pd.DataFrame:
+def curve(model: Process, factor: str) -> pd.DataFrame:
     """See `GaussianModel.risk_curve`."""
     j = position(factor, model.factors, "factor")
     low, high = _range(model, j)
-    p, z = model._lanes(model._standard_units()), np.linspace(low, high, 101)
+    p, z = model.in_units(model.standard_units()).drawn(), np.linspace(low, high, 101)
     tables = [
-        {"cause": cause, "value": _value(model, j, z)} | intervals.columns("hazard", _hazard(p, c, j, z), "log")
+        {"cause": cause, "value": _value(model, j, z)} | draws.columns("hazard", _hazard(p, c, j, z), "log")
         for c, cause in enumerate(model.causes)
     ]
     return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
 
-def plot(model: "GaussianModel", factor: str) -> "Figure":
+def plot(model: Process, factor: str) -> "Figure":
     """See `GaussianModel.plot_risk`."""
-    from sdp.plots import Chart
+    from sdp._io.charts import Chart
 
     table = curve(model, factor)
     hazards = table.columns[2:]
     table[hazards] *= 1000
     title = f"Risk at age {model.reference_age:g} by {factor}"
-    chart = Chart(title, model._label(factor), "Deaths per 1,000 person-years")
+    chart = Chart(title, model.label(factor), "Deaths per 1,000 person-years")
     for cause in model.causes:
         chart.column(table[table["cause"] == cause], "value", "hazard", cause)
     # Near a hazard of zero the upper limit has no bound, and would flatten the curves.
@@ -48,68 +48,75 @@ def plot(model: "GaussianModel", factor: str) -> "Figure":
     return chart.finish()
 
 
-def summary(model: "GaussianModel") -> pd.DataFrame:
+def summary(model: Process) -> pd.DataFrame:
     """See `GaussianModel.risk_summary`."""
-    p = model._lanes(model._standard_units())
+    p = model.in_units(model.standard_units()).drawn()
     rows: list[tuple[Any, ...]] = []
     for c, cause in enumerate(model.causes):
-        at_mean = p.constant[c] + p.background_level[c]
-        rows.append((cause, "hazard_at_mean", "", at_mean[0], *intervals.bounds(at_mean, "log"), ""))
+        at_mean = _hazard(p, c, 0, np.zeros(1))[0]
+        rows.append((cause, "hazard_at_mean", "", at_mean[0], *draws.bounds(at_mean, "log"), ""))
         if at_mean[0] <= 0:
             continue
-        growth = (p.theta[c] * p.constant[c] + p.background_theta[c] * p.background_level[c]) / at_mean
+        growth = _growth(p, c)
         if growth[0] > 0:
-            slowest, fastest = intervals.bounds(growth)
+            slowest, fastest = draws.bounds(growth)
             longest, note = (np.log(2) / slowest, "") if slowest > 0 else (np.inf, "may not rise with age")
             rows.append((cause, "doubling_time", "", np.log(2) / growth[0], np.log(2) / fastest, longest, note))
         for j, factor in enumerate(model.factors):
-            if p.entry_covariance[j, j, 0] > 0:
-                ratio = _hazard(p, c, j, np.sqrt(p.entry_covariance[j, j, :1]))[0] / at_mean
-                rows.append((cause, "hazard_ratio_per_sd", factor, ratio[0], *intervals.bounds(ratio, "log"), ""))
+            if p.entry.covariance[j, j, 0] > 0:
+                ratio = _hazard(p, c, j, np.sqrt(p.entry.covariance[j, j, :1]))[0] / at_mean
+                rows.append((cause, "hazard_ratio_per_sd", factor, ratio[0], *draws.bounds(ratio, "log"), ""))
             if lowest := _lowest(model, p, c, j):
                 rows.append((cause, "lowest_risk_value", factor, *lowest))
-        for term, ratio in zip(model._layout.terms, np.exp(p.hazard_effects[c]), strict=True):
-            rows.append((cause, "hazard_ratio", term, ratio[0], *intervals.bounds(ratio, "log"), ""))
+        for term, ratio in zip(model.layout.terms, np.exp(p.effects.hazard[c]), strict=True):
+            rows.append((cause, "hazard_ratio", term, ratio[0], *draws.bounds(ratio, "log"), ""))
     table = pd.DataFrame(rows, columns=["cause", "quantity", "factor", "estimate", "lower", "upper", "note"])
     table = table.astype({"lower": float, "upper": float})
-    return table if model._root.size else table.drop(columns=["lower", "upper"])
+    return table if model.root.size else table.drop(columns=["lower", "upper"])
 
 
 def _hazard(p: Parameters, c: int, j: int, z: Floats) -> Floats:
     """Cause c's hazard (points, lanes) where factor j is z and the others are 0."""
-    z = z[:, None]
-    return p.background_level[c] + p.constant[c] + p.linear[c, j] * z + p.quadratic[c, j, j] * z**2 / 2
+    return np.array([p.hazards.at(0).at(value * np.eye(p.size)[:, [j]])[c] for value in z])
 
 
-def _range(model: "GaussianModel", j: int) -> Floats:
+def _growth(p: Parameters, c: int) -> Floats:
+    """The slope in age of the log of cause c's hazard, where all factors are 0."""
+    hazards = p.hazards
+    own, background = hazards.form.mean(Normal(np.zeros((p.size, 1)), 0))[c], hazards.background_level[c]
+    return (hazards.theta[c] * own + hazards.background_theta[c] * background) / (own + background)
+
+
+def _range(model: Process, j: int) -> Floats:
     """Factor j's range in the data or, for a typed model, 3 standard deviations each side of its mean."""
-    units = model._standard_units()
-    seen = model._origin.factor_ranges.get(model.factors[j]) if model._origin else None
+    units = model.standard_units()
+    seen = model.origin.factor_ranges.get(model.factors[j]) if model.origin else None
     if not seen:
         return np.array([-3.0, 3.0])
-    return (transforms.of(model.transforms, model.factors[j]).forward(np.array(seen)) - units.center[j]) / units.scale[
-        j
-    ]
+    modelled = transforms.of(model.transforms, model.factors[j]).forward(np.array(seen))
+    return (modelled - units.center[j]) / units.scale[j]
 
 
-def _value(model: "GaussianModel", j: int, z: Floats) -> Floats:
+def _value(model: Process, j: int, z: Floats) -> Floats:
     """Factor j in the user's units."""
-    units = model._standard_units()
+    units = model.standard_units()
     return transforms.of(model.transforms, model.factors[j]).inverse(units.center[j] + units.scale[j] * z)
 
 
-def _lowest(model: "GaussianModel", p: Parameters, c: int, j: int) -> tuple[float, float, float, str] | None:
+def _lowest(model: Process, p: Parameters, c: int, j: int) -> tuple[float, float, float, str] | None:
     """The minimum of the hazard along factor j, if it lies within the factor's range.
 
     It is a ratio whose denominator may be near 0, so its interval is Fieller's: the values at which
     the hazard's slope cannot be told from 0.
     """
     low, high = _range(model, j)
-    slope, curvature = p.linear[c, j], p.quadratic[c, j, j]
+    if (terms := p.hazards.form.polynomial()) is None:
+        return None
+    slope, curvature = terms[1][c, j], terms[2][c, j, j]
     if curvature[0] <= 0 or not low <= (best := -slope[0] / curvature[0]) <= high:
         return None
     z = np.append(np.linspace(low, high, 4001), best)
-    lower, upper = intervals.bounds(slope + curvature * z[:, None])
+    lower, upper = draws.bounds(slope + curvature * z[:, None])
     level = z[((lower <= 0) & (upper >= 0)) | (z == best)]
     note = "the interval runs to the end of the range" if level.min() == low or level.max() == high else ""
     value, least, most = _value(model, j, np.array([best, level.min(), level.max()]))

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats
-from sdp.cells import Cells, Traits, weighted
+from sdp._numerics.arrays import Floats, array_module
 from sdp.errors import InputError, position
+from sdp.tables.age_cells import Cells, Traits, weighted
 
 Name = Literal["log", "log1p", "sqrt"]
 
@@ -25,7 +25,8 @@ class Transform(NamedTuple):
 def _exponential(m: Floats, v: Floats, less: float) -> list[Floats]:
     # At ages that nobody reaches, the moments can grow without bound.
     exponent = m + v / 2
-    mean = np.exp(np.where(exponent.real < 300, exponent, 300))
+    xp = array_module(exponent)
+    mean = xp.exp(xp.where(exponent.real < 300, exponent, 300))
     return [mean - less, mean, mean, mean]
 
 
@@ -59,11 +60,12 @@ def modelled(transforms: Mapping[str, str], factor: str, value: float) -> float:
 
 def moments(transforms: Mapping[str, str], factors: Sequence[str], mean: Floats, covariance: Floats) -> list[Floats]:
     """The user's means (cells, n, ...) and covariances (cells, n, n, ...), from the model's, by Hermite's series."""
+    xp = array_module(mean, covariance)
     each = [of(transforms, factor).means(mean[:, j], covariance[:, j, j]) for j, factor in enumerate(factors)]
-    means, *slopes = (np.stack(parts, axis=1) for parts in zip(*each, strict=True))
+    means, *slopes = (xp.stack(parts, axis=1) for parts in zip(*each, strict=True))
     first, second, later = (slope[:, :, None] * slope[:, None] for slope in slopes)
-    rest = np.expm1(np.where(covariance.real < 100, covariance, 100)) - covariance - covariance**2 / 2
-    return [means, covariance * first + covariance**2 / 2 * second + np.where(later == 0, 0, rest * later)]
+    rest = xp.expm1(xp.where(covariance.real < 100, covariance, 100)) - covariance - covariance**2 / 2
+    return [means, covariance * first + covariance**2 / 2 * second + xp.where(later == 0, 0, rest * later)]
 
 
 def restored(transforms: Mapping[str, str], cells: Cells) -> Cells:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 
 
 class Year(NamedTuple):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from sdp.arrays import Array, Floats, Integers
-from sdp.morbidity.survival import RelativeSurvival
+from sdp._numerics.arrays import Array, Floats, Integers
+from sdp.morbidity.survival import SurvivalCurve
 
 
-class Rates(NamedTuple):
+class DiseaseRates(NamedTuple):
     incidence: Array  #: among the well
     prevalence: Array
     mortality: Array
@@ -42,20 +42,20 @@ class Plane(NamedTuple):
         """The inverse of `by_year`. Before the first year and after the last, that year's values hold."""
         return values[np.clip(self.years - self.first_year, 0, len(values) - 1), np.arange(self.ages)]
 
-    def kernel(self, survival: RelativeSurvival) -> Floats:
+    def kernel(self, survival: SurvivalCurve) -> Floats:
         """(cohorts or 1, age at onset, age): the chance that a case dies of the disease in that year of age."""
         ages, periods = np.arange(self.ages), np.arange(self.years.min(), self.years.max() + 1)
-        dying = -np.diff(survival._yearly(ages + 0.5, periods, self.ages), prepend=1)
+        dying = -np.diff(survival.yearly(ages + 0.5, periods, self.ages), prepend=1)
         dying = dying[self.years - periods[0], ages] if len(dying) > 1 else dying
         since = ages - ages[:, None]
         return dying[:, ages[:, None], np.maximum(since, 0)] * (since >= 0)
 
 
-def follow(incidence: Array, kernel: Array) -> Rates:
+def follow(incidence: Array, kernel: Array) -> DiseaseRates:
     """The rates in each year of age. Onsets are spread evenly over the year."""
     well = jnp.exp(incidence - jnp.cumsum(incidence, axis=1))
     onsets = well * -jnp.expm1(-incidence)
     deaths = onsets @ kernel[0] if len(kernel) == 1 else (onsets[:, :, None] * kernel).sum(1)
     ill = jnp.cumsum(onsets - deaths, axis=1) - (onsets - deaths) / 2
     alive = well - onsets / 2 + ill
-    return Rates(incidence, ill / alive, deaths / alive)
+    return DiseaseRates(incidence, ill / alive, deaths / alive)

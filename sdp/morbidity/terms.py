@@ -12,9 +12,9 @@ from pydantic import Field
 from scipy.interpolate import CubicSpline
 from scipy.special import eval_legendre
 
-from sdp.arrays import Floats
-from sdp.documents import Section
-from sdp.model import Range
+from sdp._io.documents import Section
+from sdp._numerics.arrays import Floats
+from sdp.base.origin import Range
 
 Order = Annotated[int, Field(ge=0, le=12)]
 

@@ -1,1 +1,1 @@
-"""Discrete states: compartments, and the projection of a population."""
+"""Rates of moving between states of health. Users hold a `MultistateModel`, and the packages its `Compartments`."""

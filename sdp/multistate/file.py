@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
-from sdp.actuarial.cash_flow import numeric_keys
-from sdp.covariates import Covariate
-from sdp.documents import Section
-from sdp.model import Origin, Uncertainty
-from sdp.multistate.start import StartFile
+from sdp._io.documents import Section
+from sdp.base.amounts import numeric_keys
+from sdp.base.covariates import Covariate
+from sdp.base.origin import Origin, Uncertainty
+from sdp.base.states import StartFile
 
 #: One number, or numbers by age: each holds from its age to the next, and before the first there is none.
 Level = Annotated[NonNegativeFloat | dict[float, NonNegativeFloat], BeforeValidator(numeric_keys)]

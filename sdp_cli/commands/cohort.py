@@ -2,67 +2,31 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 
 import estimation
 import sdp_cli
+from estimation.gaussian.options import GaussianOptions
+from sdp._io.documents import Keys
+from sdp._io.files import read_text, require_folder
 from sdp.errors import InputError, context, position
-from sdp.files import read_text, require_folder
+from sdp.facade import inner
 from sdp_cli import console
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Team
-from sdp_cli.options import (
-    Dead,
-    FirstAge,
-    Floors,
-    Folder,
-    MaxSteps,
-    ModelFile,
-    Seed,
-    TableFile,
-    amounts,
-    grouped,
-    groups,
-    names,
-    pairs,
-)
+from sdp_cli.option_groups import Declared, Search, grouped
+from sdp_cli.options import Dead, FirstAge, Floors, Folder, ModelFile, TableFile, amounts, names, pairs
 from sdp_cli.reading import Data, Reading
 from sdp_cli.sources import load_kind
 
 Factors = Annotated[str, typer.Option(metavar="A,B", help="The columns of risk factors.")]
-Transforms = Annotated[
-    str | None, typer.Option(metavar="A=log", help="Model these factors by their log, log1p or sqrt.")
-]
 Years = Annotated[float, typer.Option(help="The horizon of the risk of death, in years.")]
 
 
-@dataclasses.dataclass(frozen=True)
-class Shape:
-    """The options of `fit_gaussian` that the two-step fit does not take."""
-
-    panel = "The model's shape"
-
-    measurement_error: Annotated[bool, typer.Option(help="Estimate each factor's error of measurement.")] = True
-    feedback: Annotated[Literal["full", "diagonal"], typer.Option(help="Whether factors act on one another.")] = "full"
-    feedback_age_slope: Annotated[
-        bool, typer.Option("--feedback-age-slope", help="Let the feedback change with age.")
-    ] = False
-    background: Annotated[
-        bool, typer.Option("--background", help="Add to each cause a Gompertz hazard that no factor affects.")
-    ] = False
-    theta: Annotated[
-        Literal["each", "shared", "zero"], typer.Option(help="The causes' rise with age; zero is Yashin's form.")
-    ] = "each"
-    hazard_rank: Annotated[int | None, typer.Option(help="The rank of each hazard's matrix. [default: full]")] = None
-    omit: Annotated[
-        str | None,
-        typer.Option(metavar="cvd=A|B,drift=C", help="Leave factors or covariates out of a cause or the drift."),
-    ] = None
-    ridge: Annotated[float, typer.Option(help="Shrink effects towards 0; 1 is mild.")] = 0
-    simplify: Annotated[bool, typer.Option(help="Leave out, with a note, what the data cannot identify.")] = True
-    bootstrap: Annotated[int, typer.Option(help="Take the intervals from this many resamples.")] = 0
+#: All that the papers' two-step fit takes of a model's shape.
+_OF_TWO_STEP = ("transforms", "step", "reference_age")
 
 
 @grouped
@@ -78,54 +42,46 @@ def gaussian(
     data: Data,
     factors: Factors,
     out: Folder,
-    shape: Shape,
+    shape: Annotated[Keys, Declared(GaussianOptions)],
+    search: Search,
     reading: Reading,
     team: Team,
-    transforms: Transforms = None,
     units: Annotated[str | None, typer.Option(metavar="A=mmHg", help="Name the factors' units on the plots.")] = None,
     start_age: FirstAge = None,
     floors: Floors = None,
-    step: Annotated[float | None, typer.Option(help="Use discrete time, with steps of this many years.")] = None,
     two_step: Annotated[
         bool, typer.Option("--two-step", help="The papers' fit in discrete time: least squares, then the hazards.")
     ] = False,
-    reference_age: Annotated[
-        float | None, typer.Option(help="The age for which coefficients are written. [default: a central one]")
-    ] = None,
     folds: Annotated[int, typer.Option(help="Cross-validate the risk of death in this many folds.")] = 0,
     years: Years = 10,
-    seed: Seed = 0,
-    max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit the stochastic process model to a cohort, and make its life table."""
-    from sdp.life_table import require_start_age
+    from sdp.tables.life_table import require_start_age
 
     team.watch()
     cohort = team.share(data, reading.cohort(team.file(data), names(factors)))
     least, measures = amounts(floors, "--floors"), pairs(units, "--units")
-    if team.processes > 1 and (two_step or folds or reading.group):
+    if team.processes > 1 and (two_step or folds or reading.keywords.get("group")):
         raise InputError("--two-step, --folds and --group need the whole cohort in one process. Leave out --processes.")
     for option, named in [("--floors", list(least)), ("--units", list(measures))]:
         for factor in named:
             position(factor, cohort.factors, f"factor in {option}")
     if start_age is not None:
         require_start_age(start_age)
-    if two_step and (folds or dataclasses.replace(shape, measurement_error=True) != Shape()):
+    beyond = {key: value for key, value in shape.items() if key not in (*_OF_TWO_STEP, "measurement_error")}
+    if two_step and (folds or GaussianOptions(**beyond) != GaussianOptions()):
         raise InputError("--two-step fits the papers' one model, and takes no options of shape or --folds. Use --step.")
     require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv"))
     team.join()
-    options: dict[str, Any] = {"transforms": pairs(transforms, "--transforms"), "step": step}
-    options |= {"reference_age": reference_age, "max_steps": max_steps}
-    if not two_step:
-        options |= dataclasses.asdict(shape) | {"omit": groups(shape.omit, "--omit"), "seed": seed}
-        options["checkpoint"] = out / "checkpoint.json"
+    options: Keys = shape | search | {"checkpoint": out / "checkpoint.json"}
+    if two_step:
+        options = {key: value for key, value in options.items() if key in (*_OF_TWO_STEP, "max_steps")}
 
     def one(people: "estimation.Cohort") -> "estimation.Fit":
         details = {}
         if folds:
-            found = estimation.cross_validate(
-                people, years, folds=folds, progress=progress, **options | {"bootstrap": 0}
-            )
+            unresampled: Keys = options | {"bootstrap": 0}
+            found = estimation.cross_validate(people, years, folds=folds, progress=progress, **unresampled)
             details = {"cross_validation": found.to_dict("records")[0]}
         fit = (estimation.fit_two_step if two_step else estimation.fit_gaussian)(people, progress=progress, **options)
         model = fit.model.with_floors(least).with_units(measures)
@@ -145,7 +101,7 @@ def compare_fits(
     out: TableFile = None,
 ) -> None:
     """Set fits side by side, by AIC, BIC and the likelihood ratio."""
-    from sdp.documents import parse_json
+    from sdp._io.documents import parse_json
 
     contents = {}
     for folder in fits:
@@ -170,13 +126,13 @@ def predict(
 
     DATA is read as the fit's own data were, so a file of that layout needs no options.
     """
-    from estimation.inputs import cohort_for
+    from estimation.inputs.remembered import cohort_for
     from sdp_cli.reports import prediction
 
     loaded = load_kind(model, "gaussian")
     cohort = cohort_for(loaded, reading.file(data), reading.options(), outcomes=False)
     require_folder(out)
-    report = prediction.report_on(loaded, cohort, years, names(ids) or list(cohort._ids[:3]))
+    report = prediction.report_on(loaded, cohort, years, names(ids) or list(inner(cohort).ids[:3]))
     report.write(out)
     console.finish(out, report.summary, converged=not report.failure)
 
@@ -193,8 +149,8 @@ def score(
 
     DATA is read as the fit's own data were, so a file of that layout needs no options.
     """
-    from estimation.inputs import cohort_for, survey_for
-    from sdp.documents import format_json
+    from estimation.inputs.remembered import cohort_for, survey_for
+    from sdp._io.documents import format_json
 
     loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate")
     if loaded.kind == "gom":

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from sdp.files import require_folder
+from sdp._io.files import require_folder
 from sdp_cli import console
 from sdp_cli.options import Folder
 

@@ -8,22 +8,14 @@ import typer
 
 import estimation
 import sdp_cli
+from sdp._io.documents import Keys
+from sdp._io.files import note_input, require_folder
 from sdp.errors import InputError
-from sdp.files import note_input, require_folder
 from sdp_cli import console
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Device
-from sdp_cli.options import (
-    FirstAge,
-    Folder,
-    MaxSteps,
-    ModelFile,
-    Seed,
-    TableFile,
-    grouped,
-    names,
-    numbers,
-)
+from sdp_cli.option_groups import Search, grouped
+from sdp_cli.options import FirstAge, Folder, ModelFile, TableFile, names, numbers
 from sdp_cli.reading import Reading, Rows
 from sdp_cli.sources import load_kind
 
@@ -73,15 +65,14 @@ def gom(
     grading: Grading,
     reading: Rows,
     device: Device,
-    seed: Seed = 0,
-    max_steps: MaxSteps = 3000,
+    search: Search,
 ) -> None:
     """Fit Grade of Membership: profiles of classes, and each record's scores in them."""
     note_input(data)
     require_folder(out, (*console.FIT_FILES, "scores.csv", "profiles.csv"))
     device.choose()
     with console.progress() as progress:
-        fit = grading.fit(data, reading, seed=seed, max_steps=max_steps, progress=progress)
+        fit = grading.fit(data, reading, progress=progress, **search)
         summary = sdp_cli.write_report(fit, out)
     console.finish(out, summary, converged=fit.converged)
 
@@ -89,7 +80,7 @@ def gom(
 @grouped
 def grades(model: ModelFile, data: Records, reading: Rows, out: TableFile = None) -> None:
     """Give the scores of new records by a fitted Grade of Membership model."""
-    from estimation.inputs import survey_for
+    from estimation.inputs.remembered import survey_for
 
     loaded = load_kind(model, "gom")
     survey = survey_for(loaded, reading.file(data), reading.options(), weighted=False)
@@ -103,6 +94,7 @@ def fuzzy(
     grading: Grading,
     reading: Reading,
     device: Device,
+    search: Search,
     scores: Annotated[str | None, typer.Option(metavar="G1,G2", help="The columns of scores, which sum to 1.")] = None,
     state: Annotated[str | None, typer.Option(metavar="COLUMN", help="One crisp state a row, in their place.")] = None,
     active: Annotated[
@@ -122,8 +114,6 @@ def fuzzy(
     ] = "dirichlet",
     bootstrap: Annotated[int, typer.Option(help="Resamples for the intervals; 0 for none.")] = 100,
     start_age: FirstAge = None,
-    seed: Seed = 0,
-    max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit the dynamics and mortality of scores, and give the years lived in each class."""
     if sum(map(bool, (scores, state, grading != Grading()))) != 1:
@@ -132,13 +122,13 @@ def fuzzy(
     require_folder(out, (*console.FIT_FILES, "sullivan.csv"))
     device.choose()
     with console.progress() as progress:
-        search: dict[str, Any] = {"seed": seed, "max_steps": max_steps, "progress": progress}
+        search = search | {"progress": progress}
         profiles = None if scores or state else grading.fit(data, reading, **search)
         given = estimation.grades(profiles.model, profiles.data) if profiles else names(scores)
         panel = estimation.read_panel(
             reading.file(data), given, state=state, conditions=names(conditions), **reading.options()
         )
-        shape: dict[str, Any] = {"age_order": age_order, "hazard_rank": hazard_rank, "closure": closure}
+        shape: Keys = {"age_order": age_order, "hazard_rank": hazard_rank, "closure": closure}
         fits, converged = by_group(
             panel,
             lambda one: estimation.fit_fuzzy(

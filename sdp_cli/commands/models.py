@@ -1,25 +1,15 @@
 """Commands that turn a model into one table."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import sdp
+from sdp._io.documents import Keys
 from sdp.errors import InputError
 from sdp_cli import console
-from sdp_cli.options import (
-    Eliminate,
-    Given,
-    ModelFile,
-    Reduce,
-    Seed,
-    StartAge,
-    TableFile,
-    amounts,
-    grouped,
-    names,
-    numbers,
-)
+from sdp_cli.option_groups import grouped
+from sdp_cli.options import Eliminate, Given, ModelFile, Reduce, Seed, StartAge, TableFile, amounts, names, numbers
 from sdp_cli.sources import ModelOrTable, Source, for_someone, load_kind
 
 
@@ -42,7 +32,7 @@ def simulate(
     out: TableFile = None,
 ) -> None:
     """Draw a synthetic cohort from a model."""
-    plan: dict[str, Any] = {} if follow_up is None else {"follow_up": follow_up}
+    plan: Keys = {} if follow_up is None else {"follow_up": follow_up}
     if entry_ages is not None:
         if len(ages := numbers(entry_ages, "--entry-ages")) not in (1, 2):
             raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")

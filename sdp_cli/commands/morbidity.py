@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 import estimation
 import sdp
 import sdp_cli
+from sdp._io.documents import Keys
+from sdp._io.files import require_folder
 from sdp.errors import InputError
-from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Folder, MaxSteps, TableFile, Where, grouped, names, numbers
+from sdp_cli.option_groups import UnseededSearch, grouped
+from sdp_cli.options import Folder, TableFile, Where, names, numbers
 from sdp_cli.reading import Format
 
 Deaths = Annotated[Path, typer.Argument(metavar="DEATHS", help="A table: year, age, population, deaths, all_deaths.")]
@@ -47,6 +49,7 @@ class Survival(Format):
 def incidence(
     data: Deaths,
     out: Folder,
+    search: UnseededSearch,
     assumed: Survival,
     where: Where = None,
     age_order: Order = None,
@@ -59,14 +62,13 @@ def incidence(
     ] = None,
     covariates: Annotated[str | None, typer.Option(metavar="A,B", help="Columns that incidence depends on.")] = None,
     ahead: Annotated[int, typer.Option(help="Project the rates this many years past the data.")] = 5,
-    max_steps: MaxSteps = 3000,
 ) -> None:
     """Estimate a disease's incidence and prevalence from its deaths and the patients' survival."""
     register = estimation.read_register(assumed.file(data), covariates=names(covariates), where=where)
     survival = assumed.chosen()
     require_folder(out, console.FIT_FILES)
-    options: dict[str, Any] = {"age_order": age_order, "period_order": period_order, "cohort_order": cohort_order}
-    options |= {"link": link, "basis": basis, "power_law": power_law, "max_steps": max_steps}
+    options: Keys = {"age_order": age_order, "period_order": period_order, "cohort_order": cohort_order}
+    options |= {"link": link, "basis": basis, "power_law": power_law} | search
     with console.progress() as progress:
         fit = estimation.fit_incidence(register, survival, progress=progress, **options)
         summary = sdp_cli.write_report(fit, out, ahead=ahead)

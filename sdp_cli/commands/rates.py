@@ -8,9 +8,10 @@ import typer
 import estimation
 import sdp
 import sdp_cli
-from sdp.files import require_folder
+from sdp._io.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import Folder, Given, ModelFile, StartAge, grouped, groups, names, numbers
+from sdp_cli.option_groups import grouped
+from sdp_cli.options import Folder, Given, ModelFile, StartAge, groups, names, numbers
 from sdp_cli.sources import RateReading, RatesFile, for_someone, load_kind
 
 Distribution = Annotated[Literal["gamma", "exponential", "discrete"], typer.Option(help="The frailty's distribution.")]

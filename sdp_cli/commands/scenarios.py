@@ -9,26 +9,16 @@ import typer
 import estimation
 import sdp
 import sdp_cli
+from sdp._io.files import require_folder
 from sdp.errors import InputError, position
-from sdp.files import require_folder
 from sdp_cli import console
-from sdp_cli.options import (
-    Eliminate,
-    Folder,
-    Given,
-    ModelFile,
-    Reduce,
-    StartAge,
-    TableFile,
-    amounts,
-    grouped,
-    names,
-)
+from sdp_cli.option_groups import grouped
+from sdp_cli.options import Eliminate, Folder, Given, ModelFile, Reduce, StartAge, TableFile, amounts, names
 from sdp_cli.sources import ModelOrTable, Source, for_someone, load_kind
 
 if TYPE_CHECKING:
     from sdp.actuarial.interest import Interest
-    from sdp.scenario_file import ScenarioFile
+    from sdp.scenarios.file import ScenarioFile
 
 CashFlows = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file with [[cash_flow]] tables.")]
 FromAge = Annotated[float | None, typer.Option(help="Defer the cover to this age.")]
@@ -86,7 +76,7 @@ def compare(
         progress("Following the scenarios")
         comparison = sdp.compare(source.model(model, file.floors if file else None), chosen, start_age)
         summary = sdp_cli.write_report(comparison, out, cash_flows=flows, interest=interest)
-    console.finish(out, summary, converged=not comparison._failure)
+    console.finish(out, summary, converged=comparison.converged)
 
 
 @grouped

@@ -1,20 +1,22 @@
 """Commands for models with discrete states."""
 
-import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import estimation
 import sdp
 import sdp_cli
-from sdp.files import require_folder
+from estimation.gaussian.options import GaussianOptions
+from sdp._io.documents import Keys
+from sdp._io.files import require_folder
 from sdp_cli import console
-from sdp_cli.commands.cohort import Factors, Shape, Transforms
+from sdp_cli.commands.cohort import Factors
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Device
-from sdp_cli.options import Dead, FirstAge, Folder, MaxSteps, Seed, grouped, groups, names, pairs
+from sdp_cli.option_groups import Declared, Search, UnseededSearch, grouped
+from sdp_cli.options import Dead, FirstAge, Folder, names, pairs
 from sdp_cli.reading import Data, Reading
 
 Active = Annotated[str | None, typer.Option(metavar="A,B", help="The states of healthy life. [default: the first]")]
@@ -27,6 +29,7 @@ def multistate(
     out: Folder,
     reading: Reading,
     device: Device,
+    search: UnseededSearch,
     state: Annotated[str, typer.Option(metavar="COLUMN", help="The state at the visit.")] = "state",
     dead: Dead = None,
     constant_rates: Annotated[
@@ -34,14 +37,13 @@ def multistate(
     ] = False,
     active: Active = None,
     start_age: FirstAge = None,
-    max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit the rates between states to a panel, and give the years lived in each."""
     panel = estimation.read_panel(reading.file(data), state=state, dead=names(dead), **reading.options())
     require_folder(out, console.FIT_FILES)
     device.choose()
     with console.progress() as progress:
-        options: dict[str, Any] = {"constant_rates": constant_rates, "active": names(active), "max_steps": max_steps}
+        options: Keys = search | {"constant_rates": constant_rates, "active": names(active)}
         fits, converged = by_group(
             panel, lambda one: estimation.fit_multistate(one, names(transitions), progress=progress, **options)
         )
@@ -54,7 +56,8 @@ def jump(
     data: Data,
     factors: Factors,
     out: Folder,
-    shape: Shape,
+    shape: Annotated[Keys, Declared(GaussianOptions, without=("step", "reference_age"))],
+    search: Search,
     reading: Reading,
     device: Device,
     events: Annotated[
@@ -66,14 +69,11 @@ def jump(
     state: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Or each row's state, entered at its age.")
     ] = None,
-    transforms: Transforms = None,
     active: Active = None,
     start_age: FirstAge = None,
-    seed: Seed = 0,
-    max_steps: MaxSteps = 3000,
 ) -> None:
     """Fit risk factors that drive both death and jumps between states, and give the years lived in each."""
-    marks: dict[str, Any] = {
+    marks: Keys = {
         "state": state,
         "events": pairs(events, "--events"),
         "happened": pairs(happened, "--happened"),
@@ -81,11 +81,7 @@ def jump(
     cohort = estimation.read_jumps(reading.file(data), names(factors), **marks, **reading.options())
     require_folder(out, console.FIT_FILES)
     device.choose()
-    options: dict[str, Any] = dataclasses.asdict(shape) | {
-        "omit": groups(shape.omit, "--omit"),
-        "transforms": pairs(transforms, "--transforms"),
-    }
-    options |= {"active": names(active), "seed": seed, "max_steps": max_steps, "checkpoint": out / "checkpoint.json"}
+    options: Keys = shape | search | {"active": names(active), "checkpoint": out / "checkpoint.json"}
     with console.progress() as progress:
         fits, converged = by_group(cohort, lambda one: estimation.fit_jump(one, progress=progress, **options))
         summary = sdp_cli.write_report(fits, out, start_age=start_age)

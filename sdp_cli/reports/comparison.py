@@ -6,7 +6,8 @@ import pandas as pd
 
 from sdp import CashFlow, Comparison
 from sdp.actuarial.interest import Interest
-from sdp.scenario import BASELINE
+from sdp.base.scenario import BASELINE
+from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -17,8 +18,9 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     """Add the gains to `report`, and the costs if there is an `interest` rate."""
     table, deaths = comparison.to_frame(), comparison.deaths()
     by_age, by_cause = comparison.gain_by_age(), comparison.gain_by_cause()
-    report.failure = report.failure or comparison._failure
-    report.notes += [note for note in comparison._notes if note not in report.notes]
+    if not comparison.converged:
+        report.failure = report.failure or "The model comes from a fit that did not converge."
+    report.notes += [note for note in comparison.notes if note not in report.notes]
     for name, frame in [
         ("comparison", table),
         ("deaths", deaths),
@@ -49,7 +51,7 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     if "monte_carlo_error" in table:
         gains[f"Monte Carlo error at {start:g}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
     report.table(gains)
-    if states := comparison.life_table()._cells.states:
+    if states := inner(comparison.life_table()).cells.states:
         columns = {"Active": "active_gain"} if states.active else {}
         columns |= {f"In {name}": f"gain_{name}" for name in states.names}
         rows = [

@@ -7,10 +7,11 @@ import pandas as pd
 
 from estimation import Cohort, Fit
 from sdp import InputError, LifeTable
-from sdp.covariates import described
-from sdp.documents import format_json
-from sdp.life_table import populated
-from sdp.plots import Chart
+from sdp._io.charts import Chart
+from sdp._io.documents import format_json
+from sdp.base.covariates import described
+from sdp.facade import inner
+from sdp.tables.life_table import populated
 from sdp_cli.reports import gaussian, parts, states
 from sdp_cli.reports.page import Report
 
@@ -26,7 +27,7 @@ def describe(report: Report, fit: Fit, start_age: float | None) -> LifeTable | N
     """Fill `report`, and give it a title if it has none."""
     title, kind = _KINDS[fit.model.kind]
     report.title = report.title or title.format(fit.data.source)
-    return kind.describe(report, fit, kind.first_age(fit.data) if start_age is None else start_age)
+    return kind.describe(report, fit, kind.first_age(inner(fit.data)) if start_age is None else start_age)
 
 
 def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | None) -> None:
@@ -35,7 +36,7 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
     if len(kinds) != 1 or None in kinds:
         raise InputError("Give each group's fit to its cohort or panel, all of one kind, under the group's name.")
     title, kind = _KINDS[str(kinds.pop())]
-    start_age = max(kind.first_age(fit.data) for fit in fits.values()) if start_age is None else start_age
+    start_age = max(kind.first_age(inner(fit.data)) for fit in fits.values()) if start_age is None else start_age
     report.title = report.title or title.format(f"{len(fits)} groups")
     own, tables = {label: Report("") for label in fits}, {}
     for label, fit in fits.items():

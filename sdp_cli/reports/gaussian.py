@@ -1,14 +1,15 @@
 """The report on a fit of the Gaussian model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 import estimation
 from estimation import Cohort, Fit
+from estimation.data.cohorts.histories import Histories
+from estimation.gaussian.checks.diagnostics import By
 from sdp import GaussianModel, LifeTable
-from sdp.covariates import described
+from sdp.base.covariates import described
+from sdp.facade import inner
 from sdp_cli.formats import interval
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
@@ -24,13 +25,13 @@ _QUANTITIES = {
 _SAMPLE = 20_000
 
 
-def first_age(cohort: Cohort) -> float:
-    return float(cohort._entry_age.min() // 5 * 5)
+def first_age(cohort: Histories) -> float:
+    return float(cohort.entry_age.min() // 5 * 5)
 
 
 def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeTable | None:
     """Fill `report`, and give the life table that it shows."""
-    cohort: Cohort = fit.data
+    cohort: Histories = inner(fit.data)
     parts.open_fit(report, fit)
     table = parts.life_table_of(report, fit.model.given({}), start_age)
     if cohort.people != fit.people:
@@ -41,7 +42,7 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
     if table is not None and fit.model.covariates:
         _by_covariate(report, fit.model, start_age)
     report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
-    report.table(cohort.summary())
+    report.table(fit.data.summary())
     if table is not None:
         _observed(report, fit, table)
     risks(report, fit.model)
@@ -50,7 +51,7 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
             report,
             table,
             f"A cohort that starts at {start_age:g} with the factors of people who entered the study at that age. "
-            f"Nobody was followed past {cohort._exit_age.max():.0f}: later rows rest on the model's form alone, "
+            f"Nobody was followed past {cohort.exit_age.max():.0f}: later rows rest on the model's form alone, "
             "which the intervals take to be right. Means and SDs are the survivors', free of measurement error.",
         )
     _parameters(report, fit)
@@ -83,7 +84,7 @@ def _by_covariate(report: Report, model: GaussianModel, start_age: float) -> Non
         f"Life tables and risks on this page are for someone with {described(model.covariates)}, and are not the "
         "cohort's average."
     )
-    levels = [{name: level} for name, own in model._covariates.items() for level in own.levels or ()]
+    levels = [{name: level} for name, own in inner(model).covariates.items() for level in own.levels or ()]
     with report.noting():
         rows = [(described(one), model.given(one).life_table(start_age).to_frame().iloc[0]) for one in levels[:12]]
     if rows:
@@ -92,14 +93,14 @@ def _by_covariate(report: Report, model: GaussianModel, start_age: float) -> Non
 
 
 def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
-    cohort: Cohort = fit.data
+    cohort: Histories = inner(fit.data)
     if sampled := cohort.people > _SAMPLE:
-        cohort = cohort._of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)
-    diagnostics = estimation.diagnose(fit.model, cohort)
+        cohort = cohort.of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)
+    diagnostics = estimation.diagnose(fit.model, Cohort(cohort))
     report.section("Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled)
     for sentence in diagnostics.verdict():
         report.text(sentence)
-    kinds: list[Any] = ["age", "risk", *["cause"] * (len(fit.model.causes) > 1)]
+    kinds: list[By] = ["age", "risk", "cause"] if len(fit.model.causes) > 1 else ["age", "risk"]
     report.figures(*map(diagnostics.plot_deaths, kinds), diagnostics.plot_residuals())
     tables = {by: diagnostics.deaths(by).rename(columns={by: "group"}).astype({"group": str}) for by in kinds}
     deaths = pd.concat(tables, names=["by"]).reset_index(0).drop(columns="variance")

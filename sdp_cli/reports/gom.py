@@ -6,9 +6,9 @@ import pandas as pd
 import estimation
 from estimation import Fit
 from sdp import GomModel
-from sdp.documents import format_json
+from sdp._io.charts import Chart
+from sdp._io.documents import format_json
 from sdp.errors import counted
-from sdp.plots import Chart
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 import estimation
 from estimation import Fit
 from sdp import IncidenceModel
-from sdp.plots import Chart
+from sdp._io.charts import Chart
+from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -52,7 +53,7 @@ def describe(report: Report, fit: Fit[IncidenceModel], ahead: int) -> None:
         }
     )
     report.figures(*(_by_age(past, name) for name in ("incidence", "prevalence")))
-    if len(fit.data._cells.years) > 1:
+    if len(inner(fit.data).cells.years) > 1:
         _trends(report, years, cohorts, last["year"])
     _fit(report, past, years)
     if rows := fit.details["sensitivity"]:

@@ -12,9 +12,10 @@ from urllib.parse import quote
 import jinja2
 import pandas as pd
 
+from sdp._io.documents import Keys
+from sdp._io.files import write_texts
+from sdp._io.spreadsheets import to_csv
 from sdp.errors import recorded
-from sdp.files import write_texts
-from sdp.spreadsheets import to_csv
 from sdp_cli.formats import as_text
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Report:
         self.failure = ""  #: why the results must not be relied on
         self.synthetic = ""  #: says so, if the data are synthetic
         self.notes: list[str] = []
-        self._sections: list[dict[str, Any]] = []
+        self._sections: list[Keys] = []
         self._files: dict[str, str | pd.DataFrame] = {}
         self._parts: dict[str, Report] = {}
 
@@ -68,7 +69,7 @@ class Report:
         self._add("table", header=header, rows=rows, caption=caption, folded=folded)
 
     def figures(self, *figures: "Figure") -> None:
-        from sdp.plots import to_svg
+        from sdp._io.charts import to_svg
 
         images = [
             {"svg": base64.b64encode(to_svg(figure).encode()).decode(), "title": figure.axes[0].get_title("left")}
@@ -100,10 +101,11 @@ class Report:
 
     def write(self, folder: Path) -> None:
         """Write the page and its files, all or none. After a failure every table is marked."""
-        write_texts(self._texts(folder))
+        write_texts(self.texts(folder))
 
-    def _texts(self, folder: Path) -> dict[Path, str]:
-        texts = {path: text for name, part in self._parts.items() for path, text in part._texts(folder / name).items()}
+    def texts(self, folder: Path) -> dict[Path, str]:
+        """The page and its files, by their paths."""
+        texts = {path: text for name, part in self._parts.items() for path, text in part.texts(folder / name).items()}
         for name, content in self._files.items():
             if isinstance(content, pd.DataFrame):
                 content = to_csv(content.assign(warning="not converged") if self.failure else content)

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from estimation.result import Fit
-from sdp.documents import format_json
+from estimation.search.result import Fit
+from sdp._io.documents import format_json
+from sdp.base.mortality import Mortality
 from sdp.errors import InputError, counted
-from sdp.life_table import LifeTable, populated, require_start_age
-from sdp.mortality import Mortality
+from sdp.tables.life_table import LifeTable, populated, require_start_age
 from sdp_cli.formats import interval
 from sdp_cli.reports.page import Report
 

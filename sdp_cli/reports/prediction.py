@@ -7,8 +7,9 @@ import pandas as pd
 import estimation
 from estimation import Cohort
 from sdp import GaussianModel
+from sdp._io.charts import Chart
 from sdp.errors import counted
-from sdp.plots import Chart
+from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -20,7 +21,7 @@ def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequen
     with report.noting():
         risks = estimation.predict_risk(model, cohort, years)
         curves = estimation.predict(model, cohort, people)
-    if model._origin and not model._origin.converged:
+    if (origin := inner(model).origin) and not origin.converged:
         report.failure = "The model comes from a fit that did not converge."
     report.attach("risks.csv", risks)
     report.attach("predictions.csv", curves)
@@ -52,7 +53,7 @@ def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd
         dead.column(rows, "age", f"risk_{cause}", cause)
     charts = [alive, dead]
     for factor in model.factors:
-        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", model._label(factor)))
+        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", inner(model).label(factor)))
         chart.points(visits["age"], visits[factor], "Measured")
         chart.column(rows[rows["survival"] > 0.05], "age", f"forecast_{factor}", "Median, if alive")
     report.figures(*(chart.finish() for chart in charts))

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from sdp import Projection
-from sdp.plots import Chart
-from sdp.scenario import BASELINE
+from sdp._io.charts import Chart
+from sdp.base.scenario import BASELINE
+from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -28,7 +29,7 @@ def describe(report: Report, projection: Projection) -> None:
     totals, diseases = tables["totals"], tables["diseases"]
     first, last = (totals[totals["scenario"] == BASELINE].iloc[k] for k in (0, -1))
     report.title = f"A population from {first['year']} to {last['year']}"
-    report.notes += projection._notes
+    report.notes += projection.notes
     report.synthetic = population.description * ("synthetic" in population.description.lower())
     report.summary = f"The population goes from {first['population']:,.0f} to {last['population']:,.0f}."
     if projection.scenarios:
@@ -43,7 +44,7 @@ def describe(report: Report, projection: Projection) -> None:
         ("beds", "Beds needed", "Beds"),
     ]
     report.figures(*(_by_year(totals, *labels) for labels in shown if totals[labels[0]].any()))
-    if population._factors:
+    if inner(population).factors:
         report.section("Risk factors", "Shares of the whole population, of all ages, in the last year.")
         shares = tables["risk_factors"].query(f"year == {last['year']}")
         shares = shares.assign(share=100 * shares["share"], **{"class": shares["factor"] + ": " + shares["class"]})

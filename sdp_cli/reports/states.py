@@ -7,17 +7,19 @@ import pandas as pd
 
 import estimation
 from estimation import Cohort, Fit
+from estimation.data.cohorts.histories import Histories
 from sdp import InputError, LifeTable
-from sdp.covariates import described
+from sdp._io.charts import Chart
+from sdp.base.covariates import described
 from sdp.errors import listing
-from sdp.life_table import populated
-from sdp.plots import Chart
+from sdp.facade import inner
+from sdp.tables.life_table import populated
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
 
-def first_age(panel: Cohort) -> float:
-    return float(panel._entry_age.min() // 1)
+def first_age(panel: Histories) -> float:
+    return float(panel.entry_age.min() // 1)
 
 
 def describe(report: Report, fit: Fit, start_age: float) -> LifeTable | None:
@@ -70,7 +72,9 @@ def _results(report: Report, fit: Fit, table: LifeTable) -> None:
     report.facts({f"Life expectancy at {first['age']:g}": total, "Active years": active, "Active share": share})
     report.figures(table.plot_states(), table.plot())
     report.table(years_by_class(populated(frame).iloc[::5], "age", states_of(model)), "Years left, by state")
-    report.text(f"Nobody was followed past {fit.data._exit_age.max():.0f}: later ages rest on the model's form alone.")
+    report.text(
+        f"Nobody was followed past {inner(fit.data).exit_age.max():.0f}: later ages rest on the model's form alone."
+    )
     report.table(frame, "The life table at every age", folded=True)
 
 
@@ -128,12 +132,12 @@ def _transitions(report: Report, fit: Fit) -> None:
 
 
 def _rates(report: Report, fit: Fit) -> None:
-    model, ages = fit.model, np.linspace(fit.data._age.min(), fit.data._exit_age.max(), 30)
+    model, ages = fit.model, np.linspace(inner(fit.data).age.min(), inner(fit.data).exit_age.max(), 30)
     report.equations(f"rate at an age = rate · exp(theta·(age − {model.reference_age:g}) + effects · covariates)")
     rates, figures = pd.concat([model.rates(age).assign(age=age) for age in ages]), []
     for k, state in enumerate(model.states):
         chart = Chart(f"Rates of leaving {state}", "Age (years)", "Moves a person-year")
-        for name in (leaving := [move.name for move in model._moves if move.source == k]):
+        for name in (leaving := [move.name for move in inner(model).moves if move.source == k]):
             chart.column(rates[rates["transition"] == name], "age", "rate", name)
         if leaving and fit.converged:
             chart.logarithmic()
@@ -142,7 +146,7 @@ def _rates(report: Report, fit: Fit) -> None:
 
 
 def _jumps(report: Report, fit: Fit) -> None:
-    risks, age = fit.model.risk_summary(), fit.model._models[0].reference_age
+    risks, age = fit.model.risk_summary(), inner(fit.model).models[0].reference_age
     report.attach("risks.csv", risks)
     report.text(
         "Each state has a Gaussian model, whose causes are the ways out of it. The moves seen were "

@@ -7,8 +7,8 @@ from pathlib import Path
 from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Projection
+from sdp._io.documents import format_json
 from sdp.actuarial.interest import Interest
-from sdp.documents import format_json
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.parts import open_fit
 
@@ -75,7 +75,7 @@ def _described(
     ahead: int,
 ) -> Report:
     # These load matplotlib, which may itself be what fails.
-    from sdp.plots import default_style
+    from sdp._io.charts import default_style
     from sdp_cli.reports import comparison, fits, morbidity, projection, rates
     from sdp_cli.reports import gom as grading
 

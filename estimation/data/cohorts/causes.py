@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.cohort import ALIVE, UNKNOWN, UNKNOWN_CAUSE
-from sdp.arrays import Integers
+from estimation.data.cohorts.histories import ALIVE, UNKNOWN, UNKNOWN_CAUSE
+from sdp._numerics.arrays import Integers
 from sdp.errors import counted, listing
 
 _POOLED = "other"

@@ -12,9 +12,9 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import JOINED, MissingColumnError, Table
 from estimation.data.values.dates import YEAR
 from estimation.data.values.missing_codes import measurement_codes
-from sdp.arrays import Floats, Integers
+from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import suggestion
-from sdp.life_table import LAST_AGE
+from sdp.tables.life_table import LAST_AGE
 
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": YEAR / 7, "days": YEAR}
 

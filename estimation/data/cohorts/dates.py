@@ -7,7 +7,7 @@ import pandas as pd
 
 from estimation.data.tables.table import Table
 from estimation.data.values.dates import date_readings
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 
 _ORDERS = {"dmy": 0, "mdy": 1}
 

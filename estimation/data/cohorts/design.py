@@ -10,7 +10,7 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import category_codes, measurement_codes
 from estimation.data.values.numerals import readings
-from sdp.arrays import Flags, Floats, Integers
+from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, listing
 
 _FEW_CLUSTERS = 20

@@ -1,15 +1,12 @@
 """Cohorts that are well formed, and yet would give a meaningless fit."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdp.arrays import Floats
+from estimation.data.cohorts.histories import Histories
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, listing, suggestion
-
-if TYPE_CHECKING:
-    from estimation.data.cohorts.cohort import Cohort
 
 #: A factor is redundant when the others leave less than this share of its variance. The margin
 #: catches a derived column that was rounded, such as mean arterial pressure in whole mmHg.
@@ -19,7 +16,7 @@ _SPARE_ROWS = 5
 _MOST_CAUSES = 50
 
 
-def require_fit(cohort: "Cohort") -> None:
+def require_fit(cohort: Histories) -> None:
     """Raise `InputError` for the first thing that rules out a fit."""
     try:
         _require_deaths(cohort)
@@ -29,7 +26,7 @@ def require_fit(cohort: "Cohort") -> None:
         raise InputError(f"In {cohort.source}, {error}") from None
 
 
-def _require_deaths(cohort: "Cohort") -> None:
+def _require_deaths(cohort: Histories) -> None:
     deaths = cohort.deaths
     for cause, count in deaths.items():
         if not count:
@@ -44,15 +41,15 @@ def _require_deaths(cohort: "Cohort") -> None:
         )
 
 
-def _require_variation(cohort: "Cohort") -> None:
+def _require_variation(cohort: Histories) -> None:
     for j, factor in enumerate(cohort.factors):
-        values = cohort._values[:, j]
+        values = cohort.values[:, j]
         seen = values[~np.isnan(values)]
         if not len(seen):
             raise InputError(f"the factor '{factor}' has no values. Leave it out.")
         if np.ptp(seen) <= 1e-12 * np.abs(seen).max():
             raise InputError(f"the factor '{factor}' is constant: it is always {seen[0]:g}. Leave it out.")
-        earlier, later = cohort._pairs([j])
+        earlier, later = cohort.pairs([j])
         if 0 < len(earlier) < _SPARE_ROWS:
             raise InputError(
                 f"the factor '{factor}' has {counted(len(earlier), 'repeated measurement')}, too few to show "
@@ -65,7 +62,7 @@ def _require_variation(cohort: "Cohort") -> None:
             )
 
 
-def _require_distinct_factors(cohort: "Cohort") -> None:
+def _require_distinct_factors(cohort: Histories) -> None:
     """No factor may follow from the others and age, in its levels or in its changes.
 
     Pairs go first, so that the smallest culprit is named, and is found even where few rows are complete.
@@ -74,8 +71,8 @@ def _require_distinct_factors(cohort: "Cohort") -> None:
     groups = [*itertools.combinations(everything, 1), *itertools.combinations(everything, 2), tuple(everything)]
     for group in map(list, dict.fromkeys(groups)):
         names = ["age", *(cohort.factors[j] for j in group)]
-        table = np.column_stack([cohort._age, cohort._values[:, group]])
-        earlier, later = cohort._pairs(group)
+        table = np.column_stack([cohort.age, cohort.values[:, group]])
+        earlier, later = cohort.pairs(group)
         complete = table[~np.isnan(table).any(axis=1)]
         for rows, what in [(complete, "the factor"), (table[later] - table[earlier], "each change in the factor")]:
             if found := _dependence(rows):

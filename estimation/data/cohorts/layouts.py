@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.people import plain_ids, require_one_spelling, with_shared_values
-from estimation.data.cohorts.reading import Reading
+from estimation.data.cohorts.reading import FILE_OPTIONS, OF_ONE_FIT, Reading
+from estimation.data.formats.data_file import DataFile
 from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import JOINED, MissingColumnError, Table
 from estimation.data.tables.where import column_of, filtered, matching
-from sdp.arrays import Integers
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Integers
 from sdp.errors import InputError, counted, listing, suggestion
 
 _STPM = {"age": "t1", "exit_age": "t2", "cause": "xi"}
@@ -181,3 +183,14 @@ def _from_measurements(table: Table, reading: Reading, measured: Sequence[str]) 
         cells[visit[own]] = rows.column(reading.value).to_numpy(dtype=object)
         frame = frame.assign(**{name: cells})
     return replace(table, frame=frame)
+
+
+def options_used(data: Source, table: Table, reading: Reading) -> Keys:
+    """The options, of the reading and of the file, by which another file of this layout can be read."""
+    options = reading.model_dump(exclude_defaults=True, exclude={*OF_ONE_FIT})
+    if isinstance(data, DataFile):
+        options |= {key: getattr(data, key) for key in FILE_OPTIONS}
+    # A small file may not show its decimal mark, where this one did.
+    if table.notation.mark == "," or not table.notation.trusts_points:
+        options["decimal"] = table.notation.mark
+    return {key: value for key, value in options.items() if value}

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.cohort import UNKNOWN_CAUSE
+from estimation.data.cohorts.histories import UNKNOWN_CAUSE
 from estimation.data.cohorts.reading import Reading
 from estimation.data.cohorts.vital_status import BLANK, DEATH, Exits, Label, StatusColumn, look_like_codes
 from estimation.data.tables.table import Table
 from estimation.data.values import words
-from sdp.arrays import Flags
+from sdp._numerics.arrays import Flags
 from sdp.errors import InputError, counted, suggestion, warn
 
 

@@ -10,7 +10,7 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import column_of
 from estimation.data.values.cells import Withheld, text_of
-from sdp.arrays import Flags, Integers
+from sdp._numerics.arrays import Flags, Integers
 from sdp.errors import listing
 
 

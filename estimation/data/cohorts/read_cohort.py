@@ -2,23 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.causes import code_causes
 from estimation.data.cohorts.clock import Ages, read_ages
-from estimation.data.cohorts.cohort import Cohort, with_reading
+from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.design import read_design
-from estimation.data.cohorts.layouts import read_visits
+from estimation.data.cohorts.histories import Histories, with_reading
+from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.outcomes import read_outcomes
-from estimation.data.cohorts.reading import Reading, options_used
+from estimation.data.cohorts.reading import Reading
 from estimation.data.cohorts.vital_status import Exits
 from estimation.data.formats.files import Source
 from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import measurement_codes
-from sdp.arrays import Flags, Floats, Integers
+from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
 
 MOST_FACTORS = 30
@@ -29,7 +29,7 @@ _GRACE = 0.1
 
 
 def read_cohort(
-    data: Source, factors: Sequence[str], *, people_file: Source | None = None, outcomes: bool = True, **options: Any
+    data: Source, factors: Sequence[str], *, people_file: Source | None = None, outcomes: bool = True, **options: object
 ) -> Cohort:
     """Read and check a file or a DataFrame. By default it has a row a visit, with ages in years.
 
@@ -42,7 +42,7 @@ def read_cohort(
     table, reading, notes = read_visits(data, people_file, Reading.of(options), factors)
     values, odd = read_factors(table, factors, reading.valid)
     cohort = cohort_of(table, reading, factors, values, values[:, :0], [*notes, *odd], outcomes=outcomes)
-    return with_reading(cohort, options_used(data, table, Reading.of(options)))
+    return Cohort(with_reading(cohort, options_used(data, table, Reading.of(options))))
 
 
 def read_factors(table: Table, factors: Sequence[str], valid: Sequence[str]) -> tuple[Floats, list[str]]:
@@ -66,7 +66,7 @@ def cohort_of(
     outcomes: bool = True,
     changing: bool = False,
     blank: bool = True,
-) -> Cohort:
+) -> Histories:
     """The cohort whose rows have these `values` (rows, factors) and `conditions`. It warns of its notes.
 
     Covariates may be `changing`, and `blank` says whether a row with no values deserves a note.
@@ -111,7 +111,9 @@ def cohort_of(
     exits = ages.exit[first]
     by_visit = person[order], np.minimum(ages.visit, exits[person])[order], values[order], design.take(order)
     by_person = names, exits, codes, _last_alive(table, ages, person, ends != "")
-    cohort = Cohort(table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates))
+    cohort = Histories(
+        table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates)
+    )
     return with_reading(cohort, ages.detected | {"causes": list(causes) if pooling else None})
 
 

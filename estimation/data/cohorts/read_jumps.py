@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.clock import read_ages
 from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import Histories
 from estimation.data.cohorts.layouts import read_visits
 from estimation.data.cohorts.outcomes import require_plain_blanks
 from estimation.data.cohorts.read_cohort import cohort_of, read_factors
@@ -16,7 +16,7 @@ from estimation.data.cohorts.read_panel import MOST_CLASSES, in_order
 from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
 from estimation.data.tables.answers import require_answers
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, names_of, position, warn
 
 FIRST_STATE = "healthy"
@@ -31,7 +31,7 @@ def read_jumps(
     events: Mapping[str, str] | None = None,
     happened: Mapping[str, str] | None = None,
     people_file: Source | None = None,
-    **options: Any,
+    **options: object,
 ) -> Cohort:
     """Read a cohort, with either each row's `state`, which changes at that row's age, or columns of `events`.
 
@@ -57,8 +57,10 @@ def read_jumps(
                 f"{table.name}: column '{state}' has {len(states):,} states, and the limit is {MOST_CLASSES}."
             )
         membership = (labels[:, None] == np.array(states)).astype(float)
-        return replace(
-            cohort_of(table, reading, factors, values, membership, [*notes, *odd], blank=False), conditions=states
+        return Cohort(
+            replace(
+                cohort_of(table, reading, factors, values, membership, [*notes, *odd], blank=False), conditions=states
+            )
         )
 
     person, ages = pd.factorize(table.labels(reading.id))[0], []
@@ -74,12 +76,14 @@ def read_jumps(
             require_plain_blanks(table, column, np.isnan(age))
         ages.append(pd.Series(age).groupby(person).transform("min").to_numpy())
     cohort = cohort_of(table, reading, factors, values, np.transpose(ages), [*notes, *odd])
-    return replace(_with_events(cohort, cohort._design.conditions[cohort._first]), conditions=(FIRST_STATE, *events))
+    return Cohort(
+        replace(_with_events(cohort, cohort.design.conditions[cohort.first]), conditions=(FIRST_STATE, *events))
+    )
 
 
-def _with_events(cohort: Cohort, events: Floats) -> Cohort:
+def _with_events(cohort: Histories, events: Floats) -> Histories:
     """`cohort` with a row at each of the `events` (people, states) that has none, and each row's state."""
-    late = events > cohort._exit_age[:, None] - _INSTANT
+    late = events > cohort.exit_age[:, None] - _INSTANT
     count = counted(int(late.sum()), "event")
     notes = [f"{count} at the moment of exit or later took no part: those deaths are from the state before."] * bool(
         late.any()
@@ -87,8 +91,8 @@ def _with_events(cohort: Cohort, events: Floats) -> Cohort:
     for note in notes:
         warn(note)
     events = np.where(late, np.nan, events)
-    who, which = np.nonzero(events > cohort._entry_age[:, None] + _INSTANT)
-    person, age = np.append(cohort._person, who), np.append(cohort._age, events[who, which])
+    who, which = np.nonzero(events > cohort.entry_age[:, None] + _INSTANT)
+    person, age = np.append(cohort.person, who), np.append(cohort.age, events[who, which])
     source = np.append(np.arange(cohort.visits), np.full(len(who), -1))
     order = np.lexsort((-source, age.round(5), person))
     order = order[
@@ -100,6 +104,6 @@ def _with_events(cohort: Cohort, events: Floats) -> Cohort:
     past = np.where(events[person] < age[:, None] + 1e-5, events[person], -np.inf)
     # Of two events at one moment, the one that was named later stands.
     state = past.shape[1] - np.column_stack([np.full(len(age), -1e9), past])[:, ::-1].argmax(1)
-    design = cohort._design.take(np.maximum.accumulate(source))._replace(conditions=np.eye(past.shape[1] + 1)[state])
-    values = np.where(source[:, None] < 0, np.nan, cohort._values[source])
-    return replace(cohort, _person=person, _age=age, _values=values, _design=design, notes=(*cohort.notes, *notes))
+    design = cohort.design.take(np.maximum.accumulate(source))._replace(conditions=np.eye(past.shape[1] + 1)[state])
+    values = np.where(source[:, None] < 0, np.nan, cohort.values[source])
+    return replace(cohort, person=person, age=age, values=values, design=design, notes=(*cohort.notes, *notes))

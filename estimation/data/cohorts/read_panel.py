@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.clock import read_ages
-from estimation.data.cohorts.cohort import Cohort, with_reading
-from estimation.data.cohorts.layouts import read_visits
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.histories import with_reading
+from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.read_cohort import cohort_of
-from estimation.data.cohorts.reading import Reading, options_used
+from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
 from estimation.data.tables.answers import require_answers
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import matching
 from estimation.data.values.words import says_dead
-from sdp.arrays import Floats
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, listing, names_of, warn
 
 MOST_CLASSES = 20
@@ -35,7 +36,7 @@ def read_panel(
     dead: Sequence[str] = (),
     conditions: Sequence[str] = (),
     people_file: Source | None = None,
-    **options: Any,
+    **options: object,
 ) -> Cohort:
     """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
 
@@ -75,7 +76,7 @@ def read_panel(
     conditions = names_of(conditions)
     shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
     cohort = cohort_of(table, reading, classes, values, shares, [*joining, *notes], changing=True)
-    return with_reading(replace(cohort, conditions=conditions), used | {"dead": list(dead)})
+    return Cohort(with_reading(replace(cohort, conditions=conditions), used | {"dead": list(dead)}))
 
 
 def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
@@ -109,7 +110,7 @@ def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...
             warn(f"`where` takes out the deaths of {counted(lost, 'person', 'people')}, who then count as survivors.")
     cause = np.full(person.max() + 1, "censored", dtype=object)
     cause[person[dies]] = labels[dies]
-    columns: dict[str, Any] = {
+    columns: Keys = {
         "age": "age in years",
         "exit_age": "age at the last row",
         "cause": "state at the last row",

@@ -1,73 +1,87 @@
 """The options that map a user's file onto the cohort layout."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
-from estimation.data.formats.files import Source
-from estimation.data.formats.parts import DataFile
-from estimation.data.tables.table import Table
-from sdp.documents import Declaration
+from sdp._io.documents import Declaration
+from sdp._io.options import Option
 from sdp.errors import InputError, names_of
 
 FILE_OPTIONS = ("encoding", "separator", "decimal", "date_order")
 #: These say what to fit, and not how a file is laid out.
-_OF_ONE_FIT = ("causes", "min_deaths", "covariates", "cluster", "strata", "group")
+OF_ONE_FIT = ("causes", "min_deaths", "covariates", "cluster", "strata", "group")
+
+_rows = functools.partial(Option, panel="Rows and missing values")
+_layout = functools.partial(Option, panel="The layout")
+_clock = functools.partial(Option, panel="Ages, times and dates")
+_outcome = functools.partial(Option, panel="The exit and the outcome")
+_design = functools.partial(Option, panel="Covariates, groups and the survey's design")
+_COLUMN, _SEVERAL = "COLUMN", "A,B"
 
 
 class Reading(Declaration):
     """The keyword options of `read_cohort` and `read_panel`. Most name a column."""
 
-    layout: Literal["long", "wide", "single", "measurements", "stpm"] | None = None
-    #: Wide: each wave's time since entry, where no column gives it.
-    times: list[float] = []
-    #: Measurements: what was measured, and its value.
-    measure: str = "measure"
-    value: str = "value"
-    where: str | None = None
-    missing: list[str] = []
-    #: Values that look like codes for missing, or like a way to leave alive, and are real values or causes of death.
-    valid: list[str] = []
+    where: Annotated[str | None, _rows("Keep the rows that meet these, as in sex=Male,age>=30.", "CONDITIONS")] = None
+    missing: Annotated[list[str], _rows("More marks for a missing value, such as -9.", _SEVERAL)] = []
+    valid: Annotated[
+        list[str], _rows("Real values or causes that look like a missing code or like alive.", _SEVERAL)
+    ] = []
+    weight: Annotated[str | None, _rows("Survey weights.", _COLUMN)] = None
 
-    id: str = "id"
-    age: str = "age"
-    #: Added to every age: 0.5 for ages at the last birthday.
-    age_offset: Annotated[float, Field(ge=-100, le=100)] = 0
-    #: With times: whether the age is that at time 0 or at each visit. By default the ages show it.
-    age_at: Literal["entry", "visit"] | None = None
-    time: str | None = None
-    time_unit: Literal["years", "months", "weeks", "days"] | None = None
-    date: str | None = None
-    birth_date: str | None = None
+    layout: Annotated[
+        Literal["long", "wide", "single", "measurements", "stpm"] | None,
+        _layout("A row a visit; a person; a person seen once; a measurement; an interval. [default: long]"),
+    ] = None
+    times: Annotated[list[float], _layout("Wide: each wave's time since entry.", "0,6,12")] = []
+    measure: Annotated[str, _layout("Measurements: what was measured.", _COLUMN)] = "measure"
+    value: Annotated[str, _layout("Measurements: its value.", _COLUMN)] = "value"
+    id: Annotated[str, _layout("The person.", _COLUMN)] = "id"
 
-    exit_age: str = "exit_age"
-    exit_time: str | None = None
-    exit_date: str | None = None
-    #: These two are on the scale of the exit, and empty where they do not apply.
-    death_at: str | None = None
-    last_alive: str | None = None
+    age: Annotated[str, _clock("The age in years, at the visit or at entry.", _COLUMN)] = "age"
+    age_offset: Annotated[float, Field(ge=-100, le=100), _clock("Add this to ages: 0.5 for the last birthday.")] = 0
+    age_at: Annotated[
+        Literal["entry", "visit"] | None, _clock("With --time: when that age holds. [default: detected]")
+    ] = None
+    time: Annotated[str | None, _clock("The visit's time since entry.", _COLUMN)] = None
+    time_unit: Annotated[Literal["years", "months", "weeks", "days"] | None, _clock("The unit of times.")] = None
+    date: Annotated[str | None, _clock("The visit's date.", _COLUMN)] = None
+    birth_date: Annotated[str | None, _clock("With --date, in place of --age.", _COLUMN)] = None
 
-    died: str | None = None
-    cause: str = "cause"
-    censored: list[str] = []
-    recode: dict[str, str] = {}
-    causes: list[str] | None = None
-    min_deaths: Annotated[int, Field(ge=0)] = 0
+    exit_age: Annotated[str, _outcome("The age at death or last contact.", _COLUMN)] = "exit_age"
+    exit_time: Annotated[str | None, _outcome("The same as a time since entry.", _COLUMN)] = None
+    exit_date: Annotated[str | None, _outcome("The same as a date.", _COLUMN)] = None
+    cause: Annotated[str, _outcome("The cause of death; censored, 0 or empty if alive.", _COLUMN)] = "cause"
+    died: Annotated[str | None, _outcome("Yes or no, if --cause does not say.", _COLUMN)] = None
+    death_at: Annotated[str | None, _outcome("When, on the exit's scale; empty if alive.", _COLUMN)] = None
+    last_alive: Annotated[str | None, _outcome("For a death known only to lie between this and the exit.", _COLUMN)] = (
+        None
+    )
+    censored: Annotated[
+        list[str], _outcome("More labels that mean alive at exit; the word blank names an empty cell.", _SEVERAL)
+    ] = []
+    recode: Annotated[dict[str, str], _outcome("Name or merge causes.", "1=cvd,9=unknown")] = {}
+    causes: Annotated[list[str] | None, _outcome("Keep these causes, and pool the rest.", _SEVERAL)] = None
+    min_deaths: Annotated[int, Field(ge=0), _outcome("Pool the causes with fewer deaths than this.")] = 0
 
-    covariates: list[str] = []
-    weight: str | None = None
-    cluster: str | None = None
-    strata: str | None = None
-    group: list[str] = []
+    covariates: Annotated[list[str], _design("Fixed traits, such as sex, for the drift and the hazard.", _SEVERAL)] = []
+    cluster: Annotated[str | None, _design("A survey's sampling unit, for the intervals.", _COLUMN)] = None
+    strata: Annotated[str | None, _design("A survey's strata, for the intervals.", _COLUMN)] = None
+    group: Annotated[list[str], _design("Fit each group of these columns apart.", _SEVERAL)] = []
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Reading":
         """The options, checked. Where a list is wanted, one bare name or number will do."""
         lists = [key for key, field in cls.model_fields.items() if "list[str]" in str(field.annotation)]
         given = {key: value for key, value in options.items() if value is not None}
-        given |= {key: names_of(np.atleast_1d(given[key])) for key in lists if key in given}
+        given |= {
+            key: names_of(given[key] if isinstance(given[key], Iterable) else [given[key]])
+            for key in lists
+            if key in given
+        }
         if isinstance(given.get("recode"), Mapping):
             given["recode"] = {str(old): new for old, new in given["recode"].items()}
         return cls(**given)
@@ -99,14 +113,3 @@ class Reading(Declaration):
             raise InputError("`exit_date` needs the `date` of each visit. Give that too.")
         if self.times and self.layout != "wide":
             raise InputError("`times` are those of the waves in the wide `layout`. Set that, or name a `time` column.")
-
-
-def options_used(data: Source, table: Table, reading: Reading) -> dict[str, object]:
-    """The options, of the reading and of the file, by which another file of this layout can be read."""
-    options = reading.model_dump(exclude_defaults=True, exclude={*_OF_ONE_FIT})
-    if isinstance(data, DataFile):
-        options |= {key: getattr(data, key) for key in FILE_OPTIONS}
-    # A small file may not show its decimal mark, where this one did.
-    if table.notation.mark == "," or not table.notation.trusts_points:
-        options["decimal"] = table.notation.mark
-    return {key: value for key, value in options.items() if value}

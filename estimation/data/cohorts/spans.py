@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.data.cohorts.cohort import ALIVE, Cohort
-from sdp.arrays import Flags, Floats, Integers
+from estimation.data.cohorts.histories import ALIVE, Histories
+from sdp._numerics.arrays import Flags, Floats, Integers
 
 
 class Spans(NamedTuple):
@@ -17,14 +17,14 @@ class Spans(NamedTuple):
     dies: Flags
 
     @classmethod
-    def of(cls, cohort: Cohort, *, bridge: bool = True) -> "Spans":
+    def of(cls, cohort: Histories, *, bridge: bool = True) -> "Spans":
         """With `bridge`, a span runs on past waves without an answer. Without, it stops at the first."""
-        answered = ~np.isnan(cohort._values[:, 0])
+        answered = ~np.isnan(cohort.values[:, 0])
         stops = np.flatnonzero(answered | (not bridge))
-        person = cohort._person[stops]
+        person = cohort.person[stops]
         last, following = np.diff(person, append=-1) != 0, np.roll(stops, -1)
-        ends = np.where(last, cohort._exit_age[person], cohort._age[following])
+        ends = np.where(last, cohort.exit_age[person], cohort.age[following])
         closing = np.where(~last & answered[following], following, -1)
-        spans = cls(stops, closing, ends - cohort._age[stops], last & (cohort._cause[person] != ALIVE))
-        kept = answered[stops] & cohort._design.own[stops] & ((spans.length > 0) | spans.dies)
+        spans = cls(stops, closing, ends - cohort.age[stops], last & (cohort.cause[person] != ALIVE))
+        kept = answered[stops] & cohort.design.own[stops] & ((spans.length > 0) | spans.dies)
         return cls(*(part[kept] for part in spans))

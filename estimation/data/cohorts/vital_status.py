@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.cohort import UNKNOWN_CAUSE
+from estimation.data.cohorts.histories import UNKNOWN_CAUSE
 from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import Table, with_counts
 from estimation.data.values import words
 from estimation.data.values.missing_codes import category_codes
-from sdp.arrays import Flags, Integers
+from sdp._numerics.arrays import Flags, Integers
 from sdp.errors import listing, warn
 
 #: The cause of a death that a yes/no column marks, and the name of an empty cell in the options.

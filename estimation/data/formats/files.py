@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.formats import parquet, r, sas_transport, sheets, stata_spss_sas, text, workbooks, xtbml
-from estimation.data.formats.parts import DataFile, Part, Sheet
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Part, Sheet
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
 from estimation.data.values.cells import tidy
 from estimation.data.values.numerals import Notation, from_single_precision
+from sdp._io.files import note_input
 from sdp.errors import InputError, file_error, listing, position
-from sdp.files import note_input
 
 Source = str | os.PathLike[str] | DataFile | pd.DataFrame
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from estimation.data.formats.parts import Columns, DataFile, Dataset
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Columns, Dataset
 
 
 def read(path: Path, _: DataFile) -> list[Dataset]:

@@ -1,33 +1,15 @@
 """What every format gives: the parts of a file, such as its sheets, each of which can become a table."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from estimation.data.values.numerals import Notation
-from sdp.errors import position
 
 #: A line's number, and its cells.
 Row = tuple[int, Sequence[object]]
-
-
-@dataclass(frozen=True)
-class DataFile:
-    """A file, with what cannot always be told from its content. Every reader takes one in place of a path."""
-
-    path: str | os.PathLike[str]  #: "book.xlsx#Visits" names a sheet, or an object in an R file
-    _: KW_ONLY
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-
-    def __post_init__(self) -> None:
-        position(self.decimal or ".", (".", ","), "decimal mark")
-        position(self.date_order or "dmy", ("dmy", "mdy"), "`date_order`")
 
 
 class Columns(NamedTuple):

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from estimation.data.formats.parts import Columns, DataFile, Dataset
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Columns, Dataset
 from estimation.data.formats.stata_spss_sas import dates_of
 from estimation.data.values.cells import Withheld, label_of, tidy
 

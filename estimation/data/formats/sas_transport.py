@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from estimation.data.formats.parts import Columns, DataFile, Dataset
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Columns, Dataset
 from estimation.data.formats.stata_spss_sas import sas_transport_columns
 from estimation.data.values.cells import Withheld
 from sdp.errors import InputError

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimation.data.formats.parts import Columns, DataFile, Dataset
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Columns, Dataset
 from estimation.data.values.cells import Withheld, label_of, tidy
 from estimation.data.values.numerals import from_single_precision
 

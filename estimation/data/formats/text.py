@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from estimation.data.formats.parts import DataFile, Row, Sheet
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Row, Sheet
 from estimation.data.formats.sheets import HEAD, filled, header_position, leading_rows
 from estimation.data.values.numerals import Notation, evident_mark, readings
 from sdp.errors import InputError, warn

@@ -4,7 +4,8 @@ import functools
 from collections.abc import Iterator
 from pathlib import Path
 
-from estimation.data.formats.parts import DataFile, Row, Sheet
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Row, Sheet
 from estimation.data.formats.workbook_cells import hidden_cells
 
 

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from estimation.data.formats.parts import DataFile, Sheet
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.parts import Sheet
 from estimation.data.values.numerals import Notation
 from sdp.errors import InputError
 

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from estimation.data.formats.files import DataFile, read_table
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.files import read_table
 from estimation.data.tables.age_groups import AgeGroups, age_groups, with_ages_only
 from estimation.data.tables.table import Table
 from estimation.data.values.words import says_total, sex_of
-from sdp.actuarial.cash_flow import Amount
-from sdp.arrays import Floats, Integers
-from sdp.documents import Section, read_study, validate
+from sdp._io.documents import Keys, Section, read_study, validate
+from sdp._numerics.arrays import Floats, Integers
+from sdp.base.amounts import Amount
+from sdp.base.scenario import Scenario
 from sdp.errors import InputError, context, listing, recorded, suggestion, warn
-from sdp.intervals import Z
-from sdp.multistate.population import OTHER, Diseases, Effect, People, Population, RiskFactor
-from sdp.scenario import Scenario
-from sdp.scenario_file import declared
+from sdp.population.inputs import OTHER, Diseases, Effect, Inputs, People, Population, RiskFactor
+from sdp.scenarios.file import declared
+from sdp.tables.draws import Z
 
 _MOST_COMBINATIONS = 1000
 #: Each column's least and greatest value, where those are not 0 and infinity.
@@ -61,7 +62,7 @@ class _Study(Section):
     interest: Annotated[float, Field(ge=-0.1, le=0.5)] = 0
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    scenario: list[dict[str, Any]] = []
+    scenario: list[Keys] = []
 
 
 def read_population(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Population, list[Scenario]]:
@@ -77,11 +78,11 @@ def read_population(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[
             if not by_year or min(by_year) > file.start_year or min(by_year.values()) < 0:
                 raise InputError(f"'{key}' needs a number of 0 or more for the start year, {file.start_year}. Add one.")
     with recorded() as notes:
-        population = _population(file, folder)
-    return replace(population, _notes=tuple(notes)), scenarios
+        inputs = _inputs(file, folder)
+    return Population(replace(inputs, notes=tuple(notes))), scenarios
 
 
-def _population(file: _Study, folder: Path) -> Population:
+def _inputs(file: _Study, folder: Path) -> Inputs:
     def table(key: str) -> Table | None:
         if (source := getattr(file, key)) is None:
             return None
@@ -104,7 +105,7 @@ def _population(file: _Study, folder: Path) -> Population:
     factors, links = _risk_factors(grid, table("risk_factors"), table("transitions"), risks, names)
     options = file.model_dump(include={"combine", "trend_years", "occupancy", "interest", "description"})
     head = file.start_year, file.years, grid.sexes, grid.ages, names
-    return Population(*head, people, diseases, factors, links, file.births, file.migration, **options)
+    return Inputs(*head, people, diseases, factors, links, file.births, file.migration, **options)
 
 
 class _Grid:

@@ -11,9 +11,10 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.age_groups import age_groups, cut_at, stated_ages, with_ages_only
 from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import Table
-from sdp.arrays import Floats, Integers
+from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
-from sdp.morbidity.survival import RelativeSurvival
+from sdp.facade import Facade, Shown
+from sdp.morbidity.survival import RelativeSurvival, SurvivalCurve
 
 #: An open last group is taken to run to this age.
 _OLDEST = 99
@@ -93,25 +94,31 @@ def _usual_mortality(ages: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Register:
-    """Deaths from one disease by year and age. Get one from `read_register`."""
+class Counts:
+    """What a `Register` holds."""
 
     source: str
-    _cells: Cells
+    cells: Cells
     # These are (years, groups).
-    _population: Floats
-    _deaths: Floats
-    _all_deaths: Floats | None
-    _covariates: Mapping[str, Floats]
-
-    def __repr__(self) -> str:
-        years = self._cells.years
-        return f"<Register of {counted(round(self._deaths.sum()), 'death')}, {years[0]} to {years[-1]}>"
+    population: Floats
+    deaths: Floats
+    all_deaths: Floats | None
+    covariates: Mapping[str, Floats]
 
     @property
-    def _shares(self) -> Floats:
-        everyone = self._all_deaths
-        return self._cells.shares(None if everyone is None else everyone / np.maximum(self._population, 1e-9))
+    def shares(self) -> Floats:
+        everyone = self.all_deaths
+        return self.cells.shares(None if everyone is None else everyone / np.maximum(self.population, 1e-9))
+
+
+class Register(Facade[Counts]):
+    """Deaths from one disease by year and age. Get one from `read_register`."""
+
+    source = Shown[str]()
+
+    def __repr__(self) -> str:
+        years = self._inner.cells.years
+        return f"<Register of {counted(round(self._inner.deaths.sum()), 'death')}, {years[0]} to {years[-1]}>"
 
 
 def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | None = None) -> Register:
@@ -139,7 +146,7 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
     if not deaths.any():
         raise InputError(f"{table.name} has no deaths from the disease. Check the column 'deaths'.")
     known = {name: table.numbers(name, required=True)[cells.rows] for name in names_of(covariates)}
-    return Register(
+    counts = Counts(
         table.short_name,
         cells,
         people[cells.rows],
@@ -147,6 +154,7 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
         None if everyone is None else everyone[cells.rows],
         known,
     )
+    return Register(counts)
 
 
 def read_survival(data: Source) -> RelativeSurvival:
@@ -175,6 +183,7 @@ def read_survival(data: Source) -> RelativeSurvival:
             f"{table.name}, {table.place(rising[0])}: relative survival rises with time. It is used so, as negative "
             "mortality."
         )
-    return RelativeSurvival._of(
+    curve = SurvivalCurve.of(
         {"form": "table", **dict(zip(("periods", "ages", "years"), axes, strict=True)), "values": values[rows]}
     )
+    return RelativeSurvival(curve)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.data.tables.table import Table
-from sdp.arrays import Flags, Floats
+from sdp._numerics.arrays import Flags, Floats
 
 #: The mean time of death is kept this share of a group's width away from its ends.
 _MARGIN = 0.02

@@ -10,10 +10,10 @@ import pandas as pd
 from estimation.data.rates.causes import without_totals
 from estimation.data.rates.life_tables import LifeColumns, on_scale_of, rounding
 from estimation.data.tables.table import Table
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, warn
-from sdp.life_table import LAST_AGE
-from sdp.rates import FEW_LEFT, OLD_ENOUGH, Within
+from sdp.rates.schedule import FEW_LEFT, OLD_ENOUGH, Within
+from sdp.tables.life_table import LAST_AGE
 
 _CERTAIN = 1 - 1e-9
 #: The columns that show when in an age group people die.

@@ -16,7 +16,8 @@ from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
 from estimation.data.values.words import Sex
 from sdp.errors import InputError, context, listing
-from sdp.rates import Rates, Within
+from sdp.rates.model import Rates
+from sdp.rates.schedule import RateSchedule, Within
 
 
 def read_rates(
@@ -124,4 +125,4 @@ def _rates_of(source: RateTable, schedule: Schedule) -> Rates:
         "stops_at": schedule.stops_at,
     }
     with context(table.name):
-        return Rates._from_body(body)
+        return Rates(RateSchedule.from_body(body))

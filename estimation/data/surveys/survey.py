@@ -2,63 +2,54 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.design import read_weights
-from estimation.data.cohorts.layouts import read_visits
-from estimation.data.cohorts.reading import Reading, options_used
+from estimation.data.cohorts.layouts import options_used, read_visits
+from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
 from estimation.data.tables.answers import require_answers
 from estimation.data.tables.table import JOINED, Table
-from sdp.arrays import Flags, Floats, Integers
+from sdp._io.documents import Keys
+from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, names_of, warn
+from sdp.facade import Facade, Shown
 
 MISSING = -1
 _MOST_ANSWERS, _MOST_ITEMS = 30, 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Survey:
-    """Records of answers. Get one from `read_survey`."""
+class Records:
+    """What a `Survey` holds."""
 
     items: tuple[str, ...]
     crisp: str | None  #: the column that marks the members of a class of their own
-    _table: Table
-    _labels: np.ndarray  #: (records, items): in lower case, and empty where missing
-    _weights: Floats  #: with a mean of 1
-    _in_crisp: Flags
-    _reading: Mapping[str, object]  #: the options that it was read by, for a fit to keep
+    table: Table
+    labels: np.ndarray  #: (records, items): in lower case, and empty where missing
+    weights: Floats  #: with a mean of 1
+    in_crisp: Flags
+    reading: Keys  #: the options that it was read by, for a fit to keep
 
     @property
     def source(self) -> str:
-        return self._table.short_name
+        return self.table.short_name
 
     @property
     def records(self) -> int:
-        return len(self._labels)
-
-    def __repr__(self) -> str:
-        return f"<Survey of {counted(self.records, 'record')}; items {listing(self.items)}>"
-
-    def beside(self, scores: pd.DataFrame) -> pd.DataFrame:
-        """The rows as they were read, followed by their `scores`. An old column of a score's name gets `_before`."""
-        rows = self._table.frame.drop(columns=JOINED, errors="ignore").rename(
-            columns={name: f"{name}_before" for name in scores}
-        )
-        return rows.assign(**{str(name): column.to_numpy() for name, column in scores.items()}).reset_index(drop=True)
+        return len(self.labels)
 
     @property
-    def _graded(self) -> Flags:
+    def graded(self) -> Flags:
         """The records that have an answer and are not in the crisp class."""
-        return (self._labels != "").any(axis=1) & ~self._in_crisp & (self._weights > 0)
+        return (self.labels != "").any(axis=1) & ~self.in_crisp & (self.weights > 0)
 
-    def _answers(self) -> dict[str, list[str]]:
+    def answers(self) -> dict[str, list[str]]:
         """Each item's answers, numbers in their order and words in the alphabet's, checked for a fit."""
         answers = {}
-        for item, labels in zip(self.items, self._labels[self._graded].T, strict=True):
+        for item, labels in zip(self.items, self.labels[self.graded].T, strict=True):
             found = pd.Series(sorted(set(labels) - {""}), dtype=object)
             answers[item] = found[pd.to_numeric(found, errors="coerce").sort_values(kind="stable").index].tolist()
             if len(found) < 2:
@@ -73,7 +64,7 @@ class Survey:
                 )
         return answers
 
-    def _codes(self, answers: Mapping[str, Sequence[str]]) -> Integers:
+    def codes(self, answers: Mapping[str, Sequence[str]]) -> Integers:
         """Each record's position (records, items) among each item's `answers`."""
         if set(answers) - set(self.items):
             raise InputError(
@@ -82,22 +73,46 @@ class Survey:
         return np.column_stack([self._code(item, known) for item, known in answers.items()])
 
     def _code(self, item: str, known: Sequence[str]) -> Integers:
-        labels = self._labels[:, self.items.index(item)]
+        labels = self.labels[:, self.items.index(item)]
         codes = pd.Index(known).get_indexer(pd.Index(labels))
-        self._table.refuse(
-            (codes == MISSING) & (labels != "") & self._graded,
+        self.table.refuse(
+            (codes == MISSING) & (labels != "") & self.graded,
             lambda row: f"column '{item}' holds '{labels[row]}', and the model knows only {listing(known)}. Recode it.",
         )
         return codes
 
-    def _rows(self, rows: Flags) -> "Survey":
-        table = self._table.rows(rows)
-        weights = self._weights[rows] / self._weights[rows].mean()
-        return Survey(self.items, self.crisp, table, self._labels[rows], weights, self._in_crisp[rows], self._reading)
+    def rows(self, rows: Flags) -> "Records":
+        table = self.table.rows(rows)
+        weights = self.weights[rows] / self.weights[rows].mean()
+        return Records(self.items, self.crisp, table, self.labels[rows], weights, self.in_crisp[rows], self.reading)
+
+
+class Survey(Facade[Records]):
+    """Records of answers. Get one from `read_survey`."""
+
+    source = Shown[str]()
+    items = Shown[tuple[str, ...]]()
+    crisp = Shown[str | None]()  #: the column that marks the members of a class of their own
+    records = Shown[int]()
+
+    def __repr__(self) -> str:
+        return f"<Survey of {counted(self.records, 'record')}; items {listing(self.items)}>"
+
+    def beside(self, scores: pd.DataFrame) -> pd.DataFrame:
+        """The rows as they were read, followed by their `scores`. An old column of a score's name gets `_before`."""
+        rows = self._inner.table.frame.drop(columns=JOINED, errors="ignore").rename(
+            columns={name: f"{name}_before" for name in scores}
+        )
+        return rows.assign(**{str(name): column.to_numpy() for name, column in scores.items()}).reset_index(drop=True)
 
 
 def read_survey(
-    data: Source, items: Sequence[str], *, crisp: str | None = None, people_file: Source | None = None, **options: Any
+    data: Source,
+    items: Sequence[str],
+    *,
+    crisp: str | None = None,
+    people_file: Source | None = None,
+    **options: object,
 ) -> Survey:
     """Read the answers to `items`, which may be yes/no or have many values. An empty cell is a missing answer.
 
@@ -121,6 +136,5 @@ def read_survey(
         if crisp
         else np.zeros(len(labels), dtype=bool)
     )
-    return Survey(
-        items, crisp, table, labels, weights / weights.mean(), members, options_used(data, table, Reading.of(options))
-    )
+    used = options_used(data, table, Reading.of(options))
+    return Survey(Records(items, crisp, table, labels, weights / weights.mean(), members, used))

@@ -10,9 +10,9 @@ import pandas as pd
 from estimation.data.tables.table import Table
 from estimation.data.values.ages import age_group
 from estimation.data.values.words import says_nothing, says_total
-from sdp.arrays import Flags, Floats
+from sdp._numerics.arrays import Flags, Floats
 from sdp.errors import counted, listing, warn
-from sdp.life_table import LAST_AGE
+from sdp.tables.life_table import LAST_AGE
 
 
 class AgeGroups(NamedTuple):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from estimation.data.values.cells import NO_NUMBER, Withheld, label_of, text_of, tidy
 from estimation.data.values.numerals import Notation, among, parse
-from sdp.arrays import Flags, Floats, Integers
+from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, suggestion, warn
 
 _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}

@@ -11,7 +11,7 @@ import pandas as pd
 from estimation.data.tables.age_groups import is_grouped, stated_ages
 from estimation.data.tables.table import Table
 from estimation.data.values.numerals import Notation, among, parse
-from sdp.arrays import Flags
+from sdp._numerics.arrays import Flags
 from sdp.errors import InputError, suggestion, warn
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")

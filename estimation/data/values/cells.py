@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from sdp.spreadsheets import unguard
+from sdp._io.spreadsheets import unguard
 
 _MISSING = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "null", ".", "#n/a", "#null!", "<na>", "\\n"))
 #: These are missing too where a number is wanted. Among labels they could mean something.

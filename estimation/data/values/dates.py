@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 
 YEAR = 365.25
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.values.words import says_nothing
-from sdp.arrays import Flags, Floats
+from sdp._numerics.arrays import Flags, Floats
 
 _NINES = np.array([10**digits - k for digits in range(2, 8) for k in (1, 2, 3, 4, 5, 0.1, 0.01)])
 _REPEATED = np.array([int(digit * count) for digit in "678" for count in (2, 3, 4)])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d+)?")
 _FORMS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp._numerics.arrays import Floats
 
 #: A Gaussian model of a factor more skewed than this overstates its spread, and so mortality.
 _SKEWED = 2.0

@@ -1,0 +1,1 @@
+"""The distribution of frailty from tables of rates: `fit_frailty`."""

@@ -1,0 +1,1 @@
+"""Whether a Gaussian model fits a cohort (`diagnose`), and how well it predicts (`cross_validate`)."""

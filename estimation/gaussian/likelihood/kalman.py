@@ -1,0 +1,76 @@
+"""The likelihood of each history, assembled from its parts: a Kalman filter in which surviving is also observed."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from estimation.gaussian.likelihood.crossings import Crossing, exact_crossing
+from estimation.gaussian.likelihood.exits import Crossed
+from estimation.gaussian.likelihood.intervals import Intervals
+from estimation.gaussian.likelihood.visit import observe
+from estimation.search.packing import Packing
+from sdp._numerics.arrays import Array
+from sdp._numerics.compilation import Compiled
+from sdp._numerics.precision import float64
+from sdp._numerics.threads import in_threads
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.parts.keys import Normal
+
+#: The lanes of a chunk whose intervals are each solved exactly.
+_LANES = 32
+
+
+class Findings(NamedTuple):
+    """What the filter finds in each interval."""
+
+    term: Array  #: the log-likelihood, in standardised units
+    residual: Array  #: (n,): each measurement less its forecast, in standard deviations of that
+    factors: Normal  #: given the visit
+    rates: Array  #: (causes,): the hazards just after the visit
+    hazard: Array  #: (causes,): the cumulative hazard across the span, shared out by the rates at its two ends
+
+
+def run_filter(everyone: Parameters, table: Array, chunk: Intervals, crossing: Crossing) -> Findings:
+    """The findings (rows, ..., lanes) in a chunk of packed histories."""
+
+    def advance(state: tuple[Normal, Array], interval: Intervals) -> tuple[tuple[Normal, Array], Findings]:
+        p = everyone.for_person(interval.terms)
+        p = p._replace(hazards=interval.exit.open_to(p.hazards))
+        forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), state[0], p.entry.at(interval.s))
+        seen = observe(forecast, interval.values, interval.seen, p.measurement_variance)
+        log_survival, survivors = crossing.cross(p, table, interval, seen.factors)
+        # Only a badly interpolated kernel gives a chance above 1, and a search would chase that error.
+        log_survival = jnp.where(log_survival > 0.01, jnp.nan, log_survival)
+        risks = p.hazards.at(interval.s + interval.length)
+        early, late = p.hazards.at(interval.s).mean(seen.factors), risks.mean(survivors)
+        deaths = early + jnp.exp(log_survival) * late + 1e-100
+        crossed = Crossed(log_survival, survivors, risks, late, deaths / deaths.sum(0), interval.death)
+        ending = interval.exit.end(crossed, state[1])
+        found = seen.log_density + ending.term, seen.residual, seen.factors, early, -log_survival * crossed.shares
+        return (ending.factors, ending.fallen), Findings(*found)
+
+    size, lanes = chunk.values.shape[1:]
+    nobody = Normal(jnp.zeros((size, lanes)), jnp.zeros((size, size, lanes)))
+    return jax.lax.scan(advance, (nobody, jnp.zeros(chunk.death.shape[1:])), chunk)[1]
+
+
+compiled_filter = Compiled(run_filter, ("crossing",))
+
+
+def chunks_of(intervals: Intervals, packing: Packing) -> list[Intervals]:
+    packed = jax.tree.map(packing.pack, intervals._replace(person=None))
+    return [jax.tree.map(lambda part, k=k: part[k], packed) for k in range(len(packed.s))]
+
+
+@float64
+def findings_of(p: Parameters, intervals: Intervals) -> Findings:
+    """The exact findings in every interval. One compilation serves most cohorts."""
+    packing, crossing = Packing(intervals.continues, _LANES, multiple=32, fixed=True), exact_crossing(intervals)
+    found = in_threads(
+        lambda chunk: jax.tree.map(np.asarray, compiled_filter(p, None, chunk, crossing)),
+        chunks_of(intervals._replace(place=None), packing),
+    )
+    return jax.tree.map(lambda *parts: packing.unpack(np.stack(parts)), *found)

@@ -1,0 +1,171 @@
+"""The Gaussian model's log-likelihood on a whole cohort, with its gradient and a measure of its error."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from estimation.gaussian.likelihood.crossings import Crossing
+from estimation.gaussian.likelihood.grid import Grid
+from estimation.gaussian.likelihood.intervals import Intervals
+from estimation.gaussian.likelihood.kalman import chunks_of, findings_of, run_filter
+from estimation.gaussian.likelihood.plan import plan_for
+from estimation.gaussian.standardisation import Standardised
+from estimation.search import processes
+from estimation.search.devices import on_devices, widest_chunk
+from estimation.search.maximize import Evaluation
+from estimation.search.packing import Packing
+from sdp._numerics.arrays import Array, Flags, Floats
+from sdp._numerics.compilation import compiled
+from sdp._numerics.threads import in_threads
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.layout import Flat
+
+#: A crossing is refined until the absolute error of a person's log-likelihood averages less than this.
+TOLERANCE = 1e-6
+_MOST_CHECKED = 30_000
+
+
+class Weights(NamedTuple):
+    by_person: Floats
+    by_chunk: list[Array]
+
+
+class _Check(NamedTuple):
+    value: float
+    error: float
+    people: float
+
+
+class Likelihood:
+    """The weighted log-likelihood as a function of a `Layout` vector for standardised data. Call it in float64.
+
+    Values are for the data in their own units. If it is `shared`, they are sums over all processes, but for each
+    person's own. Chunks of histories are spread over threads, and the lanes of each over this process's devices.
+    """
+
+    def __init__(
+        self, data: Standardised, step: float | None, weights: Floats | None = None, *, shared: bool = False
+    ) -> None:
+        self.plan, self._layout, self._jacobian = plan_for(data, step), data.layout, data.log_jacobian()
+        self._intervals, self._level = self.plan.intervals, 0
+        self._total = processes.total if shared else lambda own: own
+        self._packing = Packing(
+            self._intervals.continues, widest_chunk(), kinds=self.plan.kinds, pieces=2, devices=jax.local_device_count()
+        )
+        self.chunks = on_devices(chunks_of(self._intervals, self._packing))
+        self.weights = self.packed(data.cohort.weights if weights is None else weights)
+        self._sample = data.cohort.owners % -(-data.cohort.people // _MOST_CHECKED) == 0
+        self._checked: dict[tuple[bytes, int], _Check] = {}
+
+    @property
+    def crossing(self) -> Crossing:
+        return self.plan.crossings[self._level]
+
+    def packed(self, weights: Floats) -> Weights:
+        """People's weights as a call takes them."""
+        return Weights(weights, on_devices(list(self._packing.pack(weights[self._intervals.person]))))
+
+    def __call__(self, vector: Floats, weights: Weights | None = None) -> Evaluation:
+        """Each person's weighted log-likelihood, and the gradient of the total."""
+        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights or self.weights, self._packing.kinds
+        tables = np.asarray(solve_tables(flat, self.plan.grid, self.crossing))
+
+        def one(k: int) -> list[Floats]:
+            found = terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], by_chunk[k], self.crossing)
+            return [np.asarray(part) for part in found]
+
+        values, by_flat, by_table = zip(*in_threads(one, range(len(kinds))), strict=True)
+        by_tables = np.add.reduceat(by_table, np.unique(kinds, return_index=True)[1])
+        gradient = np.sum(by_flat, axis=0) + np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
+        terms = np.bincount(self._intervals.person, self._packing.unpack(np.stack(values)))
+        terms = by_person * (terms + self._jacobian)
+        totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
+        return Evaluation(terms, totals[1:], float(totals[0]))
+
+    def traceable(self) -> Callable[[Parameters], Array]:
+        """The total at the present crossing, as one pure function that JAX can trace."""
+        stacked = jax.tree.map(lambda *parts: np.stack(parts), *zip(self.chunks, self.weights.by_chunk, strict=True))
+        crossing, constant = self.crossing, self.weights.by_person @ self._jacobian
+
+        def total(p: Parameters) -> Array:
+            tables = crossing.tables(p, self.plan.grid)
+
+            def one(inputs: tuple[Array, Intervals, Array]) -> Array:
+                kind, chunk, weights = inputs
+                return (weights * run_filter(p, tables[kind], chunk, crossing).term).sum()
+
+            return constant + jax.lax.map(one, (self._packing.kinds, *stacked)).sum()
+
+        return total
+
+    def exact(self, vector: Floats, people: Flags = None) -> Floats:
+        """The term of each person, or of some `people`, with every interval solved on its own."""
+        own = (
+            self._intervals if people is None else self._intervals.take(np.flatnonzero(people[self._intervals.person]))
+        )
+        terms = np.bincount(own.person, findings_of(self._layout.unpack(vector), own).term, len(self._jacobian))
+        return (self.weights.by_person * (terms + self._jacobian))[slice(None) if people is None else people]
+
+    def prepare(self, vector: Floats) -> None:
+        """Compile what the search will need first and what it will need last, side by side."""
+        flat, grid, crossing = self._layout.flat(vector), self.plan.grid, self.crossing
+        blank = np.zeros(crossing.shape(len(self._layout.factors), grid))
+
+        def first() -> None:
+            terms_and_gradient(flat, blank[0], self.chunks[0], self.weights.by_chunk[0], crossing)
+            solve_tables(flat, grid, crossing)
+
+        def later() -> None:
+            pull_back(flat, grid, blank, crossing)
+            findings_of(self._layout.unpack(vector), self._intervals.take(np.arange(1)))
+
+        in_threads(lambda task: task(), [first, later])
+
+    def value(self, vector: Floats) -> float:
+        """The log-likelihood to report: exact, unless the cohort is so large that only a sample is checked."""
+        return self._check(vector).value
+
+    def error(self, vector: Floats) -> float:
+        """The crossing's error: the sum over people of the absolute difference from the exact value."""
+        return float(np.nan_to_num(self._check(vector).error, nan=np.inf, posinf=np.inf))
+
+    def accurate(self, vector: Floats, tolerance: float = TOLERANCE) -> bool:
+        return self.error(vector) <= tolerance * max(self._check(vector).people, 1000)
+
+    def refine(self, vector: Floats, tolerance: float = TOLERANCE) -> bool:
+        """Move to a crossing that is accurate at `vector`, or else the finest. True if it changed."""
+        before = self._level
+        while self._level < len(self.plan.crossings) - 1 and not self.accurate(vector, tolerance):
+            self._level += 1
+        return self._level > before
+
+    def _check(self, vector: Floats) -> _Check:
+        if (key := (vector.tobytes(), self._level)) not in self._checked:
+            terms, sample = self(vector).terms, self._sample
+            exact = self.exact(vector, sample)
+            found = exact.sum() + terms[~sample].sum(), np.abs(terms[sample] - exact).sum() / sample.mean()
+            self._checked[key] = _Check(*self._total(np.array([*found, self.weights.by_person.sum()])).tolist())
+        return self._checked[key]
+
+
+@compiled("crossing")
+def solve_tables(flat: Flat, grid: Grid | None, crossing: Crossing) -> Array:
+    return crossing.tables(flat.unpacked(), grid)
+
+
+@compiled("crossing")
+def pull_back(flat: Flat, grid: Grid | None, by_tables: Array, crossing: Crossing) -> Array:
+    """A gradient by the tables, as one by the values of `flat`."""
+    return jax.vjp(lambda flat: crossing.tables(flat.unpacked(), grid), flat)[1](by_tables)[0].values
+
+
+@compiled("crossing")
+def terms_and_gradient(
+    flat: Flat, table: Array, chunk: Intervals, weights: Array, crossing: Crossing
+) -> tuple[Array, Array, Array]:
+    """Each interval's log-likelihood, and the gradient of their weighted sum by `flat`'s values and by the `table`."""
+    values, back = jax.vjp(lambda flat, table: run_filter(flat.unpacked(), table, chunk, crossing).term, flat, table)
+    by_flat, by_table = back(weights)
+    return values, by_flat.values, by_table

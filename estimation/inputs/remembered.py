@@ -1,0 +1,130 @@
+"""New data for a fitted model, which remembers how its own were read and reads a file of that layout alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.read_cohort import read_cohort
+from estimation.data.cohorts.read_panel import read_panel
+from estimation.data.cohorts.reading import FILE_OPTIONS, Reading
+from estimation.data.formats.data_file import DataFile
+from estimation.data.formats.files import Source
+from estimation.data.surveys.survey import Survey, read_survey
+from estimation.data.tables.table import MissingColumnError
+from sdp._io.documents import Keys
+from sdp.errors import InputError, listing, recorded, warn
+from sdp.facade import inner
+
+if TYPE_CHECKING:
+    from sdp import FuzzyModel, GaussianModel, GomModel, MultistateModel
+
+Checked = TypeVar("Checked", Cohort, Survey)
+
+
+def cohort_for(
+    model: "GaussianModel | MultistateModel | FuzzyModel",
+    data: Cohort | Source,
+    options: Mapping[str, object],
+    *,
+    outcomes: bool = True,
+) -> Cohort:
+    """The cohort or the panel in `data`, with the model's factors or states, its covariates and its causes."""
+    if isinstance(data, Cohort):
+        return _already_read(data, options)
+    states = getattr(model, "states", getattr(model, "classes", ()))
+    known, origin = [*model.causes, *states], getattr(inner(model), "origin", None)
+    covariates = {"covariates": list(getattr(model, "covariates", ()))}
+
+    def read(source: Source, given: Keys) -> Cohort:
+        given |= covariates | {"valid": [*given.get("valid", ()), *known]}
+        if factors := getattr(model, "factors", ()):
+            return read_cohort(source, factors, outcomes=outcomes, **given)
+        if model.kind == "multistate" or given.get("state"):
+            return read_panel(source, **{"state": "state", **given})
+        return read_panel(source, states, **given)
+
+    return _as_remembered(
+        origin.reading if origin else {}, data, options, read, unused=() if outcomes else ("weight", "where")
+    )
+
+
+def survey_for(
+    model: "GomModel", data: Survey | Source, options: Mapping[str, object], *, weighted: bool = True
+) -> Survey:
+    """The survey in `data`, with the items of a Grade of Membership model."""
+    if isinstance(data, Survey):
+        return _already_read(data, options)
+
+    def read(source: Source, given: Keys) -> Survey:
+        given["valid"] = [*given.get("valid", ()), *model.summary()["answer"]]
+        return read_survey(source, model.items, crisp=model.crisp, **given)
+
+    return _as_remembered(inner(model).reading, data, options, read, unused=() if weighted else ("weight", "where"))
+
+
+def _already_read(data: Checked, options: Mapping[str, object]) -> Checked:
+    if options:
+        raise InputError(f"This {type(data).__name__} is read already. Leave out {listing(options)}.")
+    return data
+
+
+def _as_remembered(
+    reading: Keys,
+    data: Source,
+    options: Mapping[str, object],
+    read: Callable[[Source, Keys], Checked],
+    unused: Sequence[str],
+) -> Checked:
+    """`read` by the options of the model's fit, under the caller's own. A file of another layout takes those alone."""
+    remembered: Keys = {key: value for key, value in reading.items() if key not in unused}
+    if (where := remembered.pop("where", None)) and "where" not in options:
+        warn(f"The model was fitted to the rows that meet '{where}'. All rows count here, unless you give `where`.")
+    file_options = {key: remembered.pop(key) for key in FILE_OPTIONS if key in remembered}
+    # A small file need not hold every code that the fit's file did.
+    remembered["valid"] = [*remembered.get("valid", ()), *remembered.get("recode", ()), *remembered.get("dead", ())]
+    unweighted = {key: value for key, value in remembered.items() if key != "weight"}
+    errors: list[InputError] = []
+    for layout in (remembered, unweighted, {}) if len(remembered) > 1 else (remembered,):
+        if not _go_together(given := {**layout, **options}):
+            continue
+        try:
+            return _open_and_read(data, file_options, read, given)
+        except MissingColumnError as error:
+            errors.append(error)
+    if not errors:
+        return read(data, dict(options))
+    raise errors[0]
+
+
+def _go_together(options: Mapping[str, object]) -> bool:
+    try:
+        Reading.of({key: value for key, value in options.items() if key in Reading.model_fields})
+    except InputError:
+        return False
+    return True
+
+
+def _open_and_read(
+    data: Source,
+    remembered: Keys,
+    read: Callable[[Source, Keys], Checked],
+    given: Mapping[str, object],
+) -> Checked:
+    """`read` the file as it shows itself, and then with the fit's answers to what it leaves open."""
+    if isinstance(data, pd.DataFrame) or not remembered:
+        with recorded():
+            return read(data, dict(given))
+    file = data if isinstance(data, DataFile) else DataFile(data)
+    unsaid = {key: value for key, value in remembered.items() if getattr(file, key) is None}
+    try:
+        return _open_and_read(replace(file, encoding=unsaid.get("encoding", file.encoding)), {}, read, given)
+    except InputError as first:
+        try:
+            return _open_and_read(replace(file, **unsaid), {}, read, given)
+        except InputError:
+            if any(f"`{key}`" in str(first) for key in unsaid):
+                raise
+            raise first from None

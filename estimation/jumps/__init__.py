@@ -1,0 +1,1 @@
+"""The fit of the jump process: `fit_jump`."""

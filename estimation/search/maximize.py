@@ -1,0 +1,218 @@
+"""The one maximiser: L-BFGS, and then a verdict from the Hessian.
+
+The search runs on the host and sees the likelihood as a function of a vector. That function is
+therefore compiled once, and is free to work through its data in pieces.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.search import processes
+from estimation.search.checkpoint import Position
+from estimation.search.constraints import Block, Coordinates
+from estimation.search.line_search import Point, Stop, climb
+from estimation.search.options import MAX_STEPS, Progress
+from sdp._numerics.arrays import Floats, Integers
+from sdp._numerics.threads import in_threads
+from sdp.errors import InputError
+
+#: A fit has converged when a Newton step would add less than this to the log-likelihood. That puts
+#: every estimate within 0.05 standard errors of the maximum.
+TOLERANCE = 1e-3
+#: L-BFGS hands over to the verdict once it has gained less than this in ten steps.
+_STALLED = 1e-4
+#: The steps between checks of an approximate likelihood, and between new Hessians to steer by.
+_ROUND = 300
+#: Differences for the Hessian, in units of `Problem.scale`.
+_DIFFERENCE = 1e-5
+#: Curvature below this, where a typical one is 1, counts as flat.
+_FLAT = 1e-5
+#: A direction that moves the parameters by less than this, in errors, is a rotation or a collapsed factor.
+_COLLAPSED = 0.01
+
+_NEARBY, _NUDGE = Stop(steps=500, gain=0.05, patience=4), 0.2
+
+
+class Evaluation(NamedTuple):
+    terms: Floats  #: the log-likelihood of each independent unit, such as a person
+    gradient: Floats  #: of the `value`
+    total: float | None = None  #: the `value`, where it is more than the sum of the terms
+
+    @property
+    def value(self) -> float:
+        return float(self.terms.sum()) if self.total is None else self.total
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A log-likelihood to maximise over the `free` entries of a vector."""
+
+    evaluate: Callable[[Floats], Evaluation]
+    start: Floats  #: with every block strictly positive definite
+    free: Integers
+    scale: Floats  #: a rough standard error of each entry; it affects speed, not the result
+    blocks: Sequence[Block] = ()
+    #: For an approximate likelihood: make it accurate at this vector, and say whether it changed.
+    refine: Callable[[Floats], bool] = lambda _: False
+    #: For a survey: the variance of the sum of the units' scores (entries, units).
+    variance: Callable[[Floats], Floats] | None = None
+
+
+class Curvature(NamedTuple):
+    """Matrices (entries, entries) that are zero for fixed entries."""
+
+    observed: Floats  #: minus the Hessian; at a maximum on the edge of the valid models, with the bend of that edge
+    variance: Floats | None = None  #: of the gradient, where a survey's design makes it other than the information
+    #: At a maximum: the projection on the moves that keep each block's rank, and the units (entries, 1) of that.
+    edge: tuple[Floats, Floats] | None = None
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where the search ended."""
+
+    estimate: Floats
+    curvature: Curvature
+    steps: int
+    remaining: float  #: what a Newton step would add to the log-likelihood
+    failure: str  #: why this is not a maximum; empty if it is
+    #: From a maximum: the coordinates, the place in them, and a metric in which the curvature there is 1.
+    site: tuple[Coordinates, Floats, Floats] | None = None
+
+    def nearby(self, seed: int) -> Position:
+        """Where to start on a likelihood much like this one."""
+        assert self.site is not None
+        _, at, metric = self.site
+        # A factor that has collapsed to zero has no gradient, and would stay there without a nudge.
+        sizes = _NUDGE * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
+        return Position(at + metric @ (sizes * np.random.default_rng(seed).normal(size=len(at))), metric, 0)
+
+    def moved(self, evaluate: Callable[[Floats], Evaluation], seed: int) -> Floats | None:
+        """The maximum of such a likelihood, as a bootstrap's, without a verdict; None if it is not reached."""
+        assert self.site is not None
+        coordinates, at, metric = self.site
+        visit = functools.partial(_visit, evaluate, coordinates)
+        point = visit(self.nearby(seed).at)
+        steps: list[Point] = []
+        point = climb(visit, point if np.isfinite(point.value) else visit(at), _NEARBY, metric, steps.append)
+        return coordinates.vector(point.at) if np.isfinite(point.value) and len(steps) < _NEARBY.steps else None
+
+
+def maximize(
+    problem: Problem,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+    begin: Position | None = None,
+    note: Callable[[Position], None] = lambda _: None,
+) -> Maximum:
+    """Search for at most `max_steps` steps, from `begin` or else `problem.start`. Call it in float64.
+
+    `note` is told each position that is reached.
+    """
+    return _Search(problem, max_steps, progress or (lambda _: None), note).run(begin)
+
+
+def _visit(evaluate: Callable[[Floats], Evaluation], coordinates: Coordinates, at: Floats) -> Point:
+    with np.errstate(all="ignore"):
+        found = evaluate(coordinates.vector(at))
+        return Point.of(at, found.value, coordinates.gradient(at, found.gradient))
+
+
+class _Search:
+    def __init__(self, problem: Problem, max_steps: int, progress: Progress, note: Callable[[Position], None]) -> None:
+        self.problem, self.max_steps, self.progress, self.note = problem, max_steps, progress, note
+        self.coordinates = Coordinates(problem.start, problem.free, problem.scale, problem.blocks)
+        self.steps = 0
+
+    def run(self, begin: Position | None) -> Maximum:
+        origin = self.coordinates.origin
+        at, metric, self.steps = begin or (origin, np.ones(len(origin)), 0)
+        point = self.visit(at)
+        if not np.isfinite(point.value) and self.problem.refine(self.coordinates.vector(at)):
+            point = self.visit(point.at)
+        if not np.isfinite(point.value):
+            raise InputError("The likelihood overflows at the starting values. Look for extreme values in the data.")
+        while True:
+            before, point = point, self.climb(point, metric)
+            estimate = self.coordinates.vector(point.at)
+            if self.problem.refine(estimate):
+                # The climb may have followed the error of the approximation.
+                before = self.visit(before.at)
+                point = max(self.visit(point.at), before, key=lambda found: found.value)
+                continue
+            gradient, curvature = self.differentiate(estimate)
+            if not np.isfinite(curvature.observed).all():
+                return Maximum(estimate, curvature, self.steps, np.inf, "the likelihood overflows beside the estimates")
+            bent = self.coordinates.curvature(point.at, gradient, curvature.observed)
+            values, vectors = np.linalg.eigh(bent)
+            remaining = float(((point.gradient @ vectors) ** 2 / np.maximum(np.abs(values), _FLAT)).sum() / 2)
+            escape = self.leave_saddle(point, vectors[:, 0]) if values[0] < -_FLAT else None
+            metric = vectors / np.sqrt(np.maximum(np.abs(values), 100 * _FLAT))
+            if remaining < TOLERANCE and escape is None:
+                curvature = self.on_edge(curvature, point.at, bent)
+                return Maximum(estimate, curvature, self.steps, remaining, "", (self.coordinates, point.at, metric))
+            if self.steps >= self.max_steps:
+                failure = f"it was still climbing at the limit of {self.max_steps} steps"
+                return Maximum(estimate, curvature, self.steps, remaining, failure)
+            if escape is None and point.value - before.value < _STALLED / 100:
+                failure = "the search stalled where the likelihood is not level"
+                return Maximum(estimate, curvature, self.steps, remaining, failure)
+            point = escape or point
+
+    def visit(self, at: Floats) -> Point:
+        return _visit(self.problem.evaluate, self.coordinates, at)
+
+    def climb(self, point: Point, metric: Floats) -> Point:
+        def count(point: Point) -> None:
+            self.steps += 1
+            self.note(Position(point.at, metric, self.steps))
+            self.progress(f"Step {self.steps}: log-likelihood {point.value:.3f}")
+
+        # With a Hessian to steer by, a few steps without gain are enough to show the end.
+        stop = Stop(min(_ROUND, self.max_steps - self.steps), _STALLED, 10 if metric.ndim == 1 else 3)
+        return climb(self.visit, point, stop, metric, count)
+
+    def on_edge(self, curvature: Curvature, at: Floats, bent: Floats) -> Curvature:
+        """`curvature` with what the constraints add to it, from the curvature by the coordinates."""
+        jacobian, scale = self.coordinates.jacobian(at), self.problem.scale[:, None]
+        left, sizes, right = np.linalg.svd(jacobian / scale, full_matrices=False)
+        left, moves = left[:, sizes > _COLLAPSED], (right / (sizes[:, None] + 1e-300))[sizes > _COLLAPSED].T
+        bend = left @ moves.T @ (bent - jacobian.T @ curvature.observed @ jacobian) @ moves @ left.T
+        return curvature._replace(observed=curvature.observed + bend / scale / scale.T, edge=(left @ left.T, scale))
+
+    def leave_saddle(self, point: Point, direction: Floats) -> Point | None:
+        """A better point along a direction in which the likelihood curves upwards, if there is one."""
+        trials = [self.visit(point.at + size * direction) for size in (-10, -3, -1, -0.3, 0.3, 1, 3, 10)]
+        best = max(trials, key=lambda found: found.value)
+        return best if best.value > point.value + TOLERANCE / 10 else None
+
+    def differentiate(self, estimate: Floats) -> tuple[Floats, Curvature]:
+        """The gradient and the curvature by the parameters, from forward differences of exact gradients.
+
+        Second derivatives by JAX would take longer to compile than a small fit takes in all.
+        """
+        center, size = self.problem.evaluate(estimate), len(estimate)
+        free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
+        hessian = np.zeros((size, size))
+        scores = np.zeros((size, len(center.terms) * bool(variance)))
+
+        def differ(entry: int) -> None:
+            self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")
+            step = _DIFFERENCE * self.problem.scale[entry]
+            moved = self.problem.evaluate(estimate + step * (np.arange(size) == entry))
+            hessian[entry, free] = (moved.gradient - center.gradient)[free] / step
+            if variance:
+                scores[entry] = (moved.terms - center.terms) / step
+
+        # The processes of a team must keep in step, and a huge cohort fills the threads by itself.
+        if processes.size() > 1 or len(center.terms) > 100_000:
+            for entry in free:
+                differ(entry)
+        else:
+            in_threads(differ, list(free))
+        return center.gradient, Curvature(-(hessian + hessian.T) / 2, variance(scores) if variance else None)

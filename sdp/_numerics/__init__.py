@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing of mortality: small matrices, solvers, compilation, float64 and threads."""

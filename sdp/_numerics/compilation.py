@@ -1,0 +1,77 @@
+"""`jax.jit`, with the compiler set for long loops over small arrays."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from sdp._numerics import trace_cache
+
+#: XLA's defaults for a CPU suit large tensors. These halve both the time to compile and the time to
+#: run. They change no result, and any that a version of XLA does not know is left out.
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+class Compiled:
+    """A function that is compiled on first use. Other compiled code calls its `plain` form."""
+
+    def __init__(self, plain: Callable[..., Any], static: tuple[str, ...] = ()) -> None:
+        self.plain, self._static = plain, static
+        self._kept: dict[Any, tuple[Any, Any]] = {}
+        self._lock = threading.Lock()
+        functools.update_wrapper(self, plain)
+
+    @functools.cached_property
+    def jitted(self) -> Any:
+        return jax.jit(self.plain, static_argnames=self._static, compiler_options=_options())
+
+    def __call__(self, *arguments: Any) -> Any:
+        # A closure's name does not say what it does.
+        if not trace_cache.folder() or "<" in self.plain.__qualname__:
+            return self.jitted(*arguments)
+        named = dict(zip(self.plain.__code__.co_varnames, arguments, strict=False))
+        static = {name: named.pop(name) for name in self._static}
+        structure: Any
+        leaves, structure = jax.tree.flatten(named)
+        leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
+        key = structure, *static.values(), *((leaf.shape, leaf.dtype) for leaf in leaves), jax.enable_x64.value
+        with self._lock:
+            if key not in self._kept:
+                name = [getattr(part, "__qualname__", part) for part in (self.plain, *static.values(), str(structure))]
+                call, results = trace_cache.kept(
+                    repr([self.plain.__module__, *name]),
+                    lambda *some: self.plain(**structure.unflatten(some), **static),
+                    leaves,
+                )
+                self._kept[key] = jax.jit(call, compiler_options=_options()).lower(*leaves).compile(), results
+        call, results = self._kept[key]
+        return results.unflatten(call(*leaves))
+
+
+def compiled(*static: str) -> Callable[[Callable[..., Any]], Compiled]:
+    """Decorate a function for compilation, once for each value of its `static` arguments."""
+    return lambda function: Compiled(function, static)
+
+
+@functools.cache
+def _options() -> dict[str, object]:
+    if _accepted(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
+
+
+def _accepted(options: dict[str, object]) -> bool:
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except (jax.errors.JaxRuntimeError, ValueError, TypeError):
+        return False
+    return True

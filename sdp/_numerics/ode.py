@@ -1,0 +1,115 @@
+"""Two Runge-Kutta solvers. Each traces the equation once, which keeps compilation short."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+
+from sdp._numerics.arrays import Array
+
+State = TypeVar("State")
+
+TOLERANCE = 1e-8
+_MOST_STEPS = 100_000
+
+# Dormand and Prince's 5(4) pair. The last stage is taken at the new point.
+_TIMES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_WEIGHTS = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+    ]
+)
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+
+
+def fixed_step(rate: Callable[[Array, Array], Array], state: Array, time: Array, step: Array) -> Array:
+    """One classical fourth-order step of state' = rate(time, state). It differentiates in reverse."""
+
+    def stage(carry: tuple[Array, Array], tableau: Array) -> tuple[tuple[Array, Array], None]:
+        slope, total = carry
+        slope = rate(time + tableau[0] * step, state + tableau[0] * step * slope)
+        return (slope, total + tableau[1] * step * slope), None
+
+    tableau = jnp.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
+    return jax.lax.scan(stage, (jnp.zeros_like(state), state), tableau)[0][1]
+
+
+def solve(
+    rate: Callable[[Array, State], State],
+    state: State,
+    duration: Array,
+    finished: Callable[[State], Array] | None = None,
+) -> tuple[State, Array]:
+    """The solution of state' = rate(time, state) at `duration`, and the time that was reached.
+
+    Each step's error is held to `TOLERANCE` × (1 + size), so the state should be of order one. All
+    lanes take the same steps: differences between nearby lanes are free of the solver's noise.
+    It stops early once `finished(state)`. A solution that overflows comes back as NaN.
+    """
+    start, restore = ravel_pytree(state)
+
+    def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        time, step, now, slopes, count = carry
+        last = step >= duration - time
+        step = jnp.minimum(step, duration - time)
+
+        def stage(k: Array, slopes: Array) -> Array:
+            point = now + step * (jnp.asarray(_WEIGHTS)[k] @ slopes)
+            slope = rate(time + step * jnp.asarray(_TIMES)[k], restore(point))
+            return slopes.at[k].set(ravel_pytree(slope)[0])
+
+        # The first slope is known from the attempt before, except at the start.
+        slopes = jax.lax.fori_loop(jnp.minimum(count, 1), 7, stage, slopes)
+        proposed = now + step * (_WEIGHTS[-1] @ slopes)
+        errors = jnp.abs(step * (_ERROR @ slopes)) / (TOLERANCE * (1 + jnp.abs(now)))
+        error = jax.lax.stop_gradient(jnp.where(jnp.isfinite(errors), errors, jnp.inf).max())
+        good = error <= 1
+        time = jnp.where(good, jnp.where(last, duration, time + step), time)
+        growth = jnp.clip(0.9 * error**-0.2, 0.1, 5)
+        known = jnp.zeros_like(slopes).at[0].set(jnp.where(good, slopes[-1], slopes[0]))
+        return time, step * growth, jnp.where(good, proposed, now), known, count + 1
+
+    def unfinished(carry: tuple[Array, ...]) -> Array:
+        time, _, now, *_ = carry
+        return (time < duration) & ~(finished(restore(now)) if finished else jnp.array(False))
+
+    def going(carry: tuple[Array, ...]) -> Array:
+        time, step, *_, count = carry
+        # Even a span of no length takes a step, which gives the derivative by its length.
+        return (count == 0) | unfinished(carry) & (time + step > time) & (step > 1e-30) & (count < _MOST_STEPS)
+
+    duration = jnp.asarray(duration, start.dtype)
+    first = jnp.zeros_like(duration), duration, start, jnp.zeros((7, start.size)), jnp.array(0)
+    end = jax.lax.while_loop(going, attempt, first)
+    return restore(jnp.where(unfinished(end), jnp.nan, end[2])), end[0]
+
+
+def reversible(function: Callable[..., State]) -> Callable[..., State]:
+    """`function` of some arrays, made fit for `jax.grad` though it calls `solve`.
+
+    JAX can differentiate a loop of unknown length only forwards. So the whole Jacobian is found in that way, at a cost
+    in proportion to the number of inputs, and is then applied in either direction.
+    """
+
+    def with_derivative(values: tuple[Array, ...], changes: tuple[Array, ...]) -> tuple[State, State]:
+        moved = tuple(k for k, change in enumerate(changes) if not isinstance(change, SymbolicZero))
+        jacobians, result = jax.jacfwd(lambda *some: (function(*some),) * 2, moved, has_aux=True)(*values)
+
+        def applied(_: Array, own: tuple[Array, ...]) -> Array:
+            return sum(jnp.tensordot(part, changes[k], changes[k].ndim) for k, part in zip(moved, own, strict=True))
+
+        return result, jax.tree.map(applied, result, jacobians)
+
+    wrapped = jax.custom_jvp(function)
+    wrapped.defjvp(with_derivative, symbolic_zeros=True)
+    return wrapped

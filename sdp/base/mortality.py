@@ -1,0 +1,124 @@
+"""The contract that a model with a life table meets, and the parts of a scenario that all such models can take."""
+
+import abc
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sdp._numerics.arrays import Floats
+from sdp.base.model import D, Definition, Model
+from sdp.base.scenario import COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
+from sdp.errors import InputError, context, warn
+from sdp.facade import Shown
+from sdp.tables.age_cells import Cells, joined_ages, mixture
+from sdp.tables.life_table import EarlyStop, LifeTable, Lives, require_start_age, table_ages
+
+
+class Extent(NamedTuple):
+    """How far a life table runs."""
+
+    ages: Floats  #: of its rows
+    end: float = np.inf  #: the age by which all have died, if there is one
+    stop: EarlyStop | None = None
+
+
+class MortalityLaw(Protocol):
+    """What a kind of model provides to get life tables, scenarios, values and intervals."""
+
+    @property
+    def scenario_keys(self) -> tuple[str, ...]:
+        """The keys of a `Scenario` that it takes, beside the common ones."""
+        return ()
+
+    def extent(self, start_age: float) -> Extent:
+        """The extent of a table from `start_age`. It warns of whatever should be known about such a table."""
+        return Extent(table_ages(start_age))
+
+    def check(self, scenario: Scenario, ages: Floats) -> None:
+        """Refuse a scenario whose own keys it cannot follow."""
+        return
+
+    def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
+        """The cells that start at `ages` under each checked scenario, were it to reach everyone."""
+
+
+class Mortality(Model[D]):
+    """A model that gives life tables."""
+
+    causes = Shown[tuple[str, ...]]()  #: the causes of death
+    description = Shown[str]()
+
+    @property
+    @abc.abstractmethod
+    def _law(self) -> MortalityLaw: ...
+
+    def life_table(self, start_age: float, scenario: Scenario | None = None) -> LifeTable:
+        """The life table of a cohort that starts at `start_age`, as it is or under a `scenario`."""
+        return LifeTable(lives_under(self, start_age, [NOTHING if scenario is None else scenario])[0])
+
+
+def lives_under(model: Mortality[Definition], start_age: float, scenarios: Sequence[Scenario]) -> list[Lives]:
+    """A cohort followed from `start_age` under each scenario."""
+    law = model._law  # noqa: SLF001
+    ages, end, stop = law.extent(require_start_age(start_age))
+    for scenario in scenarios:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"A Scenario is needed, not a {type(scenario).__name__}. Use `sdp.Scenario(...)`.")
+        with context(f"Scenario '{scenario.name}'"):
+            for key in scenario.model_dump(exclude_defaults=True):
+                if key not in (*COMMON_KEYS, *law.scenario_keys):
+                    raise InputError(f"'{key}' does not apply to a model of kind '{model.kind}'. Remove it.")
+            _check_common_keys(scenario, ages, model.causes)
+            law.check(scenario, ages)
+    followed = []
+    for scenario, cells in zip(scenarios, _cells(law, ages, scenarios), strict=True):
+        left = np.exp(cells.log_survival()[-1, 0])
+        if left > 1e-3 and ages[-1] > 125:
+            warn(
+                f"{'' if scenario is NOTHING else f'Under {scenario.name!r}, '}{left:.1%} of the cohort is still "
+                f"alive at {ages[-1]:g}, so life expectancy leans on the hazard at ages that nobody reaches."
+            )
+        followed.append(Lives(cells, functools.partial(_cells_under, law, scenario), end, stop))
+    return followed
+
+
+def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) -> None:
+    require_known(scenario, ["eliminate", "reduce"], causes, "cause")
+    if scenario.independent == "both":
+        raise InputError("one life table cannot be 'both'. Set 'independent' to true or false, or use `compare`.")
+    if scenario.start_age is not None and not ages[0] <= scenario.start_age <= ages[-1]:
+        raise InputError(
+            f"it starts at {scenario.start_age:g}, outside the table's ages of {ages[0]:g} to {ages[-1]:g}. "
+            "Change its 'start_age', or the table's."
+        )
+    if (reductions_of(scenario, causes) == 1).all():
+        raise InputError("it eliminates every cause of death, so life expectancy is infinite. Leave one.")
+
+
+def _cells_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Cells:
+    return _cells(law, ages, [scenario])[0]
+
+
+def _cells(law: MortalityLaw, ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:
+    """`law.follow`, with the people whom a scenario does not reach, and a record of those whom it does."""
+    untouched = [NOTHING] if any(scenario.share < 1 for scenario in scenarios) else []
+    followed = law.follow(ages, [*scenarios, *untouched])
+    reached = [_marked(cells, scenario) for cells, scenario in zip(followed, scenarios, strict=False)]
+    return [
+        cells if scenario.share == 1 else mixture(cells, followed[-1], scenario.share)
+        for cells, scenario in zip(reached, scenarios, strict=True)
+    ]
+
+
+def _marked(cells: Cells, scenario: Scenario) -> Cells:
+    """`cells` with everyone treated from the scenario's start. It is exact where a cell starts there."""
+    if is_screened(scenario):
+        return cells
+    start = cells.ages[0] if scenario.start_age is None else scenario.start_age
+    row = np.searchsorted(cells.ages, joined_ages(cells.ages, np.array([start]))[1][0])
+    treated = np.zeros_like(cells.treated)
+    treated[row:, 0], treated[row : row + 1, 1] = cells.years[row:], 1
+    return replace(cells, treated=treated)

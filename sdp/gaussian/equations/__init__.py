@@ -1,0 +1,1 @@
+"""Pure functions of `Parameters`: the moment equations in continuous and discrete time, and the kernel."""

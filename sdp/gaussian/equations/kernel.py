@@ -1,0 +1,117 @@
+"""The interval kernel: what a span of age does to survival and to the factors, whoever lives it.
+
+From a known x, the chance of surviving the span and ending at y is
+
+    exp(−c − ηᵀx − ½ xᵀJ x) · N(y; F x + g, C)
+
+That holds where the hazard is a polynomial. Continuous and discrete time differ only in how these six are found.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from sdp._numerics import ode
+from sdp._numerics.arrays import Array
+from sdp._numerics.small_matrices import dot, identity, invert, matvec, product, transpose
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.hazards.quadratic import Quadratic
+from sdp.gaussian.parts.keys import Normal
+
+
+class Kernel(NamedTuple):
+    """One span of age on each lane."""
+
+    exposure: Quadratic  #: c, η and J
+    offset: Array  #: g
+    transition: Array  #: F
+    noise: Array  #: C
+
+
+def apply(kernel: Kernel, start: Normal) -> tuple[Array, Normal]:
+    """The log chance of surviving the span from `start`, and the survivors' factors."""
+    (mean, covariance), (constant, linear, quadratic) = start, kernel.exposure
+    shrink, log_determinant = invert(identity(len(mean)) + product(covariance, quadratic))
+    covariance = product(shrink, covariance)
+    slope = linear + matvec(quadratic, mean)
+    selection = matvec(covariance, slope)
+    log_survival = (dot(slope, selection) - dot(mean, linear + slope) - log_determinant) / 2 - constant
+    spread = product(product(kernel.transition, covariance), transpose(kernel.transition))
+    mean = kernel.offset + matvec(kernel.transition, mean - selection)
+    return log_survival, Normal(mean, (spread + transpose(spread)) / 2 + kernel.noise)
+
+
+def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array = 0) -> Kernel:
+    """Discrete time: x is held from age s for `length` years, and then `moves` by the step begun `since` before s."""
+    intercept, feedback, diffusion = p.dynamics.at(s - since)
+    return Kernel(
+        p.hazards.over(s, length).polynomial(),
+        jnp.where(moves, intercept, 0),
+        jnp.where(moves, feedback, identity(len(intercept))),
+        jnp.where(moves, diffusion, 0),
+    )
+
+
+def solved(p: Parameters, s: Array, length: Array) -> Kernel:
+    """Continuous time, from age s for `length` years, to the adaptive solver's tolerance."""
+    state, _ = ode.solve(lambda t, state: length * _rate(p, s + t * length, state), _start(p, s), 1.0)
+    return _unpack(state)
+
+
+def along(p: Parameters, s: Array, lengths: Array, steps: int) -> Kernel:
+    """Continuous time, from each age s to each of its rising `lengths` (lengths, ages), the first 0.
+
+    It takes `steps` fixed steps from one length to the next, and differentiates in reverse. Each
+    array of the result is (..., lengths, ages).
+    """
+    sizes = jnp.repeat(jnp.diff(lengths, axis=0) / steps, steps, axis=0)
+
+    def advance(state: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        state = ode.fixed_step(lambda age, state: _rate(p, age, state), state, *step)
+        return state, state
+
+    start = _start(p, s)
+    _, states = jax.lax.scan(advance, start, (s + jnp.cumsum(sizes, axis=0) - sizes, sizes))
+    states = jnp.concatenate([start[None], states[steps - 1 :: steps]])
+    return _unpack(jnp.moveaxis(states, 0, -2))
+
+
+# The equations are solved for the state (1, x). That folds g into F, and c and η into J, and leaves
+# three matrices in place of six arrays: half the operations to compile.
+
+
+def _start(p: Parameters, s: Array) -> Array:
+    size = p.size + 1
+    return jnp.zeros((3, size, size, len(s))).at[0].set(identity(size))
+
+
+def _rate(p: Parameters, s: Array, state: Array) -> Array:
+    """F' = (A − C B) F,  C' = A C + C Aᵀ + Σ − C B C,  J' = FᵀB F, and tr(B C) added to (2c)'."""
+    transition, noise, _ = state
+    intercept, feedback, diffusion = p.dynamics.at(s)
+    constant, linear, quadratic = p.hazards.at(s).polynomial()
+    drift = jnp.pad(jnp.concatenate([intercept[:, None], feedback], axis=1), ((1, 0), (0, 0), (0, 0)))
+    hazard = jnp.concatenate(
+        [jnp.concatenate([2 * constant[None], linear])[None], jnp.concatenate([linear[:, None], quadratic], axis=1)]
+    )
+    selection = product(noise, hazard)
+    half = product(drift - selection / 2, noise)
+    exposure = product(transpose(transition), product(hazard, transition))
+    return jnp.stack(
+        [
+            product(drift - selection, transition),
+            half + transpose(half) + jnp.pad(diffusion, ((1, 0), (1, 0), (0, 0))),
+            exposure.at[0, 0].add(dot(hazard, noise)),
+        ]
+    )
+
+
+def _unpack(state: Array) -> Kernel:
+    transition, noise, exposure = state
+    return Kernel(
+        Quadratic(exposure[0, 0] / 2, exposure[1:, 0], exposure[1:, 1:]),
+        transition[1:, 0],
+        transition[1:, 1:],
+        noise[1:, 1:],
+    )

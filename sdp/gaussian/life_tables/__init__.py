@@ -1,0 +1,1 @@
+"""From a `Process` to the cells of its life table. `scenarios.GaussianLaw` is the way in."""

@@ -1,0 +1,126 @@
+"""From a Gaussian model to the cells of its life table."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from sdp._numerics.arrays import Array, Flags, Floats, pad, round_up
+from sdp._numerics.precision import float64
+from sdp._numerics.small_matrices import outer
+from sdp.errors import InputError
+from sdp.gaussian.equations.moments import Controls, Moments, Passage, Schedule, entering, propagate
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.parts.keys import Units
+from sdp.gaussian.process import Process
+from sdp.tables.age_cells import Cells, Traits, joined_ages, weighted
+
+#: How many years the equations are followed past the table's last age, at the most.
+TAIL = 70.0
+#: Cells and lanes go to the solver in multiples of these, so that one compilation serves many tables.
+_BLOCK, LANES = 32, 8
+Block = TypeVar("Block")
+
+
+class Course(NamedTuple):
+    """The cells that a model is followed through: those asked for, cut wherever something happens."""
+
+    model: Process
+    units: Units
+    ages: Floats  #: the starts of the cells that were asked for
+    edges: Floats  #: the starts of all
+    moves: Flags  #: whether a discrete step ends with each
+
+    @classmethod
+    def of(cls, model: Process, ages: Floats, events: Floats | None = None, tail: float = TAIL) -> "Course":
+        edges = ages if events is None else joined_ages(ages, events[events < ages[-1] + tail])[0]
+        edges, ends = joined_ages(edges, ages[0] + model.time.step_ends(ages[-1] + tail - ages[0]))
+        moves = np.append(np.isin(edges[1:], ends), False)
+        return cls(model, model.standard_units(ages[0]), ages, edges, moves)
+
+    def untouched(self) -> Controls:
+        """Controls, on one lane, that leave the model as it is."""
+        return Controls.untouched(len(self.edges), len(self.model.causes), floors_of(self.model, self.units))
+
+    def blocks(self, controls: Controls, width: int, *, closed: bool = False) -> Iterator[tuple[Controls, Schedule]]:
+        """The solver's inputs, block by block. A `closed` course stops at its last edge."""
+        size, last = round_up(len(self.edges), _BLOCK), len(self.edges) - 1
+        end = self.edges[-1] if closed else max(self.ages[-1] + TAIL, self.edges[-1])
+        schedule = Schedule(
+            start=pad(self.edges - self.model.reference_age, size, repeat=True),
+            length=pad(np.diff(self.edges, append=end), size),
+            open=(np.arange(size) == last) & (not closed),
+            moves=pad(self.moves, size),
+        )
+        for first in range(0, size, _BLOCK):
+            rows = np.arange(first, first + _BLOCK)
+            block = Controls(*(pad(part[np.minimum(rows, last)], width, -1, repeat=True) for part in controls))
+            yield block, Schedule(*(part[rows] for part in schedule))
+
+    def start(self, p: Parameters, width: int) -> tuple[Parameters, Moments]:
+        """`p` on `width` lanes, and its entry distribution at the first age."""
+        p = jax.tree.map(lambda part: pad(part, width, -1, repeat=True), p)
+        return p, entering(p, self.edges[0] - self.model.reference_age)
+
+    @float64
+    def follow(self, p: Parameters, controls: Controls, *, width: int = 0, closed: bool = False) -> Passage:
+        """Every cell's `Passage`, on the lanes of `p` or of `controls`, whichever has more."""
+        lanes = max(p.lanes, *(part.shape[-1] for part in controls))
+        width = round_up(max(lanes, width), LANES)
+        p, moments = self.start(p, width)
+        passages = []
+        for block, schedule in self.blocks(controls, width, closed=closed):
+            moments, passage = propagate(p, moments, block, schedule, self.model.time)
+            passages.append(passage)
+        return self.joined(passages, lanes)
+
+    def joined(self, passages: list[Block], lanes: int) -> Block:
+        """The blocks end to end, without their padding."""
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(self.edges), ..., :lanes], *passages)
+
+    def cells(self, passage: Passage) -> Cells:
+        """The cells that were asked for, in the data's units."""
+        _require_sound(self.edges, passage.years.real, passage.deaths.real)
+        hazard = np.concatenate([passage.hazard[:-1], np.full_like(passage.hazard[:1], np.inf)])
+        # The two agree to the solver's tolerance; this makes deaths by cause add up exactly.
+        dying = np.concatenate([-np.expm1(-hazard[:-1]), np.ones_like(hazard[:1])])
+        total = passage.deaths.sum(1)
+        deaths = weighted(np.divide(dying, total, out=np.zeros_like(total), where=total.real > 0), passage.deaths)
+        center, scale = self.units.center[:, None], self.units.scale[:, None]
+        middle = center + scale * passage.middle
+        products = outer(scale, scale) * passage.middle_covariance + middle[:, :, None] * middle[:, None]
+        factors = Traits(
+            self.model.factors,
+            (center + scale * passage.mean[..., :1])[..., 0].real,
+            (outer(scale, scale) * passage.covariance[..., :1])[..., 0].real,
+            weighted(passage.years, middle),
+            weighted(passage.years, products),
+        )
+        untreated = np.zeros_like(hazard, shape=(len(hazard), 2, hazard.shape[1]))
+        cells = Cells(self.edges, hazard, passage.years, deaths, self.model.causes, factors, untreated)
+        return cells.merged(np.searchsorted(self.edges, self.ages))
+
+
+def floors_of(model: Process, units: Units) -> Array:
+    """Each factor's floor in these `units`."""
+    return (np.array([model.floors.get(factor, -np.inf) for factor in model.factors]) - units.center) / units.scale
+
+
+def _require_sound(edges: Floats, years: Floats, deaths: Floats) -> None:
+    negative: Flags = (deaths[..., 0] < -1e-12).any(axis=1)
+    broken = negative | ~np.isfinite(years).all(axis=1) | (years[:, 0] < 0)
+    if not broken.any():
+        return
+    first = int(np.argmax(broken))
+    if negative[first]:
+        raise InputError(
+            f"The model's hazard turns negative at age {edges[first]:g}. Its coefficients are rounded too "
+            "far: give `constant`, `linear` and `quadratic` with more digits."
+        )
+    if np.isinf(years[first]).any():
+        raise InputError("Nobody dies of old age in this model, so life expectancy is infinite. Check its `causes`.")
+    raise InputError(
+        f"The model's equations overflow after age {edges[first]:g}. Check that `theta` and `feedback` are "
+        "rates a year, and that `reference_age` is the one the coefficients were written for."
+    )

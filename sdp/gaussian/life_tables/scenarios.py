@@ -1,0 +1,167 @@
+"""Life tables of a Gaussian model under many scenarios at once."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from sdp._numerics.arrays import Floats
+from sdp._numerics.threads import in_threads
+from sdp.base.covariates import warn_of_reference_person
+from sdp.base.mortality import Extent, MortalityLaw
+from sdp.base.origin import warn_of_origin
+from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, targets_of
+from sdp.errors import InputError, context
+from sdp.gaussian import transforms
+from sdp.gaussian.equations.moments import Controls, Passage
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.life_tables import screening
+from sdp.gaussian.life_tables.controls import controls_of
+from sdp.gaussian.life_tables.course import LANES, Course
+from sdp.gaussian.parts.keys import Key
+from sdp.gaussian.process import Process
+from sdp.tables.age_cells import Cells, Traits
+
+_FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
+#: Scenarios of a model without draws share a run, this many at a time.
+_TOGETHER = 128
+
+
+@dataclass(frozen=True)
+class GaussianLaw(MortalityLaw):
+    model: Process
+    scenario_keys = (*_FACTOR_KEYS, "sustained", "spillover", "screen_every", "people", "seed")
+
+    def extent(self, start_age: float) -> Extent:
+        warn_of_origin(self.model.origin, start_age)
+        warn_of_reference_person(self.model.covariates)
+        return super().extent(start_age)
+
+    def check(self, scenario: Scenario, ages: Floats) -> None:
+        require_known(scenario, _FACTOR_KEYS, self.model.factors, "factor")
+        for factor, value in scenario.set.items():
+            if value < self.model.floors.get(factor, -np.inf):
+                raise InputError(
+                    f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor."
+                )
+
+    def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
+        def baseline(ages: Floats) -> Cells:
+            return _follow(self.model.modelled, ages, [NOTHING], {})[0]
+
+        on_scale = [modelled(self.model, one, ages[0], baseline) for one in scenarios]
+        return _follow(self.model.modelled, ages, on_scale, self.model.transforms)
+
+
+def modelled(model: Process, scenario: Scenario, first_age: float, baseline: Callable[[Floats], Cells]) -> Scenario:
+    """The scenario on the scale of the transformed factors. A shift moves the user's mean as asked, at its start.
+
+    `baseline` gives the untreated cells for some ages, on that scale.
+    """
+    scales = model.transforms
+    if not scales:
+        return scenario
+    with context(f"Scenario '{scenario.name}'"):
+        keys = {
+            key: {
+                factor: transforms.modelled(scales, factor, value) for factor, value in getattr(scenario, key).items()
+            }
+            for key in ("set", "above", "below")
+        }
+        shift, percent = dict(scenario.shift), dict(scenario.shift_percent)
+        for factor in [factor for factor in scales if factor in shift | percent]:
+            amount, ratio = shift.pop(factor, 0), 1 + percent.pop(factor, 0) / 100
+            if is_screened(scenario):
+                if amount or scales[factor] != "log":
+                    raise InputError(f"past a threshold, '{factor}' takes only 'set' or, as a log, 'shift_percent'.")
+                shift[factor] = transforms.modelled(scales, factor, ratio)
+                continue
+            ages = np.unique([first_age, scenario.start_age or first_age])
+            j = model.factors.index(factor)
+            before = baseline(ages).factors
+            mean, variance = before.means[-1, j], before.covariances[-1, j, j]
+            target = ratio * float(transforms.of(scales, factor).means(mean, variance)[0]) + amount
+            narrowed = variance * scenario.scale_spread.get(factor, 1) ** 2
+            shift[factor] = transforms.shift_to(scales[factor], mean, narrowed, target)
+            if not np.isfinite(shift[factor]):
+                raise InputError(f"the mean of '{factor}' cannot fall to {target:g} on its scale. Shift it less.")
+    return scenario.model_copy(update={**keys, "shift": shift, "shift_percent": percent})
+
+
+def _follow(model: Process, ages: Floats, scenarios: Sequence[Scenario], scales: Mapping[str, str]) -> list[Cells]:
+    """The cells under each scenario, with the factors taken back from the `scales` on which `model` has them.
+
+    Scenarios that need the same edges and the same model go together.
+    """
+    results: dict[int, Cells] = {}
+    groups = defaultdict(list)
+    for k, scenario in enumerate(scenarios):
+        if is_screened(scenario):
+            results[k] = screening.follow(model, ages, scenario, scales)
+        else:
+            events = np.setdiff1d(phases_of(scenario, ages[0])[0], ages)
+            groups[tuple(events), () if scenario.spillover else tuple(sorted(targets_of(scenario)))].append(k)
+    for (edges, isolated), members in groups.items():
+        course = Course.of(_isolating(model, isolated) if isolated else model, ages, np.array(edges))
+        for k, cells in zip(members, _run(course, [scenarios[k] for k in members]), strict=True):
+            results[k] = transforms.restored(scales, _first_factors(cells, len(model.factors)))
+    return [results[k] for k in range(len(scenarios))]
+
+
+def _run(course: Course, scenarios: Sequence[Scenario]) -> list[Cells]:
+    p = course.model.in_units(course.units).drawn()
+    if p.lanes > 1:
+        return in_threads(lambda scenario: course.cells(course.follow(p, controls_of(scenario, course))), scenarios)
+    width = LANES if len(scenarios) <= 4 * LANES else _TOGETHER
+
+    def together(first: int) -> list[Cells]:
+        each = [controls_of(scenario, course) for scenario in scenarios[first : first + width]]
+        controls = Controls(*(np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)))
+        passage = course.follow(p, controls, width=width)
+        return [course.cells(Passage(*(part[..., lane : lane + 1] for part in passage))) for lane in range(len(each))]
+
+    return [cells for batch in in_threads(together, range(0, len(scenarios), width)) for cells in batch]
+
+
+def _isolating(model: Process, targets: Sequence[str]) -> Process:
+    """The same model, with an untreated twin of each target that gives its feedback on the other factors.
+
+    A twin shares its factor's start and noise, and carries no risk.
+    """
+    size, twinned = len(model.factors), [model.factors.index(factor) for factor in targets]
+    source = np.array([*range(size), *twinned])
+    giver = np.arange(size)
+    giver[twinned] = np.arange(size, len(source))
+
+    def rewired(feedback: Floats) -> Floats:
+        wired = np.zeros((len(source), len(source), feedback.shape[-1]))
+        for row, own in enumerate(source):
+            wired[row, np.where(np.arange(size) == own, row, giver)] = feedback[own]
+        return wired
+
+    def change(p: Parameters) -> Parameters:
+        def copied(key: Key, part: Floats) -> Floats:
+            for axis in [k for k, name in enumerate(key.axes) if name == "n" and "*" not in key.path]:
+                part = part.take(source, axis)
+            return part
+
+        wide = jax.tree.map(copied, model.layout.keys, p)
+        feedback = {name: rewired(getattr(p.dynamics, name)) for name in ("feedback", "feedback_age_slope")}
+        form = p.hazards.form.substituted(np.zeros(size), np.eye(size, len(source)))
+        return wide._replace(dynamics=wide.dynamics._replace(**feedback), hazards=p.hazards._replace(form=form))
+
+    twins = {f"{factor}\0untreated": factor for factor in targets}
+    floors = {twin: model.floors[factor] for twin, factor in twins.items() if factor in model.floors}
+    wider = model.mapped(change, model.layout.changed(factors=[*model.factors, *twins]))
+    return dataclasses.replace(wider, floors={**model.floors, **floors})
+
+
+def _first_factors(cells: Cells, size: int) -> Cells:
+    names, means, covariances, lived, products = cells.factors
+    kept = Traits(
+        names[:size], means[:, :size], covariances[:, :size, :size], lived[:, :size], products[:, :size, :size]
+    )
+    return dataclasses.replace(cells, factors=kept)

@@ -1,0 +1,1 @@
+"""Synthetic cohorts from a `Process`. `cohort.simulate_cohort` is the way in."""

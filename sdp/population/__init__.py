@@ -1,0 +1,1 @@
+"""The projection of a population with its risk factors and diseases: `project`, from `inputs.Inputs`."""

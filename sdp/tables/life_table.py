@@ -1,0 +1,161 @@
+"""The life table that every model gives."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sdp._numerics.arrays import Floats
+from sdp.errors import InputError, require_number
+from sdp.facade import Facade
+from sdp.tables import draws
+from sdp.tables.age_cells import Cells
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RADIX = 100_000
+#: Tables end here, with an open row.
+LAST_AGE = 130.0
+
+
+#: Gives a cohort's cells for any rising ages, of which the first is the table's own.
+Source = Callable[[Floats], Cells]
+
+
+class EarlyStop(NamedTuple):
+    """The age past which a table's mortality is not known, and what to say to whoever needs it."""
+
+    age: float
+    refusal: str
+
+
+class Lives(NamedTuple):
+    """A cohort followed to its end, as the packages see it."""
+
+    cells: Cells  #: by single age
+    source: Source
+    end: float = np.inf  #: the age by which all have died
+    stop: EarlyStop | None = None
+
+    def require_known(self, until: float = np.inf) -> None:
+        if self.stop and until > self.stop.age + 1e-9:
+            raise InputError(self.stop.refusal)
+
+
+class LifeTable(Facade[Lives]):
+    """Survival, deaths by cause, life expectancy and the survivors' factors, by single age.
+
+    Get one from a model's `life_table`.
+    """
+
+    def __repr__(self) -> str:
+        age = self._inner.cells.ages[0]
+        if self._inner.stop:
+            return f"<LifeTable from age {age:g} to {self._inner.stop.age:g}>"
+        return f"<LifeTable from age {age:g}: life expectancy {self.life_expectancy():.2f}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row an age; the last row is open, and holds everyone who reaches it.
+
+        `lx` is the number alive of 100,000, `dx` and `dx_CAUSE` the deaths before the next age, `qx`
+        their chance, `Lx` the years lived and `ex` the life expectancy. `mean_FACTOR` and `sd_FACTOR`
+        are the survivors' true values, without measurement error. A model with classes or states gives
+        the years `ex_CLASS` in each, `active_ex` in the active ones, and the survivors' `share_CLASS`.
+        A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`.
+        """
+        self._inner.require_known()
+        cells = self._inner.cells
+        alive = RADIX * np.exp(cells.log_survival()[:, 0])
+        dying = -np.expm1(-cells.hazard[:, 0])
+        table = {
+            "age": age_column(cells.ages),
+            "lx": alive,
+            "dx": alive * dying,
+            "qx": dying,
+            "Lx": alive * cells.years[:, 0],
+            **draws.columns("ex", cells.expectancy(), "log"),
+            **{f"dx_{cause}": alive * cells.deaths[:, k, 0] for k, cause in enumerate(cells.causes)},
+        }
+        for k, factor in enumerate(cells.factors.names):
+            table[f"mean_{factor}"] = cells.factors.means[:, k]
+            table[f"sd_{factor}"] = np.sqrt(np.maximum(cells.factors.covariances[:, k, k], 0))
+        for name, years in cells.state_expectancies().items():
+            table |= draws.columns(name, years, "log")
+        if cells.states:
+            table |= {f"share_{name}": cells.states.shares[:, k] for k, name in enumerate(cells.states.names)}
+        return pd.DataFrame(table)
+
+    def life_expectancy(self, age: float | None = None) -> float:
+        """The years left to someone alive at `age`, by default the table's first."""
+        self._inner.require_known()
+        row = 0 if age is None else row_at(self._inner.cells.ages, age)
+        return float(self._inner.cells.expectancy()[row, 0])
+
+    def covariance(self, age: float) -> pd.DataFrame:
+        """The covariance of the factors among those alive at `age`."""
+        names = list(self._inner.cells.factors.names)
+        values = self._inner.cells.factors.covariances[row_at(self._inner.cells.ages, age)]
+        return pd.DataFrame(values, index=names, columns=names)
+
+    def plot(self) -> "Figure":
+        """Life expectancy by age, with its 95 % band, for as long as 1 in 1,000 is alive."""
+        from sdp._io.charts import Chart
+
+        chart = Chart("Life expectancy", "Age (years)", "Years left")
+        table = populated(self.to_frame())
+        chart.column(table, "age", "ex", "In all" * ("active_ex" in table))
+        if "active_ex" in table:
+            chart.column(table, "age", "active_ex", "Active")
+        chart.axes.set_ylim(bottom=0)
+        return chart.finish()
+
+    def plot_states(self, title: str = "Survivors by state") -> "Figure":
+        """Survival, stacked by class or state."""
+        from sdp._io.charts import Chart
+
+        if self._inner.cells.states is None:
+            raise InputError("This life table has no classes or states to plot.")
+        table = populated(self.to_frame())
+        chart = Chart(title, "Age (years)", f"Alive, of {RADIX:,}")
+        chart.stack(
+            table["age"], {name: table["lx"] * table[f"share_{name}"] for name in self._inner.cells.states.names}
+        )
+        return chart.finish()
+
+    def plot_deaths(self) -> "Figure":
+        """Deaths at each age, stacked by cause."""
+        from sdp._io.charts import Chart
+
+        table = populated(self.to_frame().iloc[:-1])
+        chart = Chart("Deaths by cause", "Age (years)", f"Deaths a year, of {RADIX:,}")
+        chart.stack(table["age"] + 0.5, {cause: table[f"dx_{cause}"] for cause in self._inner.cells.causes})
+        return chart.finish()
+
+
+def populated(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a life table at which at least 1 in 1,000 is alive."""
+    return table[table["lx"] >= RADIX / 1000]
+
+
+def require_start_age(age: float) -> float:
+    return require_number("The start age", age, 0, LAST_AGE - 1)
+
+
+def table_ages(start_age: float) -> Floats:
+    """The ages of the rows of a table that starts at `start_age`."""
+    return start_age + np.arange(np.floor(LAST_AGE - start_age) + 1)
+
+
+def age_column(ages: Floats) -> np.ndarray:
+    """Ages for a table: integers where all are whole."""
+    return ages.astype(np.int64) if np.all(ages == np.round(ages)) else ages
+
+
+def row_at(ages: Floats, age: float) -> int:
+    """The position of `age` among a table's `ages`."""
+    rows = np.flatnonzero(np.abs(ages - age) < 1e-9)
+    if not len(rows):
+        raise InputError(f"The table has no row for age {age:g}: it runs by years from {ages[0]:g} to {ages[-1]:g}.")
+    return int(rows[0])

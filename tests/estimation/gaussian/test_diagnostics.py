@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import estimation
+from estimation.descriptive.survival import kaplan_meier
+from tests import models
+
+
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
+def test_kaplan_meier_agrees_with_scipy_without_late_entry():
+    draw = np.random.default_rng(1)
+    exit, died = draw.exponential(10, 200).round() + 1, draw.random(200) < 0.7
+    table = kaplan_meier(np.zeros(200), exit, died, 0).iloc[1:-1]
+    theirs = stats.ecdf(stats.CensoredData.right_censored(exit, ~died)).sf
+    np.testing.assert_allclose(table["observed"], theirs.evaluate(table["age"]))
+    limits = theirs.confidence_interval(method="log-log")
+    np.testing.assert_allclose(table["observed_lower"], limits.low.evaluate(table["age"]))
+
+
+def test_late_entrants_count_only_once_they_enter():
+    table = kaplan_meier(np.array([0, 0, 3, 3.0]), np.array([2, 9, 5, 9.0]), np.array([True, False, True, False]), 0)
+    assert table["at_risk"].tolist() == [2, 2, 3]
+    assert table["observed"].tolist() == pytest.approx([1, 1 / 2, 1 / 3])
+
+
+@pytest.mark.parametrize("content", [models.two_factors(), models.discrete()])
+def test_the_true_model_expects_what_is_observed(content):
+    # The entry mean is at odds with the dynamics, so that one life table would not do.
+    model = models.load(content | {"entry": content["entry"] | {"age_slope": [-1, 0.5]}})
+    diagnostics = estimation.diagnose(model, estimation.read_cohort(model.simulate(30_000, seed=1), model.factors))
+    survival, means = diagnostics.survival(), diagnostics.means()
+    assert (survival["observed"] - survival["expected"]).abs().max() < 0.015
+    z = (means["observed"] - means["expected"]) / (means["observed_upper"] - means["observed"]) * 1.96
+    assert len(z) > 20
+    assert z.abs().max() < 3.5

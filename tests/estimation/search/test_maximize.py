@@ -1,0 +1,58 @@
+import jax
+import numpy as np
+import pytest
+
+from estimation.search.constraints import Block
+from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.uncertainty import covariance
+
+DATA = np.random.default_rng(0).normal(3, 2, 400)
+
+
+def search(evaluate, start, blocks=()):
+    problem = Problem(evaluate, np.array(start, dtype=float), np.arange(len(start)), np.full(len(start), 0.1), blocks)
+    with jax.enable_x64(True):
+        maximum = maximize(problem, 500)
+    return maximum, covariance(maximum.curvature, problem.free, ["a", "b", "c"][: len(start)])
+
+
+def normal(vector):
+    mean, variance = vector
+    squares = (DATA - mean) ** 2
+    gradient = [(DATA - mean).sum() / variance, (squares / variance - 1).sum() / (2 * variance)]
+    return Evaluation(-(np.log(variance) + squares / variance) / 2, np.array(gradient))
+
+
+def test_estimates_and_errors_of_a_normal_sample():
+    maximum, spread = search(normal, [-20, 0.1], [Block(np.array([[1]]))])
+    assert not maximum.failure
+    np.testing.assert_allclose(maximum.estimate, [DATA.mean(), DATA.var()], rtol=1e-4)
+    expected = [DATA.std() / 20, DATA.var() * 2**0.5 / 20]
+    np.testing.assert_allclose(np.linalg.norm(spread.root, axis=1), expected, rtol=1e-3)
+
+
+def test_a_maximum_on_the_boundary_converges_and_keeps_its_error():
+    maximum, spread = search(
+        lambda v: Evaluation(-((DATA + v) ** 2) / 2, -(DATA + v).sum(keepdims=True)), [1], [Block(np.array([[0]]))]
+    )
+    assert not maximum.failure
+    assert (maximum.estimate[0], abs(spread.root[0, 0])) == pytest.approx((0, 1 / 20), abs=1e-5)
+
+
+def test_a_saddle_is_not_a_maximum():
+    maximum, _ = search(lambda v: Evaluation(-((v**2 - 1) ** 2), -4 * v * (v**2 - 1)), [0, 1])
+    np.testing.assert_allclose(np.abs(maximum.estimate), 1, atol=0.01)
+
+
+def test_a_likelihood_without_a_maximum_fails():
+    maximum, _ = search(lambda v: Evaluation(v, np.ones(1)), [0])
+    assert maximum.failure
+
+
+def test_parameters_that_only_act_together_are_named():
+    def evaluate(vector):
+        terms, (by_mean, by_variance), _ = normal([vector[0] + vector[2], vector[1]])
+        return Evaluation(terms, np.array([by_mean, by_variance, by_mean]))
+
+    _, spread = search(evaluate, [0, 1, 0], [Block(np.array([[1]]))])
+    assert ["'a'" in spread.failure, "'b'" in spread.failure, "'c'" in spread.failure] == [True, False, True]
