@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory, worker_id):
-    """Compiling takes most of the tests' time, so the workers of one run, and the commands they start, share a cache."""
+    """Compiling takes most of the tests' time, so one run's workers, and the commands they start, share a cache."""
     base = tmp_path_factory.getbasetemp()
     folder = (base if worker_id == "master" else base.parent) / "cache"
     (folder / "compiled").mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -78,6 +78,10 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
     exit, death = age_at(end) if outcomes else latest, age_at(reading.death_at)
     if outcomes and reading.death_at and not reading.died:
         require_plain_blanks(table, reading.death_at, np.isnan(death))
+    table.refuse(
+        (death == 0) & (earliest > 0),
+        lambda _: f"column '{reading.death_at}' holds 0. If that is a code for the living, empty those cells.",
+    )
     if outcomes and not reading.exit_date:
         notes += measurement_codes(end, table.numbers(end), reading.valid, usual_only=True)
     if late := len(np.unique(person[death > exit + 1e-6])):

@@ -29,7 +29,7 @@ def years(table: Table, names: Sequence[str]) -> tuple[dict[str, Floats], str | 
             np.isnan(both[:, order]) & (cells != ""),
             lambda row, name=name, cells=cells: (  # type: ignore[misc]
                 f"column '{name}' holds '{cells[row]}', which is not a date in the order of the others with a "
-                "four-digit year. Write it like 2024-03-31."
+                "day, a month and a four-digit year. Write it like 2024-03-31."
             ),
         )
         table.refuse(

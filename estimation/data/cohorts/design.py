@@ -11,7 +11,7 @@ from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import category_codes, measurement_codes
 from estimation.data.values.numerals import readings
 from sdp._numerics.arrays import Flags, Floats, Integers
-from sdp.errors import InputError, listing
+from sdp.errors import InputError, listing, warn
 
 _FEW_CLUSTERS = 20
 
@@ -99,6 +99,8 @@ def read_weights(table: Table, name: str | None) -> Floats:
     if name is None:
         return np.ones(len(table.frame))
     weights = table.amounts(name)
+    for note in measurement_codes(name, weights, usual_only=True):
+        warn(note)
     if not weights.any():
         raise InputError(f"{table.name}: every weight in column '{name}' is 0. Check that it is the right column.")
     return weights

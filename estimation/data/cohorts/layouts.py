@@ -53,7 +53,7 @@ def read_visits(
         table = _from_measurements(table, reading, measured)
     if people_file is not None:
         people, more = without_summary_rows(read_table(people_file))
-        table, unseen = _joined(table, people, reading.id)
+        table, unseen = _joined(table, people, reading)
         notes += [*more, *unseen]
     if table.find([reading.id]) and table.find([reading.clock]) and reading.layout not in ("single", "wide"):
         require_one_spelling(table, reading)
@@ -64,14 +64,29 @@ def read_visits(
     return table, reading, notes
 
 
-def _joined(visits: Table, people: Table, key: str) -> tuple[Table, list[str]]:
-    """Each visit with its person's columns. Where both files have a column, the visit's counts."""
+def _require_same_outcome(visits: Table, other: str, name: str, theirs: np.ndarray) -> None:
+    own = visits.labels(name)
+    visits.refuse(
+        (theirs != "") & (pd.Series(own).str.lower() != pd.Series(theirs).str.lower()).to_numpy(),
+        lambda row: (
+            f"column '{name}' holds '{own[row]}', but {other} has '{theirs[row]}' for this person. Correct one, or "
+            "keep that column in one of the two files."
+        ),
+    )
+
+
+def _joined(visits: Table, people: Table, reading: Reading) -> tuple[Table, list[str]]:
+    """Each visit with its person's columns. Where both files have a column, the visit's is used."""
+    key = reading.id
     own, theirs = visits.labels(key, required=True), people.labels(key, required=True)
     people.require_unique({key: theirs})
     rows = pd.Index(theirs).get_indexer(pd.Index(own))
     if (rows < 0).any() and (plain := pd.Index(plain_ids(theirs))).is_unique:
         rows = plain.get_indexer(pd.Index(plain_ids(own)))
     visits.refuse(rows < 0, lambda row: f"person '{own[row]}' is not in {people.name}. Add them, or remove the visit.")
+    for name in filter(None, (reading.cause, reading.died, reading.death_at)):
+        if visits.find([name]) and people.find([name]):
+            _require_same_outcome(visits, people.short_name, name, people.labels(name)[rows])
     extra = people.frame.loc[:, [name != "" and not visits.find([name]) for name in people.frame.columns]]
     added = extra.iloc[rows].assign(**{JOINED: rows})
     frame = pd.concat([part.reset_index(drop=True) for part in (visits.frame, added)], axis=1)

@@ -1,5 +1,7 @@
 """How each person left the study: from a column of causes, and from any other column that says who died."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,9 @@ from estimation.data.tables.table import Table
 from estimation.data.values import words
 from sdp._numerics.arrays import Flags
 from sdp.errors import InputError, counted, suggestion, warn
+
+_OF_DEATH = re.compile(r"(is )?(dead|died|death|deceased)( date)?|date (of )?death|deathdate|dod|(vital ?)?status")
+_YES = ("1", "y", "yes", "true")
 
 
 def read_outcomes(table: Table, reading: Reading, exits: Exits, dated: Flags) -> np.ndarray:
@@ -23,9 +28,34 @@ def read_outcomes(table: Table, reading: Reading, exits: Exits, dated: Flags) ->
             known = [label.name for label in column.labels]
             raise InputError(f"{table.name}: column '{reading.cause}' never holds '{old}'. {suggestion(old, known)}")
     if died is None:
-        return column.by_row(column.meanings(reading))
+        causes = column.by_row(column.meanings(reading))
+        _require_no_other_death(column, reading, causes == "")
+        return causes
     _check_the_living(column, reading, died)
     return np.where(died, _causes_of_the_dead(column, reading, died), "")
+
+
+def _require_no_other_death(column: StatusColumn, reading: Reading, alive: Flags) -> None:
+    """An empty cause means alive, unless a column that no option names says that the person died."""
+    table = column.table
+    blank = column.by_row([label.empty and not label.is_stated(reading) for label in column.labels]).astype(bool)
+    for name in dict.fromkeys(table.frame.columns) if (alive & blank).any() else ():
+        if not _OF_DEATH.fullmatch(words.simplified(name)) or name in map(table.find, ([column.name], [reading.exit])):
+            continue
+        codes, labels = pd.factorize(table.categories(name))
+        dated = "date" in name.lower() or name.lower() == "dod"
+        marks = [bool(one) if dated else words.says_dead(one) or one.lower() in _YES for one in labels]
+        dead = np.array(marks)[codes]
+        # The column counts only if it agrees about those who have a cause, and tells some people apart.
+        if dead[~alive].all() and not dead.all():
+            table.refuse(
+                dead & alive & blank,
+                lambda _, name=name: (  # type: ignore[misc]
+                    f"column '{column.name}' is empty, which means alive, but column '{name}' says that this person "
+                    "died. Name that column in `died` or `death_at` or, to count them as alive, set `censored` to "
+                    "blank."
+                ),
+            )
 
 
 def _died(table: Table, reading: Reading, exits: Exits, dated: Flags) -> Flags | None:

@@ -13,10 +13,13 @@ from estimation.data.values.cells import Withheld, text_of
 from sdp._numerics.arrays import Flags, Integers
 from sdp.errors import listing
 
+_PUNCTUATION = r"""[\s'"=]|(?<=[a-z])[-_](?=\d)|(?<=\d),(?=\d{3})"""
+
 
 def plain_ids(ids: np.ndarray) -> np.ndarray:
-    """Identifiers without what spreadsheets and typists change: leading zeros, letter case and spaces."""
-    plain = pd.Series(ids, dtype=object).str.casefold().str.replace(r"\s|(?<!\d)0+(?=\d)", "", regex=True)
+    """Identifiers without what spreadsheets and typists change: leading zeros, letter case and punctuation."""
+    plain = pd.Series(ids, dtype=object).str.casefold().str.replace(_PUNCTUATION, "", regex=True)
+    plain = plain.str.replace(r"(?<!\d)0+(?=\d)", "", regex=True)
     return plain.to_numpy(dtype=object)
 
 
@@ -42,8 +45,8 @@ def require_one_spelling(table: Table, reading: Reading) -> None:
     def problem(row: int) -> str:
         spellings = listing(ids[alike == alike[person[row]]])
         return (
-            f"column '{reading.id}' holds {spellings}, which differ only in leading zeros, letter case or spaces. If "
-            "they are one person, write the identifier in one way. If they are not, change one."
+            f"column '{reading.id}' holds {spellings}, which differ only in leading zeros, letter case or punctuation. "
+            "If they are one person, write the identifier in one way. If they are not, change one."
         )
 
     own.refuse(~distinct[person], problem)

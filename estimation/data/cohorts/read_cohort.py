@@ -18,6 +18,7 @@ from estimation.data.cohorts.vital_status import Exits
 from estimation.data.formats.files import Source
 from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import measurement_codes
+from estimation.data.values.words import says_nothing
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
 
@@ -50,9 +51,16 @@ def read_factors(table: Table, factors: Sequence[str], valid: Sequence[str]) -> 
     if not 0 < len(factors) <= MOST_FACTORS:
         raise InputError(f"{len(factors)} factors were named. Give from 1 to {MOST_FACTORS} columns of measurements.")
     values = np.column_stack([table.measured(factor).numbers(factor) for factor in factors])
-    return values, [
-        note for name, column in zip(factors, values.T, strict=True) for note in measurement_codes(name, column, valid)
-    ]
+    notes = []
+    for name, column in zip(factors, values.T, strict=True):
+        notes += measurement_codes(name, column, valid)
+        notes += [
+            f"In '{name}', {code} has the label '{label}', and is used as a number. If it is missing, add it to "
+            "`missing`."
+            for code, label in table.labels_of_codes(name).items()
+            if says_nothing(label) and code not in valid and (column == pd.to_numeric(code, errors="coerce")).any()
+        ]
+    return values, notes
 
 
 def cohort_of(
@@ -120,8 +128,8 @@ def cohort_of(
 def _exits(reading: Reading, person: Integers, ages: Ages) -> Exits:
     first, last = (pd.Series(ages.visit).groupby(person).transform(end).to_numpy() for end in ("min", "max"))
     follow_up = ages.exit - first
-    planned = (np.abs(ages.exit - last) < _INSTANT) | (follow_up > follow_up.max() - 0.002)
-    return Exits(person, (ages.visit == last) | (reading.layout != "stpm"), planned)
+    planned = np.abs(ages.exit - last) < _INSTANT, follow_up > follow_up.max() - 0.002
+    return Exits(person, (ages.visit == last) | (reading.layout != "stpm"), *planned)
 
 
 def _from_intervals(

@@ -30,7 +30,9 @@ class Exits(NamedTuple):
 
     person: Integers
     final: Flags  #: whether the row states its person's outcome; in a layout of intervals, only the last does
-    planned: Flags  #: whether the exit is at the last visit or at the end of the study, as deaths seldom are
+    # Exits of these two kinds are planned, as deaths seldom are.
+    at_a_visit: Flags
+    at_the_end: Flags  #: of the study
 
 
 class Label(NamedTuple):
@@ -130,6 +132,10 @@ class StatusColumn:
                 )
                 first = next(label for label in filled if label not in living)
                 self.refuse(first, doubt, "List the values that mean alive at exit in `censored`.")
+        for label in filled if not any(label.is_in(reading.censored) for label in filled) else ():
+            if label not in (*living, *plain) and self._leaves_as_planned(label, living, at_the_end=True):
+                doubt = "which would mean death, though most who have it were followed to the end of the study"
+                self.refuse(label, doubt, "List the values that mean alive at exit in `censored`.")
         for label in self.labels:
             if label.empty and label.people and not label.is_in(reading.censored):
                 remedy = f"Fill it in or, if it means alive at exit, set `censored` to {label.name}."
@@ -183,7 +189,10 @@ class StatusColumn:
         return {label: meaning(label) for label in self.labels}
 
     def _marks_the_living(self) -> bool:
-        return words.names_the_living(self.name)
+        described = self.table.descriptions.get(self.table.find([self.name]) or "", "")
+        return words.names_the_living(self.name) or (
+            words.names_the_living(described) and not words.speaks_of_death(described)
+        )
 
     def _is_common(self, label: Label) -> bool:
         people = [one.people for one in self.labels]
@@ -206,16 +215,19 @@ class StatusColumn:
         named = [label for label in deaths if words.names_a_death(meanings[label])]
         # Beside "dead", or beside a named cause and "other", no further label is needed to describe a death.
         status = any(words.says_dead(meanings[label]) for label in deaths)
+        binary = {label.text for label in self.labels if meanings[label] != UNKNOWN_CAUSE} == {"0", "1"}
         complete = status or len(named) > 1
         coded = dict(zip(self.labels, look_like_codes(self.labels), strict=True))
         strange, doubts = [], []
         for label in unstated:
             if label in named:
-                doubts += [label] * (not anyone_alive and self._leaves_as_planned(label, deaths))
+                unexplained = status and len(deaths) == 2 and words.says_the_rest(label.text)
+                doubts += [label] * (unexplained or (not anyone_alive and self._leaves_as_planned(label, deaths)))
             elif meanings[label] == UNKNOWN_CAUSE:
-                doubts += [label] * status
+                doubts += [label] * (status or binary)
             elif (
                 coded[label]
+                or (label.numeric and not label.text.strip("0."))
                 or words.suggests_alive(label.text)
                 or self._leaves_as_planned(label, deaths)
                 or (not anyone_alive and len(self.labels) > 1)
@@ -235,10 +247,10 @@ class StatusColumn:
         if strange:
             warn(f"In column '{self.name}', the causes of death include {listing(label.text for label in strange)}.")
 
-    def _leaves_as_planned(self, label: Label, deaths: Sequence[Label]) -> bool:
-        """Whether most exits with `label` are `planned`, unlike those of another death. This holds in any language."""
-        rows = np.bincount(self._places)
-        shares = dict(zip(self.labels, np.bincount(self._places, self.exits.planned) / rows, strict=True))
+    def _leaves_as_planned(self, label: Label, deaths: Sequence[Label], *, at_the_end: bool = False) -> bool:
+        """Whether most exits with `label` are planned, unlike those of another death. This holds in any language."""
+        rows, planned = np.bincount(self._places), self.exits.at_the_end | (self.exits.at_a_visit & (not at_the_end))
+        shares = dict(zip(self.labels, np.bincount(self._places, planned) / rows, strict=True))
         unlike = any(shares[one] < 0.25 for one in deaths if one.people > 2)
         return bool(label.people > 2 and shares[label] > 0.75 and unlike)
 

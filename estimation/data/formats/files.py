@@ -55,9 +55,11 @@ class OpenFile:
                 frame, notes = sheets.frame_of(part.rows(), str(path), part.row_word, plain=plain)
                 about = replace(about, row_word=part.row_word, notation=part.notation or about.notation, notes=notes)
             else:
-                frame, labels = part.columns()
+                frame, labels, descriptions = part.columns()
                 frame = frame.set_axis(range(1, len(frame) + 1))
-                about = replace(about, value_labels={tidy(name): own for name, own in labels.items()})
+                about = replace(
+                    about, value_labels={tidy(name): own for name, own in labels.items()}, descriptions=descriptions
+                )
         return _tidied(replace(about, frame=frame))
 
     def _only_part(self) -> Part:

@@ -17,6 +17,7 @@ class Columns(NamedTuple):
 
     frame: pd.DataFrame
     value_labels: Mapping[str, Mapping[str, str]] = {}  #: by column, each code's label
+    descriptions: Mapping[str, str] = {}  #: by column, its own label
 
 
 @dataclass(frozen=True)

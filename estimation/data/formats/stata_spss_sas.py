@@ -86,7 +86,7 @@ def _columns(function: str, path: Path, options: DataFile, calendar: _Calendar, 
         name: {_code(code, tagged=calendar is not _SPSS): tidy(label) for code, label in own.items()}
         for name, own in about.variable_value_labels.items()
     }
-    return Columns(frame, labels)
+    return Columns(frame, labels, {name: text for name, text in about.column_names_to_labels.items() if text})
 
 
 def _code(code: object, *, tagged: bool) -> str:

@@ -11,7 +11,12 @@ from sdp.errors import InputError, listing, warn
 
 #: The one cause of a table that has none.
 ALL_CAUSES = "all"
-_ICD_RANGE = re.compile(r"([A-Z]\d\d)(?:\s*[-–]\s*([A-Z]\d\d))?")
+_ICD_RANGE = re.compile(r"(?:[^()]*\()?([A-Z]\d\d)(?:\s*[-–]\s*([A-Z]\d\d))?\)?")
+#: Groups of causes, and causes that they usually contain.
+_FAMILIES = {
+    r"(all )?(cvd|cardiovascular|circulatory)( diseases?)?": r"isch|coronary|\b(ihd|chd)\b|stroke|cerebrovasc",
+    r"(all )?(cancers?|(malignant )?neoplasms?)": r"^(?!non|other)\w.* cancer|cancer of",
+}
 
 
 def without_totals(grid: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -28,7 +33,28 @@ def without_totals(grid: pd.DataFrame, source: str) -> pd.DataFrame:
         if adds_up and len(others.columns) > 1 and not (words.names_a_death(cause) and _proportional(grid)):
             raise _twice(source, cause, "is the sum of all the others at every age")
     _require_no_subtotal(grid, source)
+    _warn_of_groups(grid, source)
     return grid
+
+
+def _warn_of_groups(grid: pd.DataFrame, source: str) -> None:
+    """Warn of a cause that is large enough to contain others, and whose name does not rule that out."""
+    for cause in grid.columns if len(grid.columns) > 1 else ():
+        others = grid.drop(columns=cause)
+        parts = [
+            other
+            for group, members in _FAMILIES.items()
+            for other in others.columns
+            if re.fullmatch(group, words.simplified(cause)) and re.search(members, words.simplified(other))
+        ]
+        unknown = not words.names_a_death(cause) and all(map(words.names_a_death, others.columns))
+        if unknown and not any(map(words.says_the_rest, others.columns)):
+            parts = list(others.columns)
+        if parts and (grid[cause] >= grid[parts].sum(axis=1)).all():
+            warn(
+                f"{source}: if '{cause}' contains {listing(parts)}, those deaths count twice. Leave one out with "
+                "`where`."
+            )
 
 
 def _twice(source: str, cause: str, reason: str) -> InputError:
@@ -51,6 +77,8 @@ def _proportional(grid: pd.DataFrame) -> bool:
 def _require_no_subtotal(grid: pd.DataFrame, source: str) -> None:
     """A group of causes is printed next to its parts, or shows by its range in the ICD."""
     causes = list(grid.columns)
+    for cause in filter(re.compile(r"\W*(of which|davon|dont|waarvan)\b", re.IGNORECASE).match, causes):
+        raise _twice(source, cause, "is a part of another")
     ranges = {cause: (found[1], found[2] or found[1]) for cause in causes if (found := _ICD_RANGE.fullmatch(cause))}
     for (cause, own), (other, inner) in itertools.permutations(ranges.items(), 2):
         if own[0] <= inner[0] and inner[1] <= own[1] and (grid[cause] >= grid[other]).all():

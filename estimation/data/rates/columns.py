@@ -53,6 +53,9 @@ def find_roles(table: Table, given: Mapping[str, str]) -> tuple[Table, dict[str,
     # Beside the commutation column N(x), an actuary's M(x) is no death rate and a(x) is an annuity.
     if "nx" in symbols and np.nanmax(table.parse(symbols["nx"], table.labels(symbols["nx"])), initial=0) > 200:
         symbols = {symbol: name for symbol, name in symbols.items() if symbol not in ("mx", "ax")}
+    # An actuary's Ex is the exposure.
+    if "ex" in symbols and np.nanmax(table.parse(symbols["ex"], table.labels(symbols["ex"])), initial=0) > 200:
+        del symbols["ex"]
     for role, spellings in ROLES.items():
         if role != "lx" and (name := next((symbols[one] for one in spellings if one in symbols), None)):
             found[role] = name

@@ -115,14 +115,16 @@ def _agreeing_with_counts(source: RateTable, rates: Floats) -> Floats:
 
 def _of_rates(source: RateTable, grid: pd.DataFrame) -> Schedule:
     table, highest = source.table, grid.max(axis=1).reindex(source.ages).to_numpy()
+    remedy = "If it is per 1,000 or more, give `per`."
+    if "rate" not in source.roles:
+        remedy = "If the population is in thousands, give it in persons."
     table.refuse(
         (highest > 1.5) & (source.ages < 100) | (highest > 50),
-        lambda row: (
-            f"a rate of {highest[row]:g} a person-year is beyond belief. If it is per 1,000 or more, give `per`."
-        ),
+        lambda row: f"a rate of {highest[row]:g} a person-year is beyond belief. {remedy}",
     )
     grid = without_totals(grid, table.name)
     starts, total = grid.index.to_numpy(), grid.to_numpy().sum(1)
+    _warn_of_odd_rates(table.name, starts, total)
     if source.stops_at is None and not source.marked_open and len(starts) > 3 and starts[-1] < 90 and total[-3:].all():
         # An open group's rate is that of its older members too, and so jumps above the trend.
         rise, before = total[-1] / total[-2], total[-2] / total[-3]
@@ -132,6 +134,14 @@ def _of_rates(source: RateTable, grid: pd.DataFrame) -> Schedule:
                 f"low for. Add the later ages or, if the group is open, write it as {starts[-1]:g}+."
             )
     return Schedule(grid, "constant", source.stops_at)
+
+
+def _warn_of_odd_rates(source: str, starts: Floats, total: Floats) -> None:
+    around = np.maximum(total[:-2], total[2:])
+    if (spikes := (total[1:-1] > 8 * around) & (around > 0) & (total[1:-1] > 0.02)).any():
+        warn(f"{source}: the rate at age {starts[1:-1][spikes][0]:g} is over 8 times those on either side. Check it.")
+    if starts[-1] >= 60 and 0 < total[-1] < 1e-3:
+        warn(f"{source}: at the last rate, {total[-1]:.2g}, people would live for millennia. Check `per`.")
 
 
 def _widths(starts: Floats) -> Floats:

@@ -114,7 +114,12 @@ def _rates_of(source: RateTable, schedule: Schedule) -> Rates:
         names := [name for name in table.frame.columns if name.startswith("dx_")]
     ):
         deaths = pd.DataFrame({name[3:]: table.amounts(name) for name in names}, index=source.ages)
-        deaths = without_totals(deaths, table.name).reindex(grid.index)
+        deaths = without_totals(deaths, table.name)
+        if table.find(["dx"]) and abs(deaths.to_numpy().sum() / table.amounts("dx").sum() - 1) > 0.02:
+            raise InputError(
+                f"{table.name}: {listing(names)} do not add up to 'dx'. Add a column dx_other for the rest."
+            )
+        deaths = deaths.reindex(grid.index)
         grid = deaths.div(deaths.sum(axis=1), axis=0).ffill().bfill().mul(grid[ALL_CAUSES], axis=0)
     body = {
         "description": f"Read from {table.short_name}.",

@@ -55,7 +55,7 @@ def select(table: Table, roles: Mapping[str, str], year: int | str | None, sex: 
 def _held(table: Table, name: str, role: str) -> str:
     labels = pd.unique(table.categories(name))
     if role == "sex":
-        return listing(dict.fromkeys(sex_of(label) or label for label in labels))
+        return listing(dict.fromkeys((len(label) > 1 and sex_of(label)) or label for label in labels))
     years = sorted(int(label) for label in labels if label.isdigit())
     if len(labels) > 6 and years == list(range(years[0], years[0] + len(labels)) if years else [0]):
         return f"{years[0]} to {years[-1]}"
@@ -88,7 +88,9 @@ def _of_sex(table: Table, name: str | None, sex: Sex, *, counts: bool) -> Table:
             raise InputError(f"{table.name} {held}, and has no column of sexes. Leave out `sex`, or give another file.")
         return table
     codes, labels = pd.factorize(table.categories(name))
-    sexes = [sex_of(label) for label in labels]
+    # Beside H, for hombre or homem, M stands for the women.
+    iberian = {label.lower() for label in labels} >= {"h", "m"}
+    sexes = [None if iberian else sex_of(label) for label in labels]
     chosen = ["male", "female"] if sex == "both" and sex not in sexes and counts else [sex]
     if not set(chosen) <= set(sexes):
         raise InputError(

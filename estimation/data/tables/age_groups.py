@@ -78,7 +78,7 @@ def age_groups(table: Table, keys: Mapping[str, np.ndarray], name: str = "age", 
         whole & (starts % 1 != 0), lambda row: f"the age {starts[row]:g} is not a whole year. Give each group's first."
     )
     marked_open = np.isinf(ends)
-    ends = table.numbers("age_to") if table.find(["age_to"]) else np.where(marked_open, np.nan, ends)
+    ends = _stated_ends(table, starts, np.where(marked_open, np.nan, ends))
     table.refuse(
         (ends < starts) | (ends % 1 > 0), lambda _: "its last age is before its first, or no whole year. Correct it."
     )
@@ -105,6 +105,17 @@ def age_groups(table: Table, keys: Mapping[str, np.ndarray], name: str = "age", 
         ),
     )
     return AgeGroups(starts, np.where(np.isnan(ends), following - 1, ends), marked_open)
+
+
+def _stated_ends(table: Table, starts: Floats, by_label: Floats) -> Floats:
+    """Each group's last whole year, from a column of those, or from one of widths that leads from start to start."""
+    if name := table.find(["age_to", "age_end"]):
+        return table.numbers(name)
+    if name := table.find(["width", "n"]):
+        following = starts + table.parse(name, table.labels(name))
+        if len(starts) > 2 and np.isin(following, starts)[starts < starts.max()].all():
+            return np.where((following % 1 == 0) & (following > starts) & (starts < 80), following - 1, by_label)
+    return by_label
 
 
 def _neighbours(starts: Floats, series: np.ndarray) -> tuple[Floats, Flags]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.tables.table import Table
+from estimation.data.values.cells import text_of
 from sdp.errors import listing
 
 _SUMMARY = re.compile(
@@ -45,6 +46,8 @@ def without_summary_rows(table: Table) -> tuple[Table, list[str]]:
             signs = bool(_SUMMARY.fullmatch(text)) + bool(pd.to_numeric(above, errors="coerce").notna().all())
             if signs + (signs == 1 and _sums_up(table, row, min([row, *found]))) > 1:
                 found[row] = text
+    if not found and _is_bare_mean(table):
+        found[size - 1] = "the row of means"
     first = min(found, default=size)
     if sorted(found) != list(range(first, size)) or not found:
         return table, []
@@ -53,6 +56,18 @@ def without_summary_rows(table: Table) -> tuple[Table, list[str]]:
         "took no part."
     )
     return table.rows(np.arange(size) < first), [note]
+
+
+def _is_bare_mean(table: Table) -> bool:
+    """Whether a spreadsheet's last row holds no words, and three or more numbers that are their columns' means."""
+    if not 10 < len(table.frame) < 20_000 or any(
+        re.search(r"[^\W\d_]", text_of(cell)) for cell in table.frame.iloc[-1]
+    ):
+        return False
+    numbers = table.frame.apply(pd.to_numeric, errors="coerce").astype(float)
+    last, means = numbers.iloc[-1].to_numpy(), numbers.iloc[:-1].mean().to_numpy()
+    filled = ~np.isnan(last) & (numbers.nunique().to_numpy() > 2)
+    return filled.sum() > 2 and np.allclose(last[filled], means[filled], rtol=1e-4, atol=0)
 
 
 def _sums_up(table: Table, row: int, first: int) -> bool:

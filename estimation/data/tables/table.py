@@ -32,6 +32,7 @@ class Table:
     notation: Notation = Notation()  # noqa: RUF009 (a tuple)
     date_order: str | None = None
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  #: by column, each code's label
+    descriptions: Mapping[str, str] = field(default_factory=dict)  #: by column, the file's own label of it
     missing: tuple[str, ...] = ()  #: the user's own marks for a missing measurement or answer
     other: "Table | None" = None  #: the file of people that was joined on
     dropped: pd.DataFrame | None = None  #: the rows that the last filter took out

@@ -10,6 +10,7 @@ import pandas as pd
 
 from estimation.data.tables.age_groups import is_grouped, stated_ages
 from estimation.data.tables.table import Table
+from estimation.data.values.missing_codes import measurement_codes
 from estimation.data.values.numerals import Notation, among, parse
 from sdp._numerics.arrays import Flags
 from sdp.errors import InputError, suggestion, warn
@@ -48,7 +49,12 @@ def matching(table: Table, where: str, measured: Sequence[str] = ()) -> Flags:
             if np.isnan(limit := pd.to_numeric(text, errors="coerce")):
                 raise InputError(f"In the condition '{condition.strip()}', {sign} needs a number after it.")
             values = stated_ages(own, name)[0] if is_grouped(own, name) else own.numbers(name)
-            kept &= _ORDERS[sign](np.where(among(values, np.array([limit], dtype=float)), limit, values), limit)
+            meets = _ORDERS[sign](np.where(among(values, np.array([limit], dtype=float)), limit, values), limit)
+            # Codes that the user has named are warned of below, and those that the filter takes out do no harm.
+            passed = [*table.missing, *map(str, pd.unique(values[~meets]))]
+            for note in measurement_codes(name, values, passed, usual_only=True) if name not in measured else ():
+                warn(f"In `where`, {note}")
+            kept &= meets
         else:
             equal = np.any([_equal(own, name, value.strip().strip("'\"")) for value in text.split("|")], axis=0)
             kept &= ~equal if sign == "!=" else equal

@@ -15,7 +15,7 @@ _UP_TO = re.compile(rf"(?:<=|≤|le|up to) ?{_NUMBER}|{_NUMBER} (?:and|or) (?:un
 _SPAN = re.compile(rf"{_NUMBER} ?(?:-+|~|to|t|a|bis) ?{_NUMBER}")
 _HALF_OPEN = re.compile(rf"\[?{_NUMBER} ?(?:[,;]|(?:-|to|bis) ?(?:<|under|unter)) ?{_NUMBER}[)\[]?")
 _OPEN = re.compile(
-    rf"(?:>=?|≥|ge|over|ab) ?{_NUMBER}|\[{_NUMBER}[,;] ?inf[)\]]|"
+    rf"(?:>=?|≥|ge|over|ab) ?{_NUMBER}|[\[(]{_NUMBER}[,;] ?inf[)\]]|"
     rf"{_NUMBER} ?(?:\+|-|plus|以上|(?:&|and|or|und|oder|et|ou|e|o|en)?"
     r" ?(?:over|older|above|more|up|mehr|alter|plus|mas|mais|oltre|ouder))"
 )

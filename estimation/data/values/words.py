@@ -28,11 +28,19 @@ def _words(whole: str = "", starts: str = "", within: str = "") -> re.Pattern[st
 
 _NEGATED_DEATH = r"(?:not?|non|never|didn_t|did_not)_?(?:dead|deaths?|died?|deceased|event)"
 _LIVING = _words(
-    f"cens cnsr viv[oae]s? vivante?s? lebt lebend levend levande zyje жива? {_NEGATED_DEATH}",
-    "alive living surviv censor censur zensiert uberleb",
-    "生存 存活 생존",
+    "r?cens cnsr surv event_?free in_?force viv[oae]s? vivante?s? lebt lebend levend levande zyje жива? "
+    f"{_NEGATED_DEATH}",
+    "living surviv censor censur zensiert uberleb",
+    "alive 生存 存活 생존",
 )
-_PLAINLY_ALIVE = re.compile("alive|living|survived|survivor|censored")
+#: A label may repeat its code, as in "0:LIVING".
+_LEAD = r"(?:\d )?(?:(?:assumed|presumed|known|confirmed|still) )?"
+_PLAINLY_ALIVE = re.compile(f"{_LEAD}(?:alive|living|survived|survivor|censored)")
+#: These name a disease or a death, and say that someone survived it or may have.
+_SURVIVED = re.compile(
+    r"non ?fatal|^no\b.*\b(?:death|dead)|(?:if|whether) (?:dead|died)|(?:death|dead) (?:not |un)(?:confirmed|verified)"
+)
+_EVENT = re.compile(r"\b(?:hospitali[sz]|incident\b|diagnos|recover|admitted|admission)|transplant(?:ation|ed)?$")
 #: These mean that follow-up ended in life, whatever stands beside them.
 _FOLLOW_UP = _words(
     "ltf?u? lt?f?up? lfu l_t_f_u f_?u eos eof eot ned awd", "follow_?up drop_?out dropped consent emigr", "失访"
@@ -45,7 +53,7 @@ _LEFT = _words(
     """withdr refus declin transfer xfer relocat migrat discharg discontinu disenrol complet finish administrativ
     terminat unreach untrac unlocat unavail unable noncomplian non_?complian non_?respon attrit inelig enrol continu
     recover cured remission lapse surrender matur expiry retire resign abandon abbruch ausgeschied verzogen umgezogen
-    demenag traslad transplant opted protocol""",
+    demenag traslad transplant opted protocol relaps recurr progress""",
     "転出 転居 脱落 打ち切り 退出",
 )
 #: "No cancer" and "disease-free" name a disease, and no death.
@@ -61,8 +69,9 @@ _RESIDUAL = _words(
 #: Diseases, organs and injuries, after the chapters of the International Classification of Diseases.
 _DISEASE = _words(
     """cvd? chd ihd cad cva chf hf a?mi scd copd clrd ckd esrd aids hiv tb als ms dm ca sids mva rta mvc gi cns pe aaa
-    flu gout age falls? fire burns? war blood skin bone brain heart lungs? liver kidneys? bowel colon breast coeur
-    cirrhosis drugs? shock ulcer coma rare natural sudden external mental cholera typhus plague measles ill_?defined""",
+    mnd gvhd trm nrm flu gout age falls? fire burns? war blood skin bone brain heart lungs? liver kidneys? bowel colon
+    breast coeur cirrhosis drugs? shock ulcer coma rare natural sudden external mental cholera typhus plague measles
+    ill_?defined""",
     """cause disease disorder syndrome illness failure injur accident violen suicid homicid murder assault poison
     overdos drown trauma fractur crash traffic firearm gunshot self_?harm alcohol opioid smok infect infarct stroke
     coronar circulat respir pulmon digest gastr intestin hepat renal nephr urin genit nervous neur endocrin metabol
@@ -70,14 +79,15 @@ _DISEASE = _words(
     arrhythm aneurysm embol thromb h[ae]+m bleed seps septi pneum influenza covid corona viral virus bacteri tubercul
     malaria asthma emphysema bronch tumou?r neoplas malignan metasta leuk lymph prostat pancrea colorect stomach ovar
     cervi o?esophag bladder muscul congenit perinat matern pregnan obstetric surg operat complicat epilep psych malnutr
-    starv obes diarrh choking asphyx suffoc hypotherm undetermin unspecif unfall maladie enfermedad ictus avc рак""",
-    r"""cancer cardi vascul carcin krebs herz kanker krank (?:itis|omas?|osis|emia|pathy|plegia|trophy|rrhage)\b
+    starv obes diarrh choking asphyx suffoc hypotherm undetermin unspecif neubildung lightning electrocut exposure
+    unfall maladie enfermedad ictus avc рак""",
+    r"""cancer cardi bite vascul carcin krebs herz kanker krank (?:itis|omas?|osis|emia|pathy|plegia|trophy|rrhage)\b
     病 癌 症 炎 瘤 がん 卒中 疾患 事故""",
 )
 _ICD = re.compile(r"[a-z]\d\d")
 _NO_ANSWER = _words(
-    """dk dkn dnk rf ref unk ukn nk nr nsp ns miss nv unsure unclear blank skip skipped inap unbekannt inconnue?
-    desconocid[oa] (?:don_?t|do_not|doesn_?t)_know
+    """niu not_in_universe k_a dk dkn dnk rf ref unk ukn nk nr nsp ns miss nv unsure unclear blank skip skipped inap
+    unbekannt inconnue? desconocid[oa] (?:don_?t|do_not|doesn_?t)_know
     can_?t_(?:say|remember) weiss_nicht keine_angabe ne_sait_pas no_sabe
     (?:not?|non)_?(?:answer|answered|response|reply|data|asked|applicable|available)
     not_?(?:known|stated|recorded|reported|sure)
@@ -87,9 +97,10 @@ _NO_ANSWER = _words(
 )
 _SIGNS = re.compile(r"[-–—?*.]+|\.[a-z_]|#.+[!?]|err:\d+", re.IGNORECASE)
 _TOTAL = re.compile(
-    r"(?:grand |sub ?)?(?:all|any|total|totals|totale|totaal|sum|overall|combined|insgesamt|gesamt|alle|tous|toutes|"
-    r"ensemble|todas|todos|allcause|allcauses|a00 [yz]\d\d)"
-    r"(?: (?:ages?|causes?|deaths?|mortality|of|combined|las|causas))*(?: [a-z]\d\d)*|[合总總総][计計数]"
+    r"(?:grand |sub ?)?(?:all|any|total|totals|totale|totaal|sum|tot|acm|overall|combined|insgesamt|gesamt|alle|"
+    r"tous|toutes|ensemble|todas|todos|tutte|samtliga|allcause|allcauses|a00 [yz]\d\d)"
+    r"(?: (?:ages?|causes?|deaths?|mortality|of|combined|las|causas|le|\w*(?:ursachen|orsaker|oorzaken)))*"
+    r"(?: [a-z]\d\d)*|[合总總総][计計数]"
 )
 _SEXES: dict[Sex, re.Pattern[str]] = {
     "male": _words("males? m[ae]n boys? mle manner mannlich hommes? hombres?"),
@@ -112,14 +123,23 @@ def names_the_living(label: str) -> bool:
 def suggests_alive(label: str) -> bool:
     """Whether the label may be a way to leave a study alive. "Blood loss" is not, and "loss" is."""
     text = simplified(label)
-    certain = names_the_living(label) or _FOLLOW_UP.search(text)
-    left = _SPARED.search(text) or (_LEFT.search(text) and not _DISEASE.search(text))
+    certain = names_the_living(label) or _FOLLOW_UP.search(text) or _SURVIVED.search(text)
+    left = _SPARED.search(text) or _EVENT.search(text) or (_LEFT.search(text) and not _DISEASE.search(text))
     return bool(certain or (left and not _DEATH.search(text)))
 
 
 def says_dead(label: str) -> bool:
     """Whether the label says that someone died, and gives no cause."""
-    return bool(_DEATH.fullmatch(simplified(label)))
+    return bool(_DEATH.fullmatch(re.sub(f"^{_LEAD}", "", simplified(label))))
+
+
+def speaks_of_death(text: str) -> bool:
+    return bool(_DEATH.search(simplified(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
+
+
+def says_the_rest(label: str) -> bool:
+    """Whether the label is no more than "other"."""
+    return bool(_RESIDUAL.fullmatch(simplified(label)))
 
 
 def names_a_death(label: str) -> bool:

@@ -16,6 +16,7 @@ POOLED = coded("censored", "death", "death")
     [
         *["LTFU", "dropout", "Moved away", "end of study", "refused", "transferred", "alive with cancer", "not dead"],
         *["perdu de vue", "失访", "?", ".u", "#REF!", "missing", "disease-free", "no cancer"],
+        *["non-fatal MI", "kidney transplant", "incident dementia", "death not confirmed", "000"],
         # No list has these. They stand out beside a set of causes that is complete without them.
         *["NFU", "went sailing", "Wegzug", "kadonnut"],
     ],
@@ -50,6 +51,7 @@ def test_an_unusual_cause_needs_no_help(label):
         (("0.000000e+00", "1.000000e+00", "2.000000e+00"), {"1": 8, "2": 8}),
         ((None, 1, 2), {"1": 8, "2": 8}),
         ((0, 410, 162), {"162": 8, "410": 8}),
+        (("0:LIVING", "1:DECEASED", "1:DECEASED"), {"1:DECEASED": 16}),
         (("Alive", "Dead", "Dead"), {"Dead": 16}),
         ((False, True, True), {"death": 16}),
         (("cancer", "cvd", "other"), DEATHS | {"cancer": 24}),
@@ -140,3 +142,34 @@ def test_a_disease_with_which_people_leave_at_their_last_visit_is_no_death():
 
 def test_headings_are_found_with_spaces_for_underscores():
     assert_clean(CLEAN.rename(columns={"exit_age": "Exit Age"}))
+
+
+@pytest.mark.parametrize("labels", [("0", "1", "unknown"), ("alive", "dead", "other")])
+def test_a_third_status_is_no_death(labels):
+    with pytest.raises(sdp.InputError, match=f"'{labels[2]}', which would count"):
+        read(coded(*labels))
+
+
+def test_an_empty_cause_beside_a_column_that_says_dead():
+    table = coded(None, "cvd", None).assign(dead=DIED.astype(int))
+    with pytest.raises(sdp.InputError, match="column 'dead' says that this person died"):
+        read(table)
+    assert read(table, died="dead").deaths == {"cvd": 8, "unknown": 8}
+    assert read(table, censored="blank").deaths == {"cvd": 8}
+
+
+def test_two_files_that_disagree_on_who_died():
+    people = CLEAN.drop_duplicates("id")[["id", "cause"]]
+    assert_clean(CLEAN, people_file=people)
+    with pytest.raises(sdp.InputError, match=r"holds 'censored', but .* has 'cvd'"):
+        read(CLEAN.assign(cause="censored"), people_file=people)
+
+
+def test_those_who_reach_the_end_of_the_study_did_not_die():
+    entry = CLEAN.groupby("id")["age"].transform("min")
+    table = CLEAN.drop(columns="cause").assign(
+        v=(~DIED).astype(int), exit_age=CLEAN["exit_age"].where(DIED, entry + 10)
+    )
+    with pytest.raises(sdp.InputError, match="followed to the end of the study"):
+        read(table, died="v")
+    assert read(table, died="v", censored=1).deaths == {"death": 16}

@@ -311,3 +311,39 @@ def test_social_securitys_printed_annuity(run, shared):
         "value", shared / "data/published/ssa_males.csv", "--year", 2017, "--age", 65, "--interest", "2.3%"
     ).table
     assert table["annuity_yearly"][0] == pytest.approx(14.6344, abs=5e-5)
+
+
+def in_shares(shares):
+    rising = np.linspace(0.9, 1.1, len(RATES))
+    parts = [
+        RATES.assign(cause=cause, mx=RATES["mx"] * share * rising**k) for k, (cause, share) in enumerate(shares.items())
+    ]
+    return pd.concat(parts)
+
+
+@pytest.mark.parametrize(
+    "group, part", [("Neoplasms (C00-C97)", "Lung (C33-C34)"), ("cvd", "of which stroke"), ("TOT", "cvd")]
+)
+def test_a_cause_inside_another_is_refused(group, part):
+    with pytest.raises(sdp.InputError, match="count twice"):
+        estimation.read_rates(in_shares({group: 0.5, part: 0.1, "other": 0.3}))
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (in_shares({"All cancers": 0.3, "Lung cancer": 0.1, "other": 0.6}), "contains 'Lung cancer'"),
+        (in_shares({"A-R_V-Y": 1, "cvd": 0.3, "cancer": 0.2}), "contains 'cvd', 'cancer'"),
+        (RATES.assign(mx=RATES["mx"].mask(RATES["age"] == 40, 0.999)), "at age 40 is over 8 times"),
+        (RATES.assign(mx=RATES["mx"] / 1e5), "millennia"),
+    ],
+)
+def test_rates_that_look_wrong_are_named(table, words):
+    with pytest.warns(sdp.ResultWarning, match=words):
+        estimation.read_rates(table)
+
+
+def test_an_exposure_named_ex_and_sexes_named_h_and_m():
+    assert estimation.read_rates(RATES.assign(Ex=1e5)).to_dict() == estimation.read_rates(RATES).to_dict()
+    with pytest.raises(sdp.InputError, match="It holds 'H', 'M'"):
+        estimation.read_rates(pd.concat([RATES.assign(sex="H"), RATES.assign(sex="M")]), sex="male")
