@@ -47,6 +47,45 @@ def with_every_term():
     return model
 
 
+def with_curves(model):
+    """A model that bends in every way."""
+    model["curves"] = {
+        "entry_span": [-30, 10],
+        "visit_span": [-28, 30],
+        "death_span": [-15, 32],
+        "entry_mean": [[6, 1, 0], [-4, 0, 0.5]],
+        "entry_log_sd": [[0.3, -0.1, 0], [0.1, 0, 0.05]],
+        "drift": [[0.3, 0, 0.05], [-0.2, 0.05, 0]],
+        "noise_log_sd": [[0.3, 0.1, 0], [-0.1, 0, 0.05]],
+    }
+    model["causes"]["heart"]["curve"] = [-0.3, 0.1, 0.05]
+    return model
+
+
+def exponential():
+    """Risks that only rise or only fall with each factor."""
+    causes = {
+        name: {"theta": theta, "constant": np.log(level) - np.dot(slopes, [130, 80]), "linear": slopes}
+        for name, theta, level, slopes in [("heart", 0.08, 0.006, [0.03, 0.01]), ("other", 0.07, 0.007, [0.0, -0.04])]
+    }
+    return two_factors() | {"hazard": "exponential", "causes": causes}
+
+
+def trial():
+    """One marker that falls after entry to a trial, and a risk that falls as the marker rises."""
+    return HEAD | {
+        "factors": ["marker"],
+        "reference_age": 0,
+        "clock": "study",
+        "horizon": 6,
+        "hazard": "exponential",
+        "entry": {"mean": [7], "covariance": [[16]]},
+        "dynamics": {"intercept": [-1], "feedback": [[-0.1]], "diffusion": [[4]]},
+        "measurement_variance": [2],
+        "causes": {"death": {"theta": 0.1, "constant": -0.5, "linear": [-0.25]}},
+    }
+
+
 def discrete(step=2.0):
     model = two_factors()
     old = {key: step * np.array(value) for key, value in model["dynamics"].items()}

@@ -4,24 +4,46 @@ import numpy as np
 from scipy.integrate import quad_vec, solve_ivp
 from scipy.stats import multivariate_normal
 
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def bends(t):
+    """Each bend from its second derivative, which is zero outside the span."""
+    end = np.clip(t, -1, 1)
+    u = end * (NODES + 1) / 2
+    return np.array([3 + 0 * u, 15 * u, 70 * u**2 - 10]) * (1 - u**2) ** 2 * (t - u) @ WEIGHTS * end / 2
+
 
 class Slow:
     def __init__(self, content):
         self.content, self.n = content, len(content["factors"])
         self.causes = list(content["causes"])
         self.step = content["dynamics"].get("step")
+        self.curved = "curves" in content
 
     def get(self, group, key, axes):
         return np.array(group.get(key, np.zeros((self.n,) * axes)), dtype=float)
 
+    def place(self, age, span):
+        first, last = self.content.get("curves", {}).get(span, (0, 1))
+        return 2 * (age - self.content["reference_age"] - first) / (last - first) - 1
+
+    def bent(self, mean, covariance, t, keys):
+        shift, spread = (np.array(self.content.get("curves", {}).get(key, np.zeros((self.n, 3)))) for key in keys)
+        held = np.clip(t, -2, 2)
+        ratio = np.exp(spread @ [held, *bends(held)[:2]])
+        return mean + shift @ bends(t), covariance * np.outer(ratio, ratio)
+
     def entry(self, age):
         entry, s = self.content["entry"], age - self.content["reference_age"]
-        return self.get(entry, "mean", 1) + self.get(entry, "age_slope", 1) * s, self.get(entry, "covariance", 2)
+        line = self.get(entry, "mean", 1) + self.get(entry, "age_slope", 1) * s, self.get(entry, "covariance", 2)
+        return self.bent(*line, self.place(age, "entry_span"), ["entry_mean", "entry_log_sd"]) if self.curved else line
 
     def drift(self, age):
         d, s = self.content["dynamics"], age - self.content["reference_age"]
-        u = self.get(d, "intercept", 1) + s * self.get(d, "age_slope", 1)
-        return u, self.get(d, "feedback", 2) + s * self.get(d, "feedback_age_slope", 2), self.get(d, "diffusion", 2)
+        line = self.get(d, "intercept", 1) + s * self.get(d, "age_slope", 1), self.get(d, "diffusion", 2)
+        u, sigma = self.bent(*line, self.place(age, "visit_span"), ["drift", "noise_log_sd"]) if self.curved else line
+        return u, self.get(d, "feedback", 2) + s * self.get(d, "feedback_age_slope", 2), sigma
 
     def hazard(self, age, causes=None):
         """a, b and B, summed over `causes`."""
@@ -32,6 +54,8 @@ class Slow:
         for name in self.causes if causes is None else causes:
             cause = self.content["causes"][name]
             rise = np.exp(cause["theta"] * s)
+            if "curve" in cause:
+                rise *= np.exp(cause["curve"] @ bends(self.place(age, "death_span")))
             extra = cause.get("background", {"level": 0, "theta": 0})
             a = a + rise * cause["constant"] + extra["level"] * np.exp(extra["theta"] * s)
             b = b + rise * self.get(cause, "linear", 1)

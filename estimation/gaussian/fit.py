@@ -3,6 +3,8 @@
 import functools
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,16 @@ from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import Histories
 from estimation.data.formats.files import Source
 from estimation.data.values.skewness import skewness
+from estimation.gaussian import pilot
 from estimation.gaussian import simplify as simpler
+from estimation.gaussian.form.calendar import reconciled, tables_disagree
+from estimation.gaussian.form.choice import choose_form
+from estimation.gaussian.form.transforms import chosen_transforms
 from estimation.gaussian.likelihood.intervals import off_step_note
-from estimation.gaussian.options import Feedback, Theta
+from estimation.gaussian.options import Feedback, Form, Hazard, Theta
 from estimation.gaussian.pilot import pilot_of
-from estimation.gaussian.search import Found, Search
+from estimation.gaussian.search import Found, Guess, Search
+from estimation.gaussian.simplify import closure_note
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
 from estimation.inputs.checked import as_cohort
@@ -26,7 +33,8 @@ from estimation.search.uncertainty import covariance
 from sdp._io.documents import Keys
 from sdp._numerics.precision import float64
 from sdp.base.origin import Origin
-from sdp.errors import InputError
+from sdp.errors import InputError, position
+from sdp.gaussian.hazards.forms import FORMS, USUAL
 from sdp.gaussian.model import GaussianModel
 
 
@@ -34,6 +42,8 @@ from sdp.gaussian.model import GaussianModel
 def fit_gaussian(
     cohort: Cohort | Source,
     *,
+    form: Form = "auto",
+    hazard: Hazard = "quadratic",
     transforms: Mapping[str, str] | None = None,
     step: float | None = None,
     measurement_error: bool = True,
@@ -54,7 +64,11 @@ def fit_gaussian(
 ) -> Fit[GaussianModel]:
     """Fit the Gaussian model by maximum likelihood. Check `converged` and `notes` on the result.
 
-    `transforms` puts factors on the scale "log", "log1p" or "sqrt". Time is continuous unless `step` gives the
+    With the `form` "auto", the data choose curves in age, changes with calendar time and, if you name no `transforms`,
+    the factors' scales; `details["chosen"]` says what they chose. The "classic" form has none of those. The `hazard` is
+    "quadratic" or "exponential" in the factors, and "auto" fits both and keeps the one with the lower AIC.
+
+    `transforms` puts factors on the scale "log", "log1p", "sqrt" or "none". Time is continuous unless `step` gives the
     years in a discrete step. `background` gives each cause a Gompertz term that no factor affects; with
     `theta="zero"` as well, that is Yashin's form. `omit` lists, for a cause or for "drift", the factors and
     covariates to leave out of it. What the data cannot identify is left out with a note or, without `simplify`,
@@ -63,6 +77,8 @@ def fit_gaussian(
     place in the file `checkpoint`, and goes on from there when it is called again.
     """
     structure = Structure(
+        form=form,
+        hazard=hazard,
         transforms=transforms or {},
         step=step,
         measurement_error=measurement_error,
@@ -77,7 +93,26 @@ def fit_gaussian(
         reference_age=reference_age,
         bootstrap=bootstrap,
     )
-    return _fit(as_cohort(cohort), structure, SearchOptions(seed, max_steps, progress, checkpoint))
+    position(hazard, [*FORMS, "auto"], "form of the hazard")
+    histories, options = as_cohort(cohort), SearchOptions(seed, max_steps, progress, checkpoint)
+    fit = _better_hazard(histories, structure, options) if hazard == "auto" else _fit(histories, structure, options)
+    return announced(fit, histories.notes)
+
+
+def _better_hazard(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit[GaussianModel]:
+    """The fit with each form of the hazard, of which the one with the lowest AIC is kept."""
+    forms: list[Any] = list(FORMS)
+    fits = {
+        name: _fit(
+            cohort,
+            replace(structure, hazard=name, hazard_rank=structure.hazard_rank if name == USUAL else None),
+            options,
+        )
+        for name in forms
+    }
+    best = min(fits.values(), key=lambda fit: (not fit.converged, fit.details["aic"]))
+    tried = [{"hazard": name, "converged": fit.converged, "aic": fit.details["aic"]} for name, fit in fits.items()]
+    return replace(best, details={**best.details, "hazards_tried": tried})
 
 
 def _fit(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit[GaussianModel]:
@@ -85,12 +120,18 @@ def _fit(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit
     notes = list(cohort.notes)
     data = _standardise(cohort, structure, notes)
     structure = _leave_out_the_unidentified(data, structure, notes)
+    data, structure, guess = _choose_form(data, structure, options)
     search = Search(data, cohort, structure.step)
-    found = _maximise(search, structure, options, notes)
+    found = _maximise(search, structure, guess, options, notes)
+    if data.calendar and not found.failure and tables_disagree(_model(search, found, data, cohort), data.cohort):
+        data = replace(data, calendar=reconciled(data.calendar, data, found.estimate, structure.step))
+        search = Search(data, cohort, structure.step)
+        found = _maximise(search, found.structure, Guess.at(found, search.people), options, notes)
     found = _resample(search, found, cohort, options)
     notes += [*off_step_note(cohort, structure.step), *simpler.thin_causes(data, found.structure)]
     notes += [*found.notes, *found.spread.notes]
-    return announced(_result(search, found, data, cohort, options, notes), cohort.notes)
+    notes += closure_note(data, found.estimate)
+    return _result(search, found, data, cohort, options, notes)
 
 
 def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> Standardised:
@@ -100,6 +141,10 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
     if processes.size() > 1 and (structure.bootstrap or clustered):
         raise InputError("A team of processes takes no clusters, strata or bootstrap. Fit in one process.")
     data = Standardised.of(pilot_of(cohort) if processes.size() > 1 else cohort, structure)
+    if structure.form == "auto" and not structure.transforms:
+        data = Standardised.of(
+            data.cohort, replace(structure, transforms=chosen_transforms(data.cohort, data.covariates))
+        )
     for factor, own, modelled in zip(cohort.factors, data.cohort.values.T, data.values.T, strict=True):
         scale = data.transforms.get(factor)
         notes += skewness(f"{scale}({factor})", modelled) if scale else skewness(factor, own)
@@ -109,6 +154,8 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
 
 
 def _leave_out_the_unidentified(data: Standardised, structure: Structure, notes: list[str]) -> Structure:
+    # On the study's clock, a common start is the rule and deserves no note.
+    structure = replace(structure, one_entry_age=data.cohort.clock == "study" and np.ptp(data.cohort.entry_age) < 1e-3)
     while change := simpler.foreseen(data, structure):
         if not structure.simplify:
             raise InputError(f"{change.reason}. With `simplify`, the model {change.change}.")
@@ -117,9 +164,21 @@ def _leave_out_the_unidentified(data: Standardised, structure: Structure, notes:
     return structure
 
 
-def _maximise(search: Search, structure: Structure, options: SearchOptions, notes: list[str]) -> Found:
+def _choose_form(
+    data: Standardised, structure: Structure, options: SearchOptions
+) -> tuple[Standardised, Structure, Guess | None]:
+    if structure.form == "classic":
+        return data, structure, None
+    large = data.cohort.people > 3 * pilot.PEOPLE and processes.size() == 1
+    choice = choose_form(data.on(pilot_of(data.cohort)) if large else data, structure, options)
+    return replace(data, calendar=choice.calendar), replace(structure, curves=choice.curves), choice.guess
+
+
+def _maximise(
+    search: Search, structure: Structure, guess: Guess | None, options: SearchOptions, notes: list[str]
+) -> Found:
     """The maximum of this model or, if that is not found, of ever simpler ones."""
-    found = search.run(structure, options)
+    found = search.run(structure, options, guess)
     # A limit on steps that the user has lowered says nothing against the model.
     while structure.simplify and found.failure and not found.maximum.steps >= options.max_steps < MAX_STEPS:
         if not (change := simpler.after_failure(found.structure, found.failure)):
@@ -142,21 +201,25 @@ def _result(
     search: Search, found: Found, data: Standardised, cohort: Histories, options: SearchOptions, notes: list[str]
 ) -> Fit[GaussianModel]:
     structure, steps, converged = found.structure, found.maximum.steps, not found.failure
-    leads = structure.leads(data)
-    root = (found.spread.root * np.isin(leads, found.free)[:, None])[leads] if converged else np.zeros((len(leads), 0))
     remedy = "Try fewer factors or causes of death, or a `ridge` penalty."
     return Fit(
-        model=data.model(found.estimate, root, structure.step, _origin(search, data, cohort, converged=converged)),
+        model=_model(search, found, data, cohort),
         data=Cohort(cohort),
         converged=converged,
         message=verdict(found.failure, "Raise `max_steps`. " * (steps >= options.max_steps) + remedy, steps),
         log_likelihood=search.likelihood.value(found.estimate),
-        parameters=structure.count(data),
+        parameters=structure.count(data) + _offsets(data),
         people=int(search.people),
         deaths=int(search.deaths),
         notes=tuple(notes),
         details=_details(search, found, data),
     )
+
+
+def _model(search: Search, found: Found, data: Standardised, cohort: Histories) -> GaussianModel:
+    leads, converged = found.structure.leads(data), not found.failure
+    root = (found.spread.root * np.isin(leads, found.free)[:, None])[leads] if converged else np.zeros((len(leads), 0))
+    return data.model(found.estimate, root, found.structure.step, _origin(search, data, cohort, converged=converged))
 
 
 def _details(search: Search, found: Found, data: Standardised) -> Keys:
@@ -165,7 +228,7 @@ def _details(search: Search, found: Found, data: Standardised) -> Keys:
         # Each parameter counts for the share of its information that comes from the data.
         shrunk = np.linalg.norm(covariance(found.maximum.curvature, found.free, data.layout.names).root, axis=1) ** 2
         effective["effective_parameters"] = float(structure.count(data) - shrunk @ structure.penalty(data, found.start))
-    size = effective.get("effective_parameters", structure.count(data))
+    size = effective.get("effective_parameters", structure.count(data)) + _offsets(data)
     return {
         **information_criteria(search.likelihood.value(found.estimate), size, search.people),
         "method": "maximum likelihood",
@@ -180,9 +243,24 @@ def _details(search: Search, found: Found, data: Standardised) -> Keys:
             "step": structure.step,
             "hazard_rank": structure.hazard_rank,
             "ridge": structure.ridge,
+            **({} if structure.hazard == USUAL else {"hazard": structure.hazard}),
+            **({"calendar": list(data.calendar.offsets)} if data.calendar else {}),
         },
         "estimated": [data.layout.names[k] for k in structure.free(data)],
         **effective,
+        **({"chosen": _chosen(data, structure)} if structure.form == "auto" else {}),
+    }
+
+
+def _offsets(data: Standardised) -> int:
+    return sum(map(len, data.calendar.offsets.values())) if data.calendar else 0
+
+
+def _chosen(data: Standardised, structure: Structure) -> Keys:
+    return {
+        "transforms": {} if structure.transforms else dict(data.transforms),
+        "calendar": list(data.calendar.offsets) if data.calendar else [],
+        "curves": [data.layout.names[k] for k in structure.curves],
     }
 
 

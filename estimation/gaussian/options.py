@@ -9,6 +9,8 @@ from estimation.search.options import require_replicates
 from sdp._io.options import Option
 from sdp.errors import InputError, position, require_number, require_whole
 
+Form = Literal["auto", "classic"]
+Hazard = Literal["quadratic", "exponential", "auto"]
 Theta = Literal["each", "shared", "zero"]
 Feedback = Literal["full", "diagonal"]
 #: In `omit`, this stands for the entry mean and the drift.
@@ -18,9 +20,15 @@ _shape = functools.partial(Option, panel="The model's shape")
 
 @dataclass(frozen=True, kw_only=True)
 class GaussianOptions:
-    transforms: Annotated[Mapping[str, str], _shape("Model these factors by their log, log1p or sqrt.", "A=log")] = (
-        field(default_factory=dict)
+    form: Annotated[
+        Form, _shape("auto lets the data choose curves in age and transforms; classic has straight lines.")
+    ] = "auto"
+    hazard: Annotated[Hazard, _shape("How risk depends on the factors. auto fits both, and keeps the better.")] = (
+        "quadratic"
     )
+    transforms: Annotated[
+        Mapping[str, str], _shape("Model these factors by their log, log1p or sqrt, or as they are with none.", "A=log")
+    ] = field(default_factory=dict)
     step: Annotated[float | None, _shape("Use discrete time, with steps of this many years.")] = None
     measurement_error: Annotated[bool, _shape("Estimate each factor's error of measurement.")] = True
     feedback: Annotated[Feedback, _shape("Whether factors act on one another.")] = "full"
@@ -46,6 +54,9 @@ class GaussianOptions:
             require_whole("The hazard's rank", self.hazard_rank, 1)
         require_number("The ridge penalty", self.ridge, 0)
         require_replicates(self.bootstrap)
+        position(self.form, get_args(Form), "choice of form")
+        if self.hazard == "exponential" and self.hazard_rank:
+            raise InputError("Only a quadratic hazard has a rank. Leave out `hazard_rank`.")
         position(self.theta, get_args(Theta), "choice of theta")
         position(self.feedback, get_args(Feedback), "choice of feedback")
         if self.theta == "zero" and not self.background:

@@ -10,15 +10,15 @@ import pandas as pd
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import ALIVE, Histories
 from estimation.data.formats.files import Source
-from estimation.gaussian.likelihood.crossings import exact_crossing
 from estimation.gaussian.likelihood.intervals import in_pieces, intervals_of
 from estimation.gaussian.likelihood.kalman import compiled_filter, findings_of
+from estimation.gaussian.likelihood.plan import exact_crossing
 from estimation.gaussian.standardisation import Standardised, require_gaussian
 from estimation.inputs.remembered import cohort_for
-from sdp._numerics.arrays import pad, round_up
+from sdp._numerics.arrays import Floats, pad, round_up
 from sdp._numerics.precision import float64
 from sdp.base.origin import warn_of_origin
-from sdp.errors import names_of, position, require_number, warn
+from sdp.errors import counted, names_of, position, require_number, warn
 from sdp.facade import inner
 from sdp.gaussian import transforms
 from sdp.gaussian.model import GaussianModel
@@ -26,10 +26,11 @@ from sdp.gaussian.parts.entry import Entry
 from sdp.gaussian.process import Process
 from sdp.tables import draws
 from sdp.tables.age_cells import weighted
+from sdp.tables.clock import CLOCKS
 from sdp.tables.life_table import LAST_AGE
 
 
-def _until(cohort: Histories, years: float) -> Histories:
+def _until(cohort: Histories, years: Floats | float) -> Histories:
     """`cohort` with everyone alive until `years` after their last visit."""
     exits = cohort.age[cohort.last] + years
     alive = np.full(cohort.people, ALIVE)
@@ -55,6 +56,19 @@ def _warn_of_extremes(model: Process, cohort: Histories) -> None:
             )
 
 
+def _warn_of_times(model: Process, starts: Floats, years: float) -> None:
+    """Warn of risks over `years` that begin before the fitted follow-up did, or end well after it."""
+    if model.origin is None:
+        return
+    first, last, clock = model.origin.entry_ages[0], model.origin.last_age, CLOCKS[model.clock]
+    margin = min((last - first) / 10, 5)
+    if outside := int(((starts < first - margin) | (starts + years > last + margin)).sum()):
+        warn(
+            f"The model was fitted to follow-up from {clock.at(first)} to {clock.at(last)}. For "
+            f"{counted(outside, 'person', 'people')} the prediction reaches outside that, and is an extrapolation."
+        )
+
+
 def personal_model(model: GaussianModel, cohort: Cohort | Source, person: object, **options: object) -> GaussianModel:
     """The model of one `person`, by their id, given their visits and that they were alive at the last.
 
@@ -70,25 +84,28 @@ def _personal(model: Process, cohort: Histories, person: object) -> Process:
     row = position(str(person), cohort.ids.tolist(), "person")
     own = Standardised.beside(model, _until(cohort.of_people(np.arange(cohort.people) == row), 0)).cohort
     _warn_of_extremes(model, own)
-    fixed = dict(zip(own.covariates, own.design.fixed[0], strict=True))
-    model = model.given({name: fixed[name] for name in model.covariates})
     data = Standardised.beside(model, own)
     p, intervals = model.in_units(data.units).drawn(), intervals_of(data, model.step)._replace(person=None)
     count, lanes = len(intervals.s), p.lanes
     chunk = jax.tree.map(
         lambda part: np.repeat(pad(np.moveaxis(part, -1, 0), round_up(count, 16))[..., None], lanes, -1), intervals
     )
-    found = compiled_filter(p, None, chunk, exact_crossing(intervals))
+    found = compiled_filter(p, None, chunk, exact_crossing(p, intervals))
     mean, covariance = (np.asarray(part)[count - 1] for part in found.factors)
     # What was measured without error is known, whatever rounding leaves of its variance.
     unknown = covariance[..., 0].diagonal() > 1e-10
-    known = p._replace(entry=Entry(mean, 0 * mean, covariance * np.outer(unknown, unknown)[..., None]))
+    known = p._replace(
+        entry=Entry(mean, 0 * mean, covariance * np.outer(unknown, unknown)[..., None]),
+        effects=p.effects._replace(entry=0 * p.effects.entry),
+        curves=p.curves.straight_at_entry(),
+    )
     age = float(own.age[-1])
     origin = model.origin and model.origin.model_copy(update={"entry_ages": [age, age]})
-    personal = model.with_draws(known).in_units(data.units.inverse())
-    return dataclasses.replace(
-        personal, floors={}, origin=origin, description=f"{model.description} For one person at {age:g}.".strip()
-    )
+    personal = dataclasses.replace(model.with_draws(known).in_units(data.units.inverse()), floors={}, origin=origin)
+    latest = dict(zip(own.covariates, own.design.fixed[-1], strict=True))
+    personal = personal.given({name: latest[name] for name in model.covariates})
+    about = f"{personal.description} For one person at {CLOCKS[model.clock].at(age)}."
+    return dataclasses.replace(personal, description=about.strip())
 
 
 def predict(
@@ -102,15 +119,25 @@ def predict(
     `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
     """
     histories = inner(cohort_for(require_gaussian(model), cohort, options, outcomes=False))
-    tables = []
+    tables, clock, calendar = [], CLOCKS[model.clock], inner(model).calendar
     for person in histories.ids if ids is None else names_of(ids):
         personal = _personal(inner(model), histories, person)
-        age = float(histories.age[histories.last][histories.ids.tolist().index(person)])
+        visit = np.flatnonzero(histories.last)[histories.ids.tolist().index(person)]
+        age = float(histories.age[visit])
+        _warn_of_times(inner(model), np.array([age]), 0)
+        # Forecasts go on from the person's own measurements, so they keep the last visit's calendar time.
+        offsets = (
+            calendar.at(histories.since_entry[[visit]], model.factors)[0] if calendar else [0] * len(model.factors)
+        )
         cells = inner(GaussianModel(personal.modelled).life_table(min(age, LAST_AGE - 1))).cells
         hazard = -cells.log_survival()
         dying = weighted(np.exp(-hazard), cells.deaths)
         risks = np.cumsum(dying, axis=0) - dying
-        columns = {"years": np.arange(len(hazard)), "age": cells.ages, **_chances("survival", hazard, alive=True)}
+        columns = {
+            "years": np.arange(len(hazard)),
+            clock.column: cells.ages,
+            **_chances("survival", hazard, alive=True),
+        }
         columns |= draws.columns("ex", cells.expectancy(), "log")
         for c, cause in enumerate(cells.causes):
             columns |= _chances(f"risk_{cause}", -np.log1p(-np.minimum(risks[:, c], 1 - 1e-15)), alive=False)
@@ -118,7 +145,7 @@ def predict(
         for j, factor in enumerate(model.factors):
             margin = draws.Z * np.sqrt(np.maximum(cells.factors.covariances[:, j, j], 0) + errors[:, j] ** 2)
             for end, sign in [("", 0), ("_lower", -1), ("_upper", 1)]:
-                value = np.where(hazard[:, 0] < 7, cells.factors.means[:, j] + sign * margin, 0)
+                value = np.where(hazard[:, 0] < 7, cells.factors.means[:, j] + offsets[j] + sign * margin, 0)
                 value = np.maximum(value, 0) if model.transforms.get(factor) == "sqrt" else value
                 columns[f"forecast_{factor}{end}"] = transforms.of(model.transforms, factor).inverse(value)
         tables.append(pd.DataFrame({"id": person, **columns}).query("survival >= 0.001"))
@@ -140,21 +167,24 @@ def predict_risk(model: GaussianModel, cohort: Cohort | Source, years: float = 1
     """
     histories = inner(cohort_for(require_gaussian(model), cohort, options, outcomes=False))
     process = inner(model)
-    data = Standardised.beside(process, _until(histories, require_number("The years", years, 0.01, 100)))
+    years, ages = require_number("The years", years, 0.01, 100), histories.age[histories.last]
+    followed = np.clip(process.frozen_from - ages, 1e-6, years)
+    data = Standardised.beside(process, _until(histories, followed))
     warn_of_origin(process.origin)
     _warn_of_extremes(process, histories)
-    ages = histories.age[histories.last]
+    _warn_of_times(process, ages, years)
     intervals = intervals_of(data, model.step)
     intervals = in_pieces(
         intervals, np.where(intervals.s + data.age > ages[intervals.person] - 1e-9, max(years / 20, 0.5), np.inf)
     )
     ahead = intervals.s + data.age > ages[intervals.person] - 1e-9
-    hazards, person = (
-        findings_of(process.in_units(data.units).estimates(), intervals).hazard[:, ahead],
-        intervals.person[ahead],
-    )
+    found, person = findings_of(process.in_units(data.units).estimates(), intervals), intervals.person[ahead]
+    # Past the horizon of the study's clock, the hazards stay as they are.
+    frozen = found.later_rates[:, np.diff(intervals.person, append=-1) != 0] * (years - followed)
+    hazards, person = np.hstack([found.hazard[:, ahead], frozen]), np.append(person, np.arange(len(ages)))
     total = hazards.sum(0)
     before = pd.Series(total).groupby(person).cumsum().to_numpy() - total
     risks = [np.bincount(person, part * np.exp(-before) * -np.expm1(-total) / (total + 1e-300)) for part in hazards]
     by_cause = {f"risk_{cause}": risk for cause, risk in zip(model.causes, risks, strict=True)}
-    return pd.DataFrame({"id": histories.ids, "age": ages, "risk": np.sum(risks, axis=0), **by_cause})
+    time = {CLOCKS[model.clock].column: ages}
+    return pd.DataFrame({"id": histories.ids, **time, "risk": np.sum(risks, axis=0), **by_cause})

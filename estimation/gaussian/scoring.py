@@ -6,13 +6,15 @@ import numpy as np
 
 from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.likelihood.intervals import off_step_note
-from estimation.gaussian.likelihood.total import TOLERANCE, Likelihood
+from estimation.gaussian.likelihood.plan import TOLERANCE
+from estimation.gaussian.likelihood.total import Likelihood
 from estimation.gaussian.standardisation import Standardised
 from sdp._numerics.arrays import Array
 from sdp._numerics.precision import float64
 from sdp.base.origin import warn_of_origin
 from sdp.errors import InputError, listing, warn
 from sdp.facade import inner
+from sdp.gaussian.life_tables.traceable import GaussianEquations
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.process import Process
 
@@ -46,7 +48,8 @@ def of_vector(model: GaussianModel, cohort: Histories) -> Callable[[Array], Arra
             "accurately. Check it with `score`, and start from a model that is nearer to the data."
         )
     total = likelihood.traceable()
-    return lambda vector: total(process.layout.unpack(vector).in_units(data.units, process.time.rest))
+    completed = GaussianEquations(process).completed
+    return lambda vector: total(process.layout.unpack(completed(vector)).in_units(data.units, process.time.rest))
 
 
 def _beside(model: Process, cohort: Histories) -> tuple[Standardised, Likelihood]:

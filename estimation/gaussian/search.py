@@ -15,7 +15,7 @@ from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
 from estimation.search import processes
 from estimation.search.checkpoint import Checkpoint
-from estimation.search.maximize import Evaluation, Maximum, Problem, maximize
+from estimation.search.maximize import Evaluation, Maximum, Problem, maximize, position_at
 from estimation.search.options import SearchOptions
 from estimation.search.uncertainty import Covariance, covariance, design_variance
 from sdp._numerics.arrays import Floats, Integers
@@ -36,6 +36,17 @@ class Found(NamedTuple):
     notes: list[str]
 
 
+class Guess(NamedTuple):
+    """A point near the maximum, and about the information there for one person."""
+
+    vector: Floats
+    information: Floats
+
+    @classmethod
+    def at(cls, found: Found, people: float) -> "Guess":
+        return cls(found.maximum.estimate, found.maximum.curvature.observed / people)
+
+
 class Search:
     """`data` is the same in every process, and `cohort` is this one's share."""
 
@@ -52,12 +63,15 @@ class Search:
             sample = data.cohort if processes.size() > 1 else pilot.pilot_of(cohort)
             self._pilot = Likelihood(data.on(sample), step, sample.weights * self.people / sample.people)
 
-    def run(self, structure: Structure, options: SearchOptions) -> Found:
+    def run(self, structure: Structure, options: SearchOptions, guess: Guess | None = None) -> Found:
         max_steps, progress = options.max_steps, options.tell
         data, start = self._data, starting_values(self._data, structure)
         start = start._replace(scale=start.scale * np.sqrt(data.cohort.people / self.people))
+        if guess:
+            # Its curves were chosen over the spans of its own sample.
+            start.values[data.layout.settings()] = guess.vector[data.layout.settings()]
         leads = structure.leads(data)
-        problem = self._problem(self.likelihood, structure, start)
+        problem = problem_of(data, self.likelihood, structure, start)
         if self.surveyed:
             design = self._cohort.design.take(np.flatnonzero(self._cohort.first))
             problem = replace(problem, variance=lambda scores: processes.total(design_variance(design, scores)))
@@ -65,9 +79,12 @@ class Search:
         checkpoint = Checkpoint(options.checkpoint, hashlib.sha256(key.encode()).hexdigest()[:24])
         progress("Resuming from the checkpoint" if (begin := checkpoint.load()) else "Compiling the likelihood")
         self.likelihood.prepare(start.values)
-        if begin is None and self._pilot:
-            rough = self._problem(self._pilot, structure, start)
-            found = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"))
+        resumed = begin is not None
+        rough = problem_of(data, self._pilot, structure, start) if self._pilot else problem
+        if guess and not resumed:
+            begin = position_at(rough, guess.vector, self.people * guess.information)
+        if self._pilot and not resumed:
+            found = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"), begin)
             begin = None if found.failure else found.nearby(0)
             self.likelihood.refine(found.estimate[leads] if begin else start.values)
         try:
@@ -89,24 +106,26 @@ class Search:
     def refit(self, found: Found, multipliers: Floats, seed: int) -> Floats | None:
         """The estimate with each visit's weight multiplied, as in a resample. None if it is not reached."""
         weights = self.likelihood.packed(self.weights * multipliers[self._cohort.first])
-        return found.maximum.moved(self._penalised(self.likelihood, found.structure, found.start, weights), seed)
+        return found.maximum.moved(_penalised(self._data, self.likelihood, found.structure, found.start, weights), seed)
 
-    def _penalised(
-        self, likelihood: Likelihood, structure: Structure, start: Floats, weights: Weights | None = None
-    ) -> Callable[[Floats], Evaluation]:
-        leads, penalty = structure.leads(self._data), structure.penalty(self._data, start)
 
-        def evaluate(vector: Floats) -> Evaluation:
-            found = likelihood(vector[leads], weights)
-            gradient = np.bincount(leads, found.gradient, len(leads)) - penalty * vector
-            return Evaluation(found.terms, gradient, found.value - penalty @ vector**2 / 2)
+def _penalised(
+    data: Standardised, likelihood: Likelihood, structure: Structure, start: Floats, weights: Weights | None = None
+) -> Callable[[Floats], Evaluation]:
+    leads, penalty = structure.leads(data), structure.penalty(data, start)
 
-        return evaluate
+    def evaluate(vector: Floats) -> Evaluation:
+        found = likelihood(vector[leads], weights)
+        gradient = np.bincount(leads, found.gradient, len(leads)) - penalty * vector
+        return Evaluation(found.terms, gradient, found.value - penalty @ vector**2 / 2)
 
-    def _problem(self, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
-        evaluate, leads = self._penalised(likelihood, structure, start.values), structure.leads(self._data)
-        shape = structure.free(self._data), start.scale, structure.blocks(self._data)
-        return Problem(evaluate, start.values, *shape, refine=lambda vector: likelihood.refine(vector[leads]))
+    return evaluate
+
+
+def problem_of(data: Standardised, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
+    evaluate, leads = _penalised(data, likelihood, structure, start.values), structure.leads(data)
+    shape = structure.free(data), start.scale, structure.blocks(data)
+    return Problem(evaluate, start.values, *shape, refine=lambda vector: likelihood.refine(vector[leads]))
 
 
 def _without_vanished(

@@ -8,7 +8,9 @@ import numpy as np
 
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
+from sdp._numerics.arrays import Floats
 from sdp.errors import counted, listing, names_of
+from sdp.gaussian.hazards.forms import USUAL
 
 _FEWEST_DEATHS = 10
 #: Fewer deaths than this for each parameter of a hazard get a note.
@@ -38,7 +40,7 @@ def foreseen(data: Standardised, structure: Structure) -> Simpler | None:
             reason = f"'{cause}' has {counted(deaths, 'death')}, too few for causes.{cause}.linear and .quadratic"
             change = "gives it no factors and the commonest cause's theta. `min_deaths` would pool it"
             return Simpler(replace(structure, omit=omit, rare=(*structure.rare, cause)), reason, change)
-        fixed = cohort.design.fixed[cohort.first][cohort.cause == c]
+        fixed = cohort.design.fixed[cohort.last][cohort.cause == c]
         for (name, own), values in zip(data.covariates.items(), fixed.T, strict=True):
             if name not in omitted and len(set(values)) < len(own.levels or ()):
                 reason = f"A level of '{name}' has no deaths from '{cause}', so causes.{cause}.effects is unknown"
@@ -50,6 +52,7 @@ def foreseen(data: Standardised, structure: Structure) -> Simpler | None:
 def after_failure(structure: Structure, failure: str) -> Simpler | None:
     """The simpler model to try next: first one without what the `failure` names."""
     choices = [
+        (("curve",), replace(structure, curves=()), "has no curves in age"),
         (("background",), replace(structure, background=structure.theta == "zero"), "has no background hazard"),
         (("feedback_age",), replace(structure, feedback_age_slope=False), "has feedback that does not change with age"),
         (
@@ -58,7 +61,11 @@ def after_failure(structure: Structure, failure: str) -> Simpler | None:
             "has no measurement error",
         ),
         (("feedback",), replace(structure, feedback="diagonal"), "has diagonal feedback"),
-        (("causes.",), replace(structure, hazard_rank=1), "has hazards of rank 1"),
+        (
+            ("causes.",),
+            replace(structure, hazard_rank=1) if structure.hazard == USUAL else structure,
+            "has hazards of rank 1",
+        ),
     ]
     left = sorted((c for c in choices if c[1] != structure), key=lambda c: not any(word in failure for word in c[0]))
     return Simpler(left[0][1], f"A fuller model did not converge: {failure}", left[0][2]) if left else None
@@ -79,3 +86,19 @@ def thin_causes(data: Standardised, structure: Structure) -> list[str]:
         "Try `hazard_rank` 1, `ridge`, `omit` or pooling by `min_deaths`."
     )
     return [note] * bool(thin and not structure.ridge)
+
+
+def closure_note(data: Standardised, estimate: Floats) -> list[str]:
+    """A note where a hazard is so steep that survivors are far from Gaussian."""
+    p = data.layout.unpack(estimate)
+    if p.hazards.form.polynomial() is not None:
+        return []
+    factors, risks = p.entry_at(0), p.risks_at(0)
+    slopes = risks.derivatives(factors)[0][..., 0] / (risks.mean(factors) + 1e-300)
+    steepness = np.sqrt(np.abs(np.einsum("ci,ij,cj->c", slopes, factors.covariance[..., 0], slopes)))
+    note = (
+        f"The log hazard of '{data.layout.causes[steepness.argmax()]}' has an SD of {steepness.max():.2f} between "
+        "people. Above 1.5, taking the survivors to be Gaussian can put life expectancy off by more than a tenth of a "
+        "year."
+    )
+    return [note] * bool(steepness.max() > 1.5)

@@ -14,8 +14,9 @@ from estimation.search.result import origin_of
 from sdp._numerics.arrays import Floats
 from sdp.base.covariates import Covariates, coded, terms
 from sdp.base.origin import Origin
-from sdp.errors import InputError, context, counted, listing, require_number, suggestion
+from sdp.errors import InputError, context, counted, listing, position, require_number, suggestion
 from sdp.gaussian import transforms as scales
+from sdp.gaussian.calendar import Calendar
 from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parts.keys import Units
@@ -36,20 +37,28 @@ class Standardised:
     reported_age: float  #: the reference age of the model that the user gets
     transforms: Mapping[str, str]
     covariates: Covariates
+    calendar: Calendar | None = None
 
     @classmethod
     def of(cls, cohort: Histories, options: GaussianOptions) -> "Standardised":
         """A cohort for a fit, once it is checked that a model can be fitted to it."""
         require_fit(cohort)
-        transforms = scales.checked(options.transforms, cohort.factors)
-        covariates = covariates_of(cohort)
-        layout = Layout(cohort.factors, cohort.causes, list(terms(covariates)))
+        transforms = scales.checked(
+            {f: name for f, name in options.transforms.items() if name != "none"}, cohort.factors
+        )
+        for factor in options.transforms:
+            position(factor, cohort.factors, "factor in the transforms:")
+        covariates = covariates_of(cohort, changing=_changing(cohort))
+        layout = Layout(
+            cohort.factors, cohort.causes, list(terms(covariates)), options.hazard, curved=options.form == "auto"
+        )
         if len(layout) > _MOST_ENTRIES:
             raise InputError(
                 f"This model has {len(layout):,} coefficients, and the limit is {_MOST_ENTRIES:,}. Pool causes."
             )
         values = _transformed(cohort, transforms)
         age = float(5 * round((cohort.age.mean() + cohort.exit_age[cohort.cause != ALIVE].mean()) / 10))
+        age = age if cohort.clock == "age" else 0.0
         stated = options.reference_age
         reported = age if stated is None else require_number("The reference age", stated, 0, LAST_AGE)
         units = Units(np.nanmean(values, axis=0), np.nanstd(values, axis=0))
@@ -71,6 +80,8 @@ class Standardised:
                     f"In {cohort.source}, the cause '{cause}' has {counted(cohort.deaths[cause], 'death')}, but the "
                     f"model has no such cause. {suggestion(cause, model.causes)}"
                 )
+        if cohort.clock != model.clock:
+            raise InputError(f"The model runs on the `clock` '{model.clock}'. Read {cohort.source} with that too.")
         ages = model.reference_age, model.reference_age
         return cls(
             cohort.with_factors(model.factors),
@@ -79,6 +90,7 @@ class Standardised:
             *ages,
             model.transforms,
             model.covariates,
+            model.calendar,
         )
 
     def on(self, cohort: Histories) -> "Standardised":
@@ -88,14 +100,25 @@ class Standardised:
     @cached_property
     def values(self) -> Floats:
         """The standardised measurements (visits, factors)."""
-        return (_transformed(self.cohort, self.transforms) - self.units.center) / self.units.scale
+        return (_transformed(self.cohort, self.transforms) - self.offsets - self.units.center) / self.units.scale
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """What calendar time adds to each measurement, on its modelled scale."""
+        cohort = self.cohort
+        return self.calendar.at(cohort.since_entry, cohort.factors) if self.calendar else np.zeros((1, 1))
+
+    @cached_property
+    def changing(self) -> bool:
+        """Whether anyone's covariates change from visit to visit."""
+        return _changing(self.cohort)
 
     @cached_property
     def terms(self) -> Floats:
-        """The covariates' terms (terms, people)."""
+        """The covariates' terms (terms, people) or, if they are `changing`, (terms, visits)."""
         columns = [self.cohort.covariates.index(name) for name in self.covariates]
         with context(self.cohort.source):
-            return coded(self.covariates, self.cohort.design.fixed[self.cohort.first][:, columns])
+            return coded(self.covariates, self.cohort.design.fixed[self.cohort.first | self.changing][:, columns])
 
     def log_jacobian(self) -> Floats:
         """What turns each person's log density of `values` into that of their measurements."""
@@ -117,7 +140,9 @@ class Standardised:
         root, step = root if origin.converged else root[:, :0], None if step is None else float(step)
         about = f"Fitted to {self.cohort.source}."
         model = Process(self.layout, vector, root, self.age, step, about, origin, {}, self.transforms, self.covariates)
-        model = model.in_units(self.units.inverse())
+        model = replace(model.straightened().in_units(self.units.inverse()), calendar=self.calendar)
+        if self.cohort.clock == "study":
+            model = replace(model, clock="study", horizon=min(float(np.ceil(2 * origin.last_age)), LAST_AGE))
         return GaussianModel(model if self.reported_age == self.age else model.at_reference(self.reported_age))
 
 
@@ -125,6 +150,11 @@ def require_gaussian(model: object) -> GaussianModel:
     if not isinstance(model, GaussianModel):
         raise InputError(f"A Gaussian model is needed, not a {type(model).__name__}. A fit has its own in `model`.")
     return model
+
+
+def _changing(cohort: Histories) -> bool:
+    fixed = cohort.design.fixed
+    return bool((fixed != fixed[cohort.first][cohort.person]).any())
 
 
 def _transformed(cohort: Histories, transforms: Mapping[str, str]) -> Floats:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from estimation.data.cohorts.histories import ALIVE
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
 from sdp._numerics.arrays import Flags, Floats
+from sdp.gaussian.parts.curves import Curves
 
 #: The share of a cause's hazard that starts in its background term, where it has one.
 _BACKGROUND = 0.3
@@ -28,7 +30,7 @@ def starting_values(data: Standardised, structure: Structure) -> Start:
         _start_factor(values, j, z, data, structure)
     size = len(cohort.factors)
     entry, exit = cohort.entry_age - reference_age, cohort.exit_age - reference_age
-    ages = max(float(exit.std()), float((cohort.age - reference_age).std()), 1.0)
+    ages = max(float(exit.std()), float((cohort.age - reference_age).std()), 1.0 if cohort.clock == "age" else 0.01)
     spread, leads = data.terms.std(axis=1), structure.leads(data)
     for c, cause in enumerate(cohort.causes):
         like = cohort.cause == np.argmax(index.hazards.theta == leads[index.hazards.theta[c]])
@@ -66,6 +68,14 @@ def starting_values(data: Standardised, structure: Structure) -> Start:
 
     fixed = np.setdiff1d(np.flatnonzero(leads == np.arange(len(leads))), structure.free(data))
     values[fixed] = bool(step) * np.isin(fixed, index.dynamics.feedback.diagonal())
+    if isinstance(curves := index.curves, Curves):
+        died = cohort.exit_age[cohort.cause != ALIVE]
+        for span, seen in zip(curves[:3], (cohort.entry_age, cohort.age, died), strict=True):
+            first, last = np.quantile(seen, [0.005, 0.995]).round(2) - reference_age
+            values[span] = first, max(last, first + 0.1)
+        scale[curves.entry_mean], scale[curves.entry_log_sd] = 3 / np.sqrt(people), 2 / np.sqrt(people)
+        scale[curves.drift], scale[curves.noise_log_sd] = 3 * drift, 4 / np.sqrt(steps)
+        scale[curves.baseline] = 3 / np.sqrt(len(died))
     return Start(values, scale)
 
 

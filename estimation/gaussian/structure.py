@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 
 from estimation.gaussian.options import DRIFT, GaussianOptions
@@ -20,12 +21,14 @@ class Structure(GaussianOptions):
     held: tuple[str, ...] = ()  #: factors that keep their value for life
     rare: tuple[str, ...] = ()  #: causes that share the θ of the commonest, and have no background
     one_entry_age: bool = False
+    curves: tuple[int, ...] = ()  #: the positions of the bends that are estimated
 
     def free(self, data: Standardised) -> Integers:
         """The positions of the entries to estimate."""
         layout, index = data.layout, data.layout.index
         held = np.isin(layout.factors, self.held)
         rare = np.isin(layout.causes, self.rare) & (self.theta != "zero")
+        trial = data.cohort.clock == "study"
         across = ~np.eye(len(held), dtype=bool) & (self.feedback == "diagonal")
         absent = [
             index.measurement_variance[held | (not self.measurement_error)],
@@ -38,6 +41,12 @@ class Structure(GaussianOptions):
             index.hazards.theta[: len(rare) * (self.theta == "zero")],
             index.entry.age_slope[: len(held) * self.one_entry_age],
             *(part[held] for part in (*index.dynamics, index.effects.drift)),
+            np.setdiff1d(np.concatenate([[], *(part.ravel() for part in jax.tree.leaves(index.curves))]), self.curves),
+            # Within a trial, a drift that changes with time is a curve like the others.
+            np.setdiff1d(index.dynamics.age_slope, self.curves)[: len(held) * (trial and layout.curved)],
+            index.effects.entry[
+                :, np.ptp(data.terms[:, data.cohort.first if data.changing else slice(None)], axis=1) == 0
+            ],
             np.flatnonzero(self.leads(data) != np.arange(len(layout))),
         ]
         owners = np.array(list(terms(data.covariates).values()), dtype=object)

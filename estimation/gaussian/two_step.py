@@ -50,7 +50,9 @@ def fit_two_step(
     """
     max_steps = require_whole("The limit on steps", max_steps, 1)
     histories = as_cohort(cohort)
-    data = Standardised.of(histories, GaussianOptions(transforms=transforms or {}, reference_age=reference_age))
+    data = Standardised.of(
+        histories, GaussianOptions(form="classic", transforms=transforms or {}, reference_age=reference_age)
+    )
     plain = not (histories.surveyed or histories.covariates) and np.isnan(histories.last_alive).all()
     if not plain or not all(len(histories.pairs([j])[0]) for j in range(len(histories.factors))):
         raise InputError(
@@ -162,8 +164,8 @@ def _hazard_problem(data: Standardised, start: Floats, scale: Floats, step: floa
 def _hazard_terms(flat: Flat, x: Array, s: Array, length: Array, death: Array) -> Array:
     def total(flat: Flat) -> tuple[Array, Array]:
         p = flat.unpacked()
-        rate = (death * p.hazards.at(s + length).at(x)).sum(0)
-        terms = jnp.log(jnp.where(death.any(0), rate, 1)) - p.hazards.over(s, length).at(x).sum(0)
+        rate = (death * p.risks_at(s + length).at(x)).sum(0)
+        terms = jnp.log(jnp.where(death.any(0), rate, 1)) - p.risks_over(s, length).at(x).sum(0)
         return terms.sum(), terms
 
     return jax.value_and_grad(total, has_aux=True)(flat)

@@ -41,6 +41,7 @@ def cohort_for(
     def read(source: Source, given: Keys) -> Cohort:
         given |= covariates | {"valid": [*given.get("valid", ()), *known]}
         if factors := getattr(model, "factors", ()):
+            given = {"clock": getattr(model, "clock", "age")} | given
             return read_cohort(source, factors, outcomes=outcomes, **given)
         if model.kind == "multistate" or given.get("state"):
             return read_panel(source, **{"state": "state", **given})

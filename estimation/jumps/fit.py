@@ -50,7 +50,9 @@ def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **
     spells, omit = _spells(histories), dict(options.pop("omit", None) or {})
     omit |= {way: [*names_of(omit.get(way, ())), _STATE] for way in spells.causes}
     few = membership[histories.first].sum(0).min() < _FEWEST
-    fit = fit_gaussian(Cohort(spells), omit=omit | ({DRIFT: [_STATE]} if few else {}), **options)
+    if options.pop("form", "classic") != "classic" or histories.clock != "age":
+        raise InputError("A jump process has the classic `form`, and runs on the `clock` of age. Leave those out.")
+    fit = fit_gaussian(Cohort(spells), form="classic", omit=omit | ({DRIFT: [_STATE]} if few else {}), **options)
 
     clusters = histories.design.cluster[histories.first]
     start, start_root = start_of(membership[histories.first], histories.entry_age, histories.weights, clusters)

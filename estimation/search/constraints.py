@@ -39,9 +39,13 @@ class Coordinates:
             units.append(np.repeat(rows, block.rank or len(rows)))
         self._units = np.concatenate(units)
         self._cuts = np.cumsum([len(part) for part in units])[:-1]
+        self.origin = self.point(start)
+
+    def point(self, vector: Floats) -> Floats:
+        """The inverse of `vector`."""
         # The root's columns rise in size, so a lower rank keeps the last.
-        factors = [matrix_root(matrix)[:, -(block.rank or 0) :] for block, matrix in zip(blocks, matrices, strict=True)]
-        self.origin = np.concatenate([start[self._plain], *(factor.ravel() for factor in factors)]) / self._units
+        factors = [matrix_root(vector[block.entries] / block.weight)[:, -(block.rank or 0) :] for block in self._blocks]
+        return np.concatenate([vector[self._plain], *(factor.ravel() for factor in factors)]) / self._units
 
     def vector(self, point: Floats) -> Floats:
         """The parameters at `point`."""

@@ -35,6 +35,7 @@ _FLAT = 1e-5
 #: A direction that moves the parameters by less than this, in errors, is a rotation or a collapsed factor.
 _COLLAPSED = 0.01
 
+_ROUGH = Stop(steps=300, gain=0.05, patience=4)
 _NEARBY, _NUDGE = Stop(steps=500, gain=0.05, patience=4), 0.2
 
 
@@ -115,6 +116,24 @@ def maximize(
     `note` is told each position that is reached.
     """
     return _Search(problem, max_steps, progress or (lambda _: None), note).run(begin)
+
+
+def approach(problem: Problem, near: Floats | None = None) -> tuple[Floats, float]:
+    """A vector within about 0.1 of the maximum, and its value, with no verdict. It is for choosing among models."""
+    coordinates = Coordinates(problem.start, problem.free, problem.scale, problem.blocks)
+    visit = functools.partial(_visit, problem.evaluate, coordinates)
+    point = visit(coordinates.origin if near is None else coordinates.point(near))
+    point = climb(visit, point, _ROUGH, np.ones(len(point.at))) if np.isfinite(point.value) else point
+    return coordinates.vector(point.at), point.value
+
+
+def position_at(problem: Problem, vector: Floats, information: Floats) -> Position:
+    """Where to begin, given a `vector` near the maximum and about the `information` there."""
+    coordinates = Coordinates(problem.start, problem.free, problem.scale, problem.blocks)
+    # A factor that has collapsed to zero has no gradient, and would stay there.
+    at = coordinates.point(vector + 1e-3 * (problem.start - vector))
+    values, vectors = np.linalg.eigh(coordinates.curvature(at, problem.evaluate(vector).gradient, information))
+    return Position(at, vectors / np.sqrt(np.maximum(np.abs(values), 0.02)), 0)
 
 
 def _visit(evaluate: Callable[[Floats], Evaluation], coordinates: Coordinates, at: Floats) -> Point:

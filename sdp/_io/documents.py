@@ -16,7 +16,7 @@ from sdp.errors import InputError, context, suggestion
 #: The content of a file, or of a group of keys in one.
 Keys = dict[str, Any]
 
-STUDY_HEAD = {"format": "sdp-study", "version": 1}
+STUDY_HEAD = {"format": "sdp-study", "version": 2}
 _DEEPEST = 20
 _TOO_DEEP = (
     f"Its keys or brackets are nested too deeply: the limit is {_DEEPEST} levels. Check that it is the right file."
@@ -145,8 +145,13 @@ def read_study(path: Path) -> Keys:
         keys = parse_toml(text)
         if keys.pop("format", form) != form:
             raise InputError(f"This is not a study file: its key 'format' must be \"{form}\".")
-        if (version := keys.pop("version", known)) != known:
-            raise InputError(f"It has 'version' {version!r}, and this release reads {known}. Upgrade stochastic-aging.")
+        if (version := keys.pop("version", known)) not in (1, known):
+            raise InputError(
+                f"It has 'version' {version!r}, and this release reads 1 and {known}. Upgrade stochastic-aging."
+            )
+    # In version 1, a Gaussian fit that names no form has the classic one.
+    if version == 1 and keys.get("command") == "fit gaussian":
+        keys.setdefault("form", "classic")
     return keys
 
 

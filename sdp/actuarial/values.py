@@ -62,7 +62,7 @@ def value(
         flow = CashFlow(on_death=1, causes=[cause], from_age=from_age, to_age=to_age)
         name = f"insurance_continuous_{cause}"
         results[name + "_deaths" * (cause in ("variance", "lower", "upper"))] = valuation.expected(flow)[0]
-    columns: dict[str, Floats] = {"age": age_column(np.array([valuation.age]))}
+    columns: dict[str, Floats] = {inner(table).clock.column: age_column(np.array([valuation.age]))}
     for name, lanes in results.items():
         columns |= draws.columns(name, lanes[None], "log")
     return pd.DataFrame(columns)
@@ -114,7 +114,7 @@ def reserves(
     held[0] = 0
     due = np.outer(cells.ages < end_of(paying) - 1e-9, premium)
     columns = draws.columns("premium", due[rows]) | draws.columns("reserve", held[rows])
-    return pd.DataFrame({"age": age_column(cells.ages[rows]), **columns})
+    return pd.DataFrame({inner(table).clock.column: age_column(cells.ages[rows]), **columns})
 
 
 def require_flows(cash_flows: Sequence[CashFlow]) -> list[CashFlow]:

@@ -14,6 +14,7 @@ from sdp.base.scenario import COMMON_KEYS, NOTHING, Scenario, is_screened, reduc
 from sdp.errors import InputError, context, warn
 from sdp.facade import Shown
 from sdp.tables.age_cells import Cells, joined_ages, mixture
+from sdp.tables.clock import AGE, Clock
 from sdp.tables.life_table import EarlyStop, LifeTable, Lives, require_start_age, table_ages
 
 
@@ -23,6 +24,8 @@ class Extent(NamedTuple):
     ages: Floats  #: of its rows
     end: float = np.inf  #: the age by which all have died, if there is one
     stop: EarlyStop | None = None
+    clock: Clock = AGE
+    covered: float = np.inf  #: the oldest age in the data behind the model
 
 
 class MortalityLaw(Protocol):
@@ -63,7 +66,7 @@ class Mortality(Model[D]):
 def lives_under(model: Mortality[Definition], start_age: float, scenarios: Sequence[Scenario]) -> list[Lives]:
     """A cohort followed from `start_age` under each scenario."""
     law = model._law  # noqa: SLF001
-    ages, end, stop = law.extent(require_start_age(start_age))
+    ages, end, stop, clock, covered = law.extent(require_start_age(start_age))
     for scenario in scenarios:
         if not isinstance(scenario, Scenario):
             raise InputError(f"A Scenario is needed, not a {type(scenario).__name__}. Use `sdp.Scenario(...)`.")
@@ -73,7 +76,7 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
                     raise InputError(f"'{key}' does not apply to a model of kind '{model.kind}'. Remove it.")
             _check_common_keys(scenario, ages, model.causes)
             law.check(scenario, ages)
-    followed = []
+    followed: list[Lives] = []
     for scenario, cells in zip(scenarios, _cells(law, ages, scenarios), strict=True):
         left = np.exp(cells.log_survival()[-1, 0])
         if left > 1e-3 and ages[-1] > 125:
@@ -81,7 +84,13 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
                 f"{'' if scenario is NOTHING else f'Under {scenario.name!r}, '}{left:.1%} of the cohort is still "
                 f"alive at {ages[-1]:g}, so life expectancy leans on the hazard at ages that nobody reaches."
             )
-        followed.append(Lives(cells, functools.partial(_cells_under, law, scenario), end, stop))
+        beyond = np.exp(np.interp(covered, ages, cells.log_survival()[:, 0]))
+        if not followed and covered < ages[-1] and beyond > 0.5:
+            warn(
+                f"Nobody in the data was followed past age {covered:.0f}, when {beyond:.0%} of this table's cohort is "
+                "still alive. Its life expectancy is largely an extrapolation."
+            )
+        followed.append(Lives(cells, functools.partial(_cells_under, law, scenario), end, stop, clock))
     return followed
 
 

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from sdp._io.documents import Declaration
 from sdp._numerics.arrays import Floats
-from sdp.errors import InputError, listing, position
+from sdp.base.covariates import label
+from sdp.errors import InputError, listing, position, require_number
 
 BASELINE = "baseline"
 #: The keys that every kind of model takes.
@@ -34,8 +35,8 @@ class Scenario(Declaration):
     hold_mean: list[str] = []
     #: Each of these factors' standard deviation is multiplied, for good.
     scale_spread: dict[str, Annotated[float, Field(ge=0, le=10)]] = {}
-    #: Everyone gets this value, for good.
-    set: dict[str, float] = {}
+    #: Everyone gets this value of a factor or of a covariate, for good.
+    set: dict[str, float | str] = {}
     #: The mean moves by this amount, or by this percentage.
     shift: dict[str, float] = {}
     shift_percent: dict[str, Annotated[float, Field(ge=-100)]] = {}
@@ -105,7 +106,7 @@ class Scenario(Declaration):
         parts = [
             *(f"the mean of {factor} is held" for factor in self.hold_mean),
             *(f"the spread of {factor} is multiplied by {k:g}" for factor, k in self.scale_spread.items()),
-            *(f"{factor} is set to {value:g}" for factor, value in self.set.items()),
+            *(f"{factor} is set to {label(value)}" for factor, value in self.set.items()),
             *(f"{factor} moves by {amount:+g} {kept}" for factor, amount in self.shift.items()),
             *(f"{factor} moves by {amount:+g} % {kept}" for factor, amount in self.shift_percent.items()),
             *([f"people are as those without {self.remove}"] if self.remove else []),
@@ -142,8 +143,15 @@ def is_screened(scenario: Scenario) -> bool:
     return bool(scenario.above or scenario.below)
 
 
+def set_factors(scenario: Scenario, factors: Sequence[str]) -> dict[str, float]:
+    """The values that it sets for `factors`, as against covariates."""
+    return {
+        name: require_number(f"The value of '{name}'", value) for name, value in scenario.set.items() if name in factors
+    }
+
+
 def targets_of(scenario: Scenario) -> list[str]:
-    """The factors that it acts on."""
+    """The factors and the covariates that it acts on."""
     return list(dict.fromkeys(factor for key in _ACTIONS for factor in getattr(scenario, key)))
 
 

@@ -11,10 +11,12 @@ import pydantic
 from sdp._io.documents import Keys, Section, validate
 from sdp._numerics.arrays import Flags, Floats
 from sdp.base.covariates import Covariate, terms
-from sdp.base.origin import Origin, Uncertainty
+from sdp.base.origin import Origin, Range, Uncertainty
 from sdp.errors import InputError, position, warn
+from sdp.gaussian.calendar import Calendar
 from sdp.gaussian.hazards.forms import FORMS, USUAL
 from sdp.gaussian.layout import Layout, Place, keys_of
+from sdp.tables.clock import ClockName
 
 Vector = list[float]
 Matrix = list[list[float]]
@@ -41,6 +43,16 @@ class _Dynamics(Section):
     effects: Matrix | None = None
 
 
+class _Curves(Section):
+    entry_span: Range
+    visit_span: Range
+    death_span: Range
+    entry_mean: Matrix | None = None
+    entry_log_sd: Matrix | None = None
+    drift: Matrix | None = None
+    noise_log_sd: Matrix | None = None
+
+
 class _Background(Section):
     level: pydantic.NonNegativeFloat
     theta: float
@@ -52,6 +64,7 @@ class _Cause(Section):
     theta: float
     background: _Background | None = None
     effects: Vector | None = None
+    curve: Vector | None = None
 
 
 class GaussianFile(Section):
@@ -59,11 +72,15 @@ class GaussianFile(Section):
     factors: Annotated[list[Name], pydantic.Field(min_length=1)]
     reference_age: Annotated[float, pydantic.Field(ge=0, le=130)]
     hazard: str = USUAL
+    clock: ClockName = "age"
+    horizon: Annotated[float, pydantic.Field(ge=1, le=130)] | None = None
     units: dict[str, str] = {}
     transforms: dict[str, str] = {}
     covariates: dict[Name, Covariate] = {}
     entry: _Entry
     dynamics: _Dynamics | None = None
+    curves: _Curves | None = None
+    calendar: Calendar | None = None
     measurement_variance: list[pydantic.NonNegativeFloat] | None = None
     causes: Annotated[dict[Name, _Cause], pydantic.Field(min_length=1)]
     floors: dict[str, float] | None = None
@@ -94,7 +111,11 @@ def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
     for factor in file.factors:
         if file.factors.count(factor) > 1:
             raise InputError(f"'factors' names '{factor}' twice. Give each factor its own name.")
-    layout = Layout(file.factors, list(file.causes), list(terms(file.covariates)), file.hazard)
+    layout = Layout(
+        file.factors, list(file.causes), list(terms(file.covariates)), file.hazard, curved=bool(file.curves)
+    )
+    if any(cause.curve for cause in file.causes.values()) and not file.curves:
+        raise InputError("A cause's 'curve' needs the spans in 'curves'. Add them.")
     vector, content = np.zeros(len(layout)), file.model_dump(exclude={"uncertainty"})
     for key, path, index in layout.places:
         value: Any = content
@@ -103,6 +124,8 @@ def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
         if value is not None:
             vector[index] = _array(value, index.shape, ".".join(path), symmetric=key.symmetric)
 
+    if (np.diff(vector[layout.settings()].reshape(-1, 2)) <= 0).any():
+        raise InputError("Each span in 'curves' needs its start and then its end. Correct them.")
     remedy = "Check that it is a covariance matrix, with variances on its diagonal."
     _require_semidefinite(vector[layout.index.entry.covariance], "'entry.covariance'", remedy)
     _require_semidefinite(vector[layout.index.dynamics.diffusion], "'dynamics.diffusion'", remedy)
@@ -134,6 +157,7 @@ def _array(value: Any, shape: tuple[int, ...], key: str, *, symmetric: bool) -> 
     if shape and (len(value) != shape[0] or (len(shape) == 2 and any(len(row) != shape[1] for row in value))):
         wanted = f"{shape[0]} rows of {shape[1]} numbers" if len(shape) == 2 else f"{shape[0]} numbers"
         each = "term of the 'covariates'" if key.endswith("effects") else "of 'factors'"
+        each = "bend" if key.endswith(".curve") else each + ", and each bend" * key.startswith("curves.")
         raise InputError(f"'{key}' has the wrong size: it needs {wanted}, one for each {each}.")
     array = np.array(value, dtype=float)
     if not symmetric:

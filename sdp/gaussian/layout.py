@@ -15,6 +15,7 @@ from sdp._numerics.arrays import Array, Floats, Integers
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.hazards.contract import HazardForm
 from sdp.gaussian.hazards.forms import FORMS, USUAL
+from sdp.gaussian.parts.curves import BENDS, AgeCurves, Curves, Straight
 from sdp.gaussian.parts.keys import Key
 
 
@@ -44,10 +45,17 @@ class Layout:
     """`index` is a `Parameters` of positions in the vector. A symmetric matrix keeps one triangle."""
 
     def __init__(
-        self, factors: Sequence[str], causes: Sequence[str], terms: Sequence[str] = (), hazard: str = USUAL
+        self,
+        factors: Sequence[str],
+        causes: Sequence[str],
+        terms: Sequence[str] = (),
+        hazard: str = USUAL,
+        *,
+        curved: bool = False,
     ) -> None:
         self.factors, self.causes, self.terms, self.hazard = tuple(factors), tuple(causes), tuple(terms), hazard
-        self.keys: Parameters = keys_of(Parameters, FORMS[hazard])
+        self.curved = curved
+        self.keys: Parameters = keys_of(Parameters, FORMS[hazard], Curves if curved else Straight)
         self.names: list[str] = []
         keys = jax.tree.leaves(self.keys)
         self.places = [self._place(key) for key in keys if "*" not in key.path]
@@ -58,7 +66,8 @@ class Layout:
 
     def _place(self, key: Key, cause: str = "") -> Place:
         path = tuple(cause if part == "*" else part for part in key.path.split("."))
-        labels = [self.factors if axis == "n" else self.terms for axis in key.axes]
+        axes = {"n": self.factors, "k": self.terms, "b": [str(k + 1) for k in range(BENDS)], "2": ["from", "to"]}
+        labels = [axes[axis] for axis in key.axes]
         index = np.zeros([len(own) for own in labels], dtype=np.int64)
         for at in np.ndindex(index.shape):
             if key.symmetric and at[0] > at[1]:
@@ -76,7 +85,7 @@ class Layout:
     def changed(self, **names: Sequence[str]) -> "Layout":
         """The layout with other `factors`, `causes` or `terms`."""
         own = {"factors": self.factors, "causes": self.causes, "terms": self.terms} | names
-        return Layout(own["factors"], own["causes"], own["terms"], self.hazard)
+        return Layout(own["factors"], own["causes"], own["terms"], self.hazard, curved=self.curved)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -100,6 +109,10 @@ class Layout:
         """The gradient by the vector, from that by the values of its `flat` form."""
         return np.bincount(self._positions, by_flat)
 
+    def settings(self) -> Integers:
+        """The positions of entries that are no coefficients."""
+        return np.array([k for place in self.places if place.key.setting for k in place.positions], dtype=np.int64)
+
     def nonnegative(self) -> Integers:
         """The positions of entries that cannot be negative."""
         own = (place for place in self.places if place.key.nonnegative)
@@ -117,12 +130,7 @@ class Layout:
 
 
 @functools.cache
-def keys_of(part: type, form: type) -> Any:
+def keys_of(part: type, form: type, curves: type = Straight) -> Any:
     """A `part` that holds the `Key` of each of its arrays in that array's place."""
-    hints = get_type_hints(part, include_extras=True).values()
-    return part(
-        *(
-            get_args(hint)[1] if get_args(hint) else keys_of(form if hint is HazardForm else hint, form)
-            for hint in hints
-        )
-    )
+    chosen, hints = {HazardForm: form, AgeCurves: curves}, get_type_hints(part, include_extras=True).values()
+    return part(*(get_args(hint)[1] if get_args(hint) else keys_of(chosen.get(hint, hint), form) for hint in hints))

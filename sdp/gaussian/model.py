@@ -20,6 +20,7 @@ from sdp.gaussian.life_tables.scenarios import GaussianLaw
 from sdp.gaussian.life_tables.traceable import GaussianEquations
 from sdp.gaussian.process import Process
 from sdp.gaussian.simulation.cohort import simulate_cohort
+from sdp.tables.clock import ClockName
 from sdp.tables.life_table import LAST_AGE
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class GaussianModel(Mortality[Process]):
     transforms = Shown[Mapping[str, str]]()  #: the scale on which a factor is Gaussian
     units = Shown[Mapping[str, str]]()  #: what a factor is measured in, for the axes of plots
 
+    clock = Shown[ClockName]()  #: "study" if its ages are years since entry
+
     @property
     def covariates(self) -> dict[str, str | float]:
         """Each fixed covariate's value for the reference person, whom the model describes unless `given` others."""
@@ -59,7 +62,7 @@ class GaussianModel(Mortality[Process]):
 
     def with_coefficients(self, coefficients: Mapping[str, ArrayLike]) -> "GaussianModel":
         """The model with other `coefficients`, checked as a file's are. Once any has changed, it has no intervals."""
-        vector = checked_vector(self.coefficients, coefficients)
+        vector = GaussianEquations(self._inner).completed(checked_vector(self.coefficients, coefficients))
         if np.array_equal(vector, self._inner.vector):
             return self
         return GaussianModel(
@@ -85,8 +88,13 @@ class GaussianModel(Mortality[Process]):
         People enter evenly over `entry_ages` and are followed for `follow_up` years. Visits come about
         every `visit_interval` years (4 by default; in discrete time exactly, by default every step),
         and a share `missing_share` of the measurements is left empty. A seed always gives the same cohort.
+
+        On the study's clock everyone enters at 0, and the columns are `time` and `exit_time`.
         """
         warn_of_origin(self._inner.origin)
+        if self.clock == "study":
+            entry_ages, follow_up = (0, 0), min(follow_up, self._inner.horizon)
+            visit_interval = visit_interval or self.step or follow_up / 8
         study = FollowUp.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing_share)
         return simulate_cohort(self._inner, study).assign(**self.covariates)
 

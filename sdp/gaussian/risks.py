@@ -9,9 +9,9 @@ from sdp._numerics.arrays import Floats
 from sdp.errors import position
 from sdp.gaussian import transforms
 from sdp.gaussian.equations.parameters import Parameters
-from sdp.gaussian.parts.keys import Normal
 from sdp.gaussian.process import Process
 from sdp.tables import draws
+from sdp.tables.clock import CLOCKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ def plot(model: Process, factor: str) -> "Figure":
     table = curve(model, factor)
     hazards = table.columns[2:]
     table[hazards] *= 1000
-    title = f"Risk at age {model.reference_age:g} by {factor}"
+    title = f"Risk at {CLOCKS[model.clock].at(model.reference_age)} by {factor}"
     chart = Chart(title, model.label(factor), "Deaths per 1,000 person-years")
     for cause in model.causes:
         chart.column(table[table["cause"] == cause], "value", "hazard", cause)
@@ -60,11 +60,13 @@ def summary(model: Process) -> pd.DataFrame:
         growth = _growth(p, c)
         if growth[0] > 0:
             slowest, fastest = draws.bounds(growth)
-            longest, note = (np.log(2) / slowest, "") if slowest > 0 else (np.inf, "may not rise with age")
+            longest, note = (
+                (np.log(2) / slowest, "") if slowest > 0 else (np.inf, f"may not rise with {CLOCKS[model.clock].noun}")
+            )
             rows.append((cause, "doubling_time", "", np.log(2) / growth[0], np.log(2) / fastest, longest, note))
         for j, factor in enumerate(model.factors):
-            if p.entry.covariance[j, j, 0] > 0:
-                ratio = _hazard(p, c, j, np.sqrt(p.entry.covariance[j, j, :1]))[0] / at_mean
+            if p.entry_at(0).covariance[j, j, 0] > 0:
+                ratio = _hazard(p, c, j, np.sqrt(p.entry_at(0).covariance[j, j, :1]))[0] / at_mean
                 rows.append((cause, "hazard_ratio_per_sd", factor, ratio[0], *draws.bounds(ratio, "log"), ""))
             if lowest := _lowest(model, p, c, j):
                 rows.append((cause, "lowest_risk_value", factor, *lowest))
@@ -77,14 +79,16 @@ def summary(model: Process) -> pd.DataFrame:
 
 def _hazard(p: Parameters, c: int, j: int, z: Floats) -> Floats:
     """Cause c's hazard (points, lanes) where factor j is z and the others are 0."""
-    return np.array([p.hazards.at(0).at(value * np.eye(p.size)[:, [j]])[c] for value in z])
+    return np.array([p.risks_at(0).at(value * np.eye(p.size)[:, [j]])[c] for value in z])
 
 
 def _growth(p: Parameters, c: int) -> Floats:
     """The slope in age of the log of cause c's hazard, where all factors are 0."""
     hazards = p.hazards
-    own, background = hazards.form.mean(Normal(np.zeros((p.size, 1)), 0))[c], hazards.background_level[c]
-    return (hazards.theta[c] * own + hazards.background_theta[c] * background) / (own + background)
+    background = hazards.background_level[c]
+    own = p.risks_at(0).at(np.zeros((p.size, 1)))[c] - background
+    bend = np.log(np.broadcast_to(p.curves.on_hazards(1e-3) / p.curves.on_hazards(-1e-3), hazards.theta.shape)) / 2e-3
+    return ((hazards.theta + bend)[c] * own + hazards.background_theta[c] * background) / (own + background)
 
 
 def _range(model: Process, j: int) -> Floats:

@@ -12,6 +12,7 @@ from sdp.base.states import State, shares_of
 from sdp.errors import listing
 from sdp.facade import Shown
 from sdp.gaussian import risks
+from sdp.gaussian.process import Process
 from sdp.jumps.process import JumpProcess
 from sdp.jumps.simulation import simulate_jumps
 from sdp.jumps.tables import JumpLaw
@@ -46,11 +47,11 @@ class JumpModel(Mortality[JumpProcess]):
             {name: risks.summary(model) for name, model in zip(self.states, self._inner.models, strict=True)},
             names=["state"],
         )
-        return table[table["estimate"] != 0].reset_index(0).reset_index(drop=True)
+        return table[table["estimate"].abs() > 1e-200].reset_index(0).reset_index(drop=True)
 
     def summary(self) -> pd.DataFrame:
         """Each state's coefficients, as in `GaussianModel.summary`."""
-        tables = [model.summary() for model in self._inner.models]
+        tables = [_of_open_ways(model) for model in self._inner.models]
         named = [
             table.assign(parameter=f"states.{name}." + table["parameter"])
             for name, table in zip(self.states, tables, strict=True)
@@ -71,3 +72,9 @@ class JumpModel(Mortality[JumpProcess]):
         warn_of_origin(self._inner.origin)
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval, missing_share)
         return simulate_jumps(self._inner, study)
+
+
+def _of_open_ways(model: Process) -> pd.DataFrame:
+    """A state's summary, without the jumps and the causes that cannot happen in it."""
+    table, closed = model.summary(), tuple(f"causes.{cause}." for cause in model.causes if not model.can_strike(cause))
+    return table[~table["parameter"].str.startswith(closed)]

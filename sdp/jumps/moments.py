@@ -82,7 +82,7 @@ def _rate(p: Parameters, s: Array, now: _Progress, control: Controls) -> _Progre
     dying = (shares[:, None] * rates[:, size:]).sum(0)
 
     # From here arrays are (from, to, ...). A jump's rate times the density has these moments about the old mean.
-    derivatives = jax.vmap(lambda p, factors: p.hazards.at(s).derivatives(factors))(p, Normal(mean, covariance))
+    derivatives = jax.vmap(lambda p, factors: p.risks_at(s).derivatives(factors))(p, Normal(mean, covariance))
     slope, quadratic = (part[:, :size] for part in derivatives)
     flow = jnp.exp(logs[:, None] - logs[None])
     weight, inflow = flow * control.risk[:, :size], flow * rates[:, :size]

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 
 from sdp._io.documents import Keys, Section, validate
@@ -11,7 +12,7 @@ from sdp.base.origin import Origin, Uncertainty, provenance
 from sdp.base.shares import require_classes
 from sdp.base.states import Start, StartFile, require_no_state
 from sdp.errors import InputError, context, position
-from sdp.gaussian.hazards.forms import USUAL
+from sdp.gaussian.hazards.forms import FORMS, USUAL
 from sdp.gaussian.process import Process
 from sdp.tables import draws
 
@@ -87,7 +88,9 @@ class JumpProcess:
         states = tuple(file.states)
         require_classes(states)
         targets = [*states, *(to for own in file.states.values() for to in own.causes)]
-        ways = {to: {"theta": 0, "constant": 0} for to in targets}
+        position(str(file.hazard), list(FORMS), "form of the 'hazard'")
+        none = FORMS[str(file.hazard)].nearly_flat(np.zeros(1), 1)
+        ways = {to: {"theta": 0, "constant": float(jax.tree.leaves(none)[0][0])} for to in targets}
         if len(ways) == len(states):
             raise InputError("No state has a cause of death. Add one under 'causes', by a name that no state has.")
         for name in file.active or ():

@@ -27,14 +27,14 @@ def simulate_jumps(model: JumpProcess, study: FollowUp) -> pd.DataFrame:
         return np.einsum("pij,pj->ip", roots, random.normal(size=roots.shape[:2]))
 
     def entered(ages: Floats, states: Integers, random: np.random.Generator) -> Floats:
-        mean, covariance = of_people(states).entry.at(ages - first.reference_age)
+        mean, covariance = of_people(states).entry_at(ages - first.reference_age)
         return (mean + noise(matrix_root(np.moveaxis(covariance, -1, 0)), random)).T
 
     def rates(ages: Floats, states: Integers, x: Floats) -> Floats:
-        return np.maximum(of_people(states).hazards.at(ages - first.reference_age).at(x.T), 0).T
+        return np.maximum(of_people(states).risks_at(ages - first.reference_age).at(x.T), 0).T
 
     def moved(ages: Floats, states: Integers, x: Floats, years: Floats, random: np.random.Generator) -> Floats:
-        intercept, feedback, _ = of_people(states).dynamics.at(ages - first.reference_age)
+        intercept, feedback, _ = of_people(states).drift_at(ages - first.reference_age)
         change = years * (intercept + matvec(feedback, x.T)) + np.sqrt(years) * noise(diffusion_roots[states], random)
         return x + (change + years / 2 * matvec(feedback, change)).T
 

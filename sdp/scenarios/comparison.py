@@ -44,6 +44,7 @@ class Comparison:
     ) -> None:
         self.scenarios, self.notes, self.converged = tuple(scenarios[1:]), tuple(notes), converged
         self._tables = {scenario.name: table for scenario, table in zip(scenarios, tables, strict=True)}
+        self._clock = tables[0].clock
         self._uncertain = any(table.cells.lanes > 1 for table in tables)
         self._simulated = any(table.cells.noise for table in tables)
 
@@ -64,7 +65,7 @@ class Comparison:
         def rows(_: Cells, after: Cells) -> Keys:
             expectancy = after.expectancy()
             gain = expectancy - draws.widened(baseline, after.lanes)
-            columns: Keys = {"age": age_column(after.ages), "ex": None, "gain": None}
+            columns: Keys = {self._clock.column: age_column(after.ages), "ex": None, "gain": None}
             columns |= self._columns("ex", expectancy, "log") | self._columns("gain", gain, noise=after.noise)
             for name, years in after.state_expectancies().items():
                 gained = "active_gain" if name == "active_ex" else f"gain{name[2:]}"
@@ -89,7 +90,7 @@ class Comparison:
         def rows(before: Cells, after: Cells) -> Keys:
             starts = np.flatnonzero(np.diff(after.ages // width, prepend=-1))
             parts = np.add.reduceat(contributions(before, after).sum(1), starts)
-            return {"age": age_column(after.ages[starts])} | self._columns("gain", parts)
+            return {self._clock.column: age_column(after.ages[starts])} | self._columns("gain", parts)
 
         return self._gathered(rows)
 
@@ -133,11 +134,16 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The gain in life expectancy by age, for as long as 1 in 100 of the baseline is alive."""
-        return self._lines(self.to_frame(), "Gain in life expectancy", "Age (years)", 1e-2)
+        return self._lines(self.to_frame(), "Gain in life expectancy", self._clock.label, 1e-2)
 
     def plot_gain_by_age(self) -> "Figure":
         """`gain_by_age`, by single years."""
-        return self._lines(self.gain_by_age(1), "Where the gain comes from, by age", "Age at which deaths change", 1e-4)
+        return self._lines(
+            self.gain_by_age(1),
+            f"Where the gain comes from, by {self._clock.noun}",
+            f"{self._clock.label} at which deaths change".replace(" (years)", ""),
+            1e-4,
+        )
 
     def plot_gain_by_cause(self) -> "Figure":
         """`gain_by_cause`, for the six causes that change most."""
@@ -152,12 +158,18 @@ class Comparison:
 
         cells, chart = self._tables[BASELINE].cells, Chart(title, x, "Years gained")
         table = table[
-            table["age"] <= cells.ages[:-1][cells.log_survival()[:-1, 0] >= np.log(alive)].max(initial=cells.ages[0])
+            table[self._clock.column]
+            <= cells.ages[:-1][cells.log_survival()[:-1, 0] >= np.log(alive)].max(initial=cells.ages[0])
         ]
         for scenario in self.scenarios[: Chart.MOST]:
             rows = table[table["scenario"] == scenario.name]
             # More than a few bands hide one another.
-            chart.column(rows if len(self.scenarios) <= 4 else rows[["age", "gain"]], "age", "gain", scenario.name)
+            chart.column(
+                rows if len(self.scenarios) <= 4 else rows[[self._clock.column, "gain"]],
+                self._clock.column,
+                "gain",
+                scenario.name,
+            )
         chart.axes.axhline(0, color="black", linewidth=0.6)
         return chart.finish()
 

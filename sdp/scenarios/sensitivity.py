@@ -74,7 +74,7 @@ def _moved(model: Process, j: int, quantity: str, sustained: bool, ages: Floats)
     """The cells, with `_STEP` times their derivative as the imaginary part."""
     course = Course.of(model.modelled, ages)
     # A unit of the user's mean is this far on a transformed scale.
-    variance = model.estimates().entry.at(ages[0] - model.reference_age).covariance[j, j, 0]
+    variance = model.estimates().entry_at(ages[0] - model.reference_age).covariance[j, j, 0]
     unit = 1 / transforms.of(model.transforms, model.factors[j]).means(course.units.center[j], variance)[1]
     controls = course.untouched()
     direction = Controls(*(np.zeros(part.shape) for part in controls))

@@ -11,6 +11,7 @@ from sdp.errors import InputError, require_number
 from sdp.facade import Facade
 from sdp.tables import draws
 from sdp.tables.age_cells import Cells
+from sdp.tables.clock import AGE, Clock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ class Lives(NamedTuple):
     source: Source
     end: float = np.inf  #: the age by which all have died
     stop: EarlyStop | None = None
+    clock: Clock = AGE
 
     def require_known(self, until: float = np.inf) -> None:
         if self.stop and until > self.stop.age + 1e-9:
@@ -54,7 +56,7 @@ class LifeTable(Facade[Lives]):
         age = self._inner.cells.ages[0]
         if self._inner.stop:
             return f"<LifeTable from age {age:g} to {self._inner.stop.age:g}>"
-        return f"<LifeTable from age {age:g}: life expectancy {self.life_expectancy():.2f}>"
+        return f"<LifeTable from {self._inner.clock.at(age)}: life expectancy {self.life_expectancy():.2f}>"
 
     def to_frame(self) -> pd.DataFrame:
         """One row an age; the last row is open, and holds everyone who reaches it.
@@ -63,14 +65,15 @@ class LifeTable(Facade[Lives]):
         their chance, `Lx` the years lived and `ex` the life expectancy. `mean_FACTOR` and `sd_FACTOR`
         are the survivors' true values, without measurement error. A model with classes or states gives
         the years `ex_CLASS` in each, `active_ex` in the active ones, and the survivors' `share_CLASS`.
-        A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`.
+        A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`. On the study's
+        clock, the first column is `years_since_entry`.
         """
         self._inner.require_known()
         cells = self._inner.cells
         alive = RADIX * np.exp(cells.log_survival()[:, 0])
         dying = -np.expm1(-cells.hazard[:, 0])
         table = {
-            "age": age_column(cells.ages),
+            self._inner.clock.column: age_column(cells.ages),
             "lx": alive,
             "dx": alive * dying,
             "qx": dying,
@@ -103,11 +106,11 @@ class LifeTable(Facade[Lives]):
         """Life expectancy by age, with its 95 % band, for as long as 1 in 1,000 is alive."""
         from sdp._io.charts import Chart
 
-        chart = Chart("Life expectancy", "Age (years)", "Years left")
+        chart = Chart("Life expectancy", self._inner.clock.label, "Years left")
         table = populated(self.to_frame())
-        chart.column(table, "age", "ex", "In all" * ("active_ex" in table))
+        chart.column(table, self._inner.clock.column, "ex", "In all" * ("active_ex" in table))
         if "active_ex" in table:
-            chart.column(table, "age", "active_ex", "Active")
+            chart.column(table, self._inner.clock.column, "active_ex", "Active")
         chart.axes.set_ylim(bottom=0)
         return chart.finish()
 
@@ -118,9 +121,10 @@ class LifeTable(Facade[Lives]):
         if self._inner.cells.states is None:
             raise InputError("This life table has no classes or states to plot.")
         table = populated(self.to_frame())
-        chart = Chart(title, "Age (years)", f"Alive, of {RADIX:,}")
+        chart = Chart(title, self._inner.clock.label, f"Alive, of {RADIX:,}")
         chart.stack(
-            table["age"], {name: table["lx"] * table[f"share_{name}"] for name in self._inner.cells.states.names}
+            table[self._inner.clock.column],
+            {name: table["lx"] * table[f"share_{name}"] for name in self._inner.cells.states.names},
         )
         return chart.finish()
 
@@ -129,8 +133,10 @@ class LifeTable(Facade[Lives]):
         from sdp._io.charts import Chart
 
         table = populated(self.to_frame().iloc[:-1])
-        chart = Chart("Deaths by cause", "Age (years)", f"Deaths a year, of {RADIX:,}")
-        chart.stack(table["age"] + 0.5, {cause: table[f"dx_{cause}"] for cause in self._inner.cells.causes})
+        chart = Chart("Deaths by cause", self._inner.clock.label, f"Deaths a year, of {RADIX:,}")
+        chart.stack(
+            table[self._inner.clock.column] + 0.5, {cause: table[f"dx_{cause}"] for cause in self._inner.cells.causes}
+        )
         return chart.finish()
 
 

@@ -15,6 +15,7 @@ from sdp.errors import InputError, context, position
 from sdp.facade import inner
 from sdp_cli import console
 from sdp_cli.groups import by_group
+from sdp_cli.help import was_typed
 from sdp_cli.machines import Team
 from sdp_cli.option_groups import Declared, Search, grouped
 from sdp_cli.options import Dead, FirstAge, Floors, Folder, ModelFile, TableFile, amounts, names, pairs
@@ -68,7 +69,7 @@ def gaussian(
             position(factor, cohort.factors, f"factor in {option}")
     if start_age is not None:
         require_start_age(start_age)
-    beyond = {key: value for key, value in shape.items() if key not in (*_OF_TWO_STEP, "measurement_error")}
+    beyond = {key: value for key, value in shape.items() if key not in (*_OF_TWO_STEP, "measurement_error", "form")}
     if two_step and (folds or GaussianOptions(**beyond) != GaussianOptions()):
         raise InputError("--two-step fits the papers' one model, and takes no options of shape or --folds. Use --step.")
     require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv"))
@@ -117,7 +118,9 @@ def predict(
     data: Data,
     out: Folder,
     reading: Reading,
-    years: Years = 10,
+    years: Annotated[
+        float, typer.Option(help="The horizon of the risk of death, in years. A shorter trial has its own length.")
+    ] = 10,
     ids: Annotated[
         str | None, typer.Option(metavar="A,B", help="Give whole curves for these people. [default: the first 3]")
     ] = None,
@@ -132,6 +135,8 @@ def predict(
     loaded = load_kind(model, "gaussian")
     cohort = cohort_for(loaded, reading.file(data), reading.options(), outcomes=False)
     require_folder(out)
+    if loaded.clock == "study" and (origin := inner(loaded).origin) and not was_typed("years"):
+        years = min(years, max(origin.last_age // 1, 1))
     report = prediction.report_on(loaded, cohort, years, names(ids) or list(inner(cohort).ids[:3]))
     report.write(out)
     console.finish(out, report.summary, converged=not report.failure)

@@ -56,7 +56,7 @@ def jump(
     data: Data,
     factors: Factors,
     out: Folder,
-    shape: Annotated[Keys, Declared(GaussianOptions, without=("step", "reference_age"))],
+    shape: Annotated[Keys, Declared(GaussianOptions, without=("form", "step", "reference_age"))],
     search: Search,
     reading: Reading,
     device: Device,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from sdp import CashFlow, Comparison
@@ -32,10 +33,11 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     tables = {name: comparison.life_table(name).to_frame() for name in names}
     report.attach("life_tables.csv", pd.concat(tables, names=["scenario"]).reset_index(0))
 
-    start = table["age"].iloc[0]
-    first = table[table["age"] == start]
+    clock = inner(comparison.life_table()).clock
+    times = table[clock.column]
+    start, first = clock.briefly(times.iloc[0]), table[times == times.iloc[0]]
     best = first.iloc[1:].sort_values("gain").iloc[-1]
-    gain = f"'{best['scenario']}' changes life expectancy at {start:g} by {parts.estimate_of(best, 'gain')} years"
+    gain = f"'{best['scenario']}' changes life expectancy at {start} by {parts.estimate_of(best, 'gain')} years"
     report.summary = f"{report.summary} {gain}{', the most of any scenario' * (len(names) > 2)}.".strip()
     report.section(
         "Scenarios",
@@ -45,11 +47,13 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     report.table(pd.DataFrame([{"Scenario": s.name, "What happens": s.describe()} for s in comparison.scenarios]))
 
     report.section("Years gained", "Brackets and bands are 95 % intervals." if "gain_lower" in table else "")
-    shown = table[table["age"].isin([start, start + 20, start + 40])]
-    gains = parts.spread(shown, "scenario", "age", "gain", "Gain at {:g}")
-    gains.insert(1, f"Life expectancy at {start:g}", [parts.estimate_of(row, "ex") for _, row in first.iterrows()])
+    shown = table[times.isin(times.iloc[0] + np.array([0, 20, 40]))]
+    gains = parts.spread(
+        shown.assign(at=shown[clock.column].map(clock.briefly)), "scenario", "at", "gain", "Gain at {}"
+    )
+    gains.insert(1, f"Life expectancy at {start}", [parts.estimate_of(row, "ex") for _, row in first.iterrows()])
     if "monte_carlo_error" in table:
-        gains[f"Monte Carlo error at {start:g}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
+        gains[f"Monte Carlo error at {start}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
     report.table(gains)
     if states := inner(comparison.life_table()).cells.states:
         columns = {"Active": "active_gain"} if states.active else {}
@@ -61,9 +65,9 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
             }
             for _, row in first.iloc[1:].iterrows()
         ]
-        report.table(pd.DataFrame(rows), f"Years gained at {start:g}, by class")
+        report.table(pd.DataFrame(rows), f"Years gained at {start}, by class")
     report.figures(comparison.plot(), comparison.plot_gain_by_age())
-    report.text("A gain at a later age is for those who live to it. The plots show at most 16 scenarios.")
+    report.text(f"A gain at a later {clock.noun} is for those who live to it. The plots show at most 16 scenarios.")
     if deaths["cause"].nunique() > 1:
         report.figures(comparison.plot_gain_by_cause(), comparison.plot_deaths())
         report.text(
@@ -74,18 +78,20 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
         lifetime = parts.spread(deaths, "scenario", "cause", "deaths", "{}", 0)
         report.table(lifetime, "Lifetime deaths of 100,000", folded=True)
     report.table(
-        parts.spread(by_age, "age", "scenario", "gain", "{}"), "Years gained, by ten years of age", folded=True
+        parts.spread(by_age, clock.column, "scenario", "gain", "{}"),
+        f"Years gained, by ten years of {clock.noun}",
+        folded=True,
     )
     if interest is not None:
-        _costs(report, comparison.costs(cash_flows, interest), interest, start)
+        _costs(report, comparison.costs(cash_flows, interest), interest, clock.at(times.iloc[0]))
 
 
-def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: float) -> None:
+def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: str) -> None:
     report.attach("costs.csv", costs)
     rate = f"at {100 * interest:g} % a year" if isinstance(interest, int | float) else "along the yield curve"
     report.section(
         "Costs",
-        f"Present values for one person aged {start:g}, discounted {rate}. A negative change is a saving. Where the "
+        f"Present values for one person at {start}, discounted {rate}. A negative change is a saving. Where the "
         "gain in years may be zero, the cost per year has no limits.",
     )
     decimals = 0 if costs.loc[costs["item"] == "total", "value"].abs().max() >= 100 else 3

@@ -44,6 +44,7 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
         if (table := describe(own[label], fit, start_age)) is not None:
             tables[label] = table
         report.notes += [f"{label}: {note}" for note in own[label].notes if note not in fit.data.notes]
+        report.departures += [f"{label}: {departure}" for departure in own[label].departures]
         report.failure = report.failure or (own[label].failure and f"{label}: {own[label].failure}")
     report.notes += dict.fromkeys(note for fit in fits.values() for note in fit.data.notes)
     figures = {"converged": not report.failure, "groups": {label: fit.to_dict() for label, fit in fits.items()}}
@@ -63,12 +64,13 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     if any(whom.values()):
         rows.insert(1, "given", rows["group"].map(whom))
     report.attach("life_table.csv", rows)
-    first = rows[rows["age"] == rows["age"].iloc[0]]
-    age, classes = first["age"].iloc[0], states.states_of(next(iter(fits.values())).model)
+    clock = inner(next(iter(tables.values()))).clock
+    first = rows[rows[clock.column] == rows[clock.column].iloc[0]]
+    age, classes = clock.briefly(first[clock.column].iloc[0]), states.states_of(next(iter(fits.values())).model)
     name, words = ("active_ex", "Active life expectancy") if classes else ("ex", "Life expectancy")
     low, high = (first.sort_values(name).iloc[k] for k in (0, -1))
     report.summary = (
-        f"{words} at {age:g} runs from {parts.estimate_of(low, name)} years for {low['group']} to "
+        f"{words} at {age} runs from {parts.estimate_of(low, name)} years for {low['group']} to "
         f"{parts.estimate_of(high, name)} for {high['group']}."
     )
     if len(set(whom.values())) > 1:
@@ -76,7 +78,7 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     elif any(whom.values()):
         report.summary += f" These are for someone with {whom[low['group']]}."
     report.section(
-        f"Years left at {age:g}, by group",
+        f"Years left at {age}, by group",
         "Someone who changes group counts in each while they are in it, so a group's table is for a life spent there."
         + " Brackets, bars and bands are 95 % intervals." * ("ex_lower" in first),
     )
@@ -88,11 +90,11 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     report.table(grid)
     shown = {"In all": "ex", "Active": "active_ex"} if classes else {"": "ex"}
     bands = {label: (first[f"{c}_lower"], first[f"{c}_upper"]) for label, c in shown.items() if f"{c}_lower" in first}
-    bars = Chart(f"Years left at {age:g}", "Years", "")
-    lines = Chart(words, "Age (years)", "Years left")
+    bars = Chart(f"Years left at {age}", "Years", "")
+    lines = Chart(words, clock.label, "Years left")
     bars.bars(list(frames), {label: first[column] for label, column in shown.items()}, bands)
     for label in list(frames)[: Chart.MOST]:
-        lines.column(populated(frames[label]), "age", name, label)
+        lines.column(populated(frames[label]), clock.column, name, label)
     lines.axes.set_ylim(bottom=0)
     report.figures(bars.finish(), lines.finish())
     if classes:

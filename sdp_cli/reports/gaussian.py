@@ -6,12 +6,14 @@ import pandas as pd
 import estimation
 from estimation import Cohort, Fit
 from estimation.data.cohorts.histories import Histories
-from estimation.gaussian.checks.diagnostics import By
+from estimation.gaussian.checks.deaths import By
 from sdp import GaussianModel, LifeTable
+from sdp._io.documents import format_json
 from sdp.base.covariates import described
 from sdp.facade import inner
+from sdp.tables.clock import CLOCKS, Clock
 from sdp_cli.formats import interval
-from sdp_cli.reports import parts
+from sdp_cli.reports import choices, parts
 from sdp_cli.reports.page import Report
 
 _QUANTITIES = {
@@ -20,6 +22,13 @@ _QUANTITIES = {
     "hazard_ratio_per_sd": "Hazard ratio, 1 SD above the mean",
     "lowest_risk_value": "Value with the lowest risk",
     "hazard_ratio": "Hazard ratio, for a level or a unit",
+}
+_SURVIVAL = {
+    "table_start": "table from",
+    "observed": "Kaplan-Meier",
+    "observed_lower": "95 % lower",
+    "observed_upper": "95 % upper",
+    "expected": "life table",
 }
 #: A larger cohort is set beside the model by a sample of this many people.
 _SAMPLE = 20_000
@@ -40,7 +49,7 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
         )
     _results(report, fit, table)
     if table is not None and fit.model.covariates:
-        _by_covariate(report, fit.model, start_age)
+        _by_covariate(report, fit.model, start_age, cohort.exit_age.max())
     report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
     report.table(fit.data.summary())
     if table is not None:
@@ -50,27 +59,36 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
         parts.life_table_section(
             report,
             table,
-            f"A cohort that starts at {start_age:g} with the factors of people who entered the study at that age. "
-            f"Nobody was followed past {cohort.exit_age.max():.0f}: later rows rest on the model's form alone, "
-            "which the intervals take to be right. Means and SDs are the survivors', free of measurement error.",
+            f"A cohort that starts at {start_age:g} with the factors of people who entered the study at that age."
+            if cohort.clock == "age"
+            else "A cohort followed from entry to the study. Its last row holds all who reach it, at that row's rates.",
+            "Nobody was followed past "
+            f"{_clock(fit).at(round(cohort.exit_age.max(), 0 if cohort.clock == 'age' else 1))}: later rows rest on "
+            "the model's form alone, which the intervals take to be right. Means and SDs are the survivors', free of "
+            "measurement error.",
         )
     _parameters(report, fit)
     return table
+
+
+def _clock(fit: Fit[GaussianModel]) -> Clock:
+    return CLOCKS[fit.model.clock]
 
 
 def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -> None:
     report.summary = parts.counts(fit)
     report.section("Results")
     if table is not None:
-        rows = [row for _, row in table.to_frame().iloc[:41:20].iterrows()]
-        facts = {f"Life expectancy at {row['age']:g}, years": parts.estimate_of(row, "ex") for row in rows}
-        report.facts(facts)
+        report.facts(facts := parts.headlines(table, inner(fit.data).exit_age.max()))
         if fit.converged:
-            report.summary += f" Life expectancy at {rows[0]['age']:g} is {parts.estimate_of(rows[0], 'ex')} years"
+            report.summary += " {} is {}".format(*next(iter(facts.items()))).replace(", years", "")
+            report.summary += " years" * (fit.model.clock == "age")
             report.summary += f" for {described(fit.model.covariates)}" * bool(fit.model.covariates) + "."
             kind = fit.details.get("errors", "asymptotic")
             report.text(f"Brackets and bands are {kind} 95 % intervals for the error of estimation.")
     report.facts(parts.fit_facts(fit))
+    for sentence in choices.sentences(fit):
+        report.text(sentence)
     if found := fit.details.get("cross_validation"):
         report.text(
             f"Predicting death within {found['years']:g} years of the first visit, in {found['folds']}-fold "
@@ -79,17 +97,18 @@ def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -
         )
 
 
-def _by_covariate(report: Report, model: GaussianModel, start_age: float) -> None:
+def _by_covariate(report: Report, model: GaussianModel, start_age: float, followed: float) -> None:
     report.text(
         f"Life tables and risks on this page are for someone with {described(model.covariates)}, and are not the "
         "cohort's average."
     )
     levels = [{name: level} for name, own in inner(model).covariates.items() for level in own.levels or ()]
     with report.noting():
-        rows = [(described(one), model.given(one).life_table(start_age).to_frame().iloc[0]) for one in levels[:12]]
+        rows = [
+            (described(one), parts.headlines(model.given(one).life_table(start_age), followed)) for one in levels[:12]
+        ]
     if rows:
-        heading = f"Life expectancy at {start_age:g}"
-        report.table(pd.DataFrame([{"With": label, heading: parts.estimate_of(row, "ex")} for label, row in rows]))
+        report.table(pd.DataFrame([{"With": label, **facts} for label, facts in rows]))
 
 
 def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
@@ -98,22 +117,37 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
         cohort = cohort.of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)
     diagnostics = estimation.diagnose(fit.model, Cohort(cohort))
     report.section("Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled)
-    for sentence in diagnostics.verdict():
+    verdict = diagnostics.verdict()
+    for sentence in verdict:
         report.text(sentence)
+    if fit.converged:
+        report.judge(verdict[1:])
+        report.attach("fit.json", format_json(fit.to_dict() | {"departures": verdict[1:]}))
+    if len(checked := diagnostics.table_survival()):
+        report.table(checked.rename(columns=_SURVIVAL), "The life table's survival beside Kaplan-Meier's")
     kinds: list[By] = ["age", "risk", "cause"] if len(fit.model.causes) > 1 else ["age", "risk"]
     report.figures(*map(diagnostics.plot_deaths, kinds), diagnostics.plot_residuals())
-    tables = {by: diagnostics.deaths(by).rename(columns={by: "group"}).astype({"group": str}) for by in kinds}
+    tables = {
+        by: diagnostics.deaths(by)
+        .rename(columns=dict.fromkeys([by, _clock(fit).column], "group"))
+        .astype({"group": str})
+        for by in kinds
+    }
     deaths = pd.concat(tables, names=["by"]).reset_index(0).drop(columns="variance")
     report.attach("expected_deaths.csv", deaths)
     report.attach("residuals.csv", diagnostics.residuals())
-    report.table(deaths, "Observed and expected deaths", folded=True)
+    report.table(deaths.replace({"by": {"age": _clock(fit).noun}}), "Observed and expected deaths", folded=True)
+    report.table(diagnostics.tails().drop(columns="variance"), "Deaths in the tails of each factor", folded=True)
     report.section(
         "Model and data",
-        "The solid line is what the model expects of people who enter at the ages that these did, and should "
-        "follow the observations. The dashed line follows one cohort from the life table's first age. The two "
-        "part where those who entered late differ from those who aged within the study.",
+        "The solid line is what the model expects of people who enter as these did, and should follow the "
+        "observations. The dashed line follows one cohort from the life table's start. The two part where those who "
+        "entered late differ from those who aged within the study."
+        + " The life table leaves out the changes with calendar time."
+        * bool(inner(fit.model).calendar),
     )
-    report.figures(diagnostics.plot_survival(table), *(diagnostics.plot_mean(f, table) for f in fit.model.factors))
+    plots = [plot for f in fit.model.factors for plot in (diagnostics.plot_mean(f, table), diagnostics.plot_spread(f))]
+    report.figures(*plots, diagnostics.plot_survival(table))
 
 
 def risks(report: Report, model: GaussianModel) -> None:
@@ -121,9 +155,10 @@ def risks(report: Report, model: GaussianModel) -> None:
     report.attach("risks.csv", table)
     report.section(
         "Risk",
-        f"For a person aged {model.reference_age:g} with every other factor at its mean. Risk follows a factor's "
-        "true value, so it is steeper than that seen for a single measurement, and an SD is that of true values. "
-        "These are associations, not proof of cause. A lowest-risk value is given where one lies within the data.",
+        f"For a person at {CLOCKS[model.clock].at(model.reference_age)}, with every other factor at its mean. Risk "
+        "follows a factor's true value, so it is steeper than that seen for a single measurement, and an SD is that of "
+        "true values. These are associations, not proof of cause. A lowest-risk value is given where one lies within "
+        "the data.",
         "A transformed factor's mean and SD are here those on its own scale." * bool(model.transforms),
     )
     report.figures(*map(model.plot_risk, model.factors))
@@ -145,18 +180,22 @@ def risks(report: Report, model: GaussianModel) -> None:
 def _parameters(report: Report, fit: Fit[GaussianModel]) -> None:
     model = fit.model
     time = "continuous time" if model.step is None else f"steps of {model.step:g} years"
-    report.section("Parameters", f"Method: {fit.details['method']}, in {time}. With s = age − {model.reference_age:g}:")
+    report.section(
+        "Parameters",
+        f"Method: {fit.details['method']}, in {time}. With s = {_clock(fit).noun} − {model.reference_age:g}:",
+    )
     drift = "intercept + age_slope·s + (feedback + feedback_age_slope·s) x"
     report.equations(
         "x at entry ~ Normal(mean + age_slope·s, covariance)",
         f"dx = ({drift}) dt + noise" if model.step is None else f"next x = {drift} + noise",
-        "hazard = exp(theta·s) (constant + linear·x + ½ xᵀ quadratic x) + background",
+        f"hazard = exp(theta·s) {inner(model).estimates().hazards.form.formula()} + background",
     )
     report.text(
         "The noise has the covariance named diffusion. feedback[a,b] is the effect of b on a. A hazard's "
         "coefficients are for x = 0, and are best read through the section on risk."
         + "".join(f" Here x holds {name}({factor})." for factor, name in model.transforms.items())
         + " A covariate's effects add to the entry mean, the drift and the log of a hazard." * bool(model.covariates)
+        + " Each curve is added to the straight line that it is named for." * inner(model).layout.curved
     )
     summary = parts.headed(fit.summary())
     report.table(summary, "All parameters", folded=len(summary) > 60)

@@ -3,7 +3,7 @@
 import base64
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ import pandas as pd
 from sdp._io.documents import Keys
 from sdp._io.files import write_texts
 from sdp._io.spreadsheets import to_csv
-from sdp.errors import recorded
+from sdp.errors import recorded, warn
 from sdp_cli.formats import as_text
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class Report:
         self.title = title
         self.summary = ""  #: the main result in a sentence or two
         self.failure = ""  #: why the results must not be relied on
+        self.departures: list[str] = []  #: the ways in which the model misses the data
         self.synthetic = ""  #: says so, if the data are synthetic
         self.notes: list[str] = []
         self._sections: list[Keys] = []
@@ -80,6 +81,12 @@ class Report:
     def attach(self, name: str, content: str | pd.DataFrame) -> None:
         """A file to write beside the page."""
         self._files[name] = content
+
+    def judge(self, departures: Sequence[str]) -> None:
+        """Put the ways in which the model misses the data at the top of the page, and warn of them."""
+        self.departures += departures
+        for departure in departures:
+            warn(f"The model does not fit in every way. {departure}")
 
     def include(self, reports: Mapping[str, "Report"]) -> None:
         """Link to other reports, each of which is written into a folder of its own."""

@@ -1,11 +1,15 @@
 """Parts that the reports of several models share."""
 
+import numpy as np
 import pandas as pd
 
 from estimation.search.result import Fit
 from sdp._io.documents import format_json
 from sdp.base.mortality import Mortality
 from sdp.errors import InputError, counted
+from sdp.facade import inner
+from sdp.tables import draws
+from sdp.tables.clock import AGE
 from sdp.tables.life_table import LifeTable, populated, require_start_age
 from sdp_cli.formats import interval
 from sdp_cli.reports.page import Report
@@ -62,11 +66,27 @@ def estimate_of(row: pd.Series, name: str, decimals: int = 2) -> str:
     return interval(row[name], row.get(f"{name}_lower"), row.get(f"{name}_upper"), decimals)
 
 
+def headlines(table: LifeTable, followed: float) -> dict[str, str]:
+    """Life expectancy at three ages or, on the study's clock, survival within the years that were `followed`."""
+    lives = inner(table)
+    if lives.clock == AGE:
+        rows = [row for _, row in table.to_frame().iloc[:41:20].iterrows()]
+        return {f"Life expectancy at {row['age']:g}, years": estimate_of(row, "ex") for row in rows}
+    times = [time for time in (0.1, 0.25, 0.5, 1, 2, 5, 10, 20) if time <= followed][-2:] or [followed]
+    hazards = -lives.source(np.array([0, *times], dtype=float)).log_survival()[1:]
+    limits = draws.bounds(hazards, "log")[::-1] if hazards.shape[1] > 1 else ()
+    chances = np.exp(-np.column_stack([hazards[:, 0], *limits]))
+    return {
+        f"Survival to {lives.clock.at(time)}": interval(*row)
+        for time, row in zip(times[::-1], chances[::-1], strict=True)
+    }
+
+
 def spread(table: pd.DataFrame, down: str, across: str, name: str, heading: str, decimals: int = 2) -> pd.DataFrame:
     """A long table's estimates of `name` as a grid of text. `heading` formats the values of `across`."""
     rows: dict[object, dict[str, object]] = {}
     for _, row in table.iterrows():
-        cells = rows.setdefault(row[down], {down.capitalize(): row[down]})
+        cells = rows.setdefault(row[down], {down.capitalize().replace("_", " "): row[down]})
         cells[heading.format(row[across]) + " " * (row[across] == down.capitalize())] = estimate_of(row, name, decimals)
     return pd.DataFrame(list(rows.values()))
 
@@ -75,12 +95,14 @@ def life_table_section(report: Report, table: LifeTable, *paragraphs: str) -> No
     frame = table.to_frame()
     report.section("Life table", *paragraphs)
     report.figures(table.plot(), table.plot_deaths())
-    shown, factors = populated(frame).iloc[::5], list(frame.filter(regex="^(mean|sd)_"))
-    report.table(shown.drop(columns=factors), "Every fifth age")
+    unit, factors = "age" if "age" in frame else "year", list(frame.filter(regex="^(mean|sd)_"))
+    shown = populated(frame).iloc[:: 5 if (long := len(frame) > 15) else 1]
+    report.table(shown.drop(columns=factors), f"Every {'fifth ' * long}{unit}")
     report.text(
-        "lx: alive, of 100,000. dx: deaths before the next age, in all and by cause. qx: the chance of that. "
+        f"lx: alive, of 100,000. dx: deaths before the next {unit}, in all and by cause. qx: the chance of that. "
         f"Lx: years lived. ex: life expectancy{', with its 95 % limits' * ('ex_lower' in frame)}."
     )
     if factors:
-        report.table(shown[["age", *factors]], "The survivors' factors")
-    report.table(frame, "Every age", folded=True)
+        report.table(shown[[frame.columns[0], *factors]], "The survivors' factors")
+    if long:
+        report.table(frame, f"Every {unit}", folded=True)

@@ -10,6 +10,7 @@ from sdp import GaussianModel
 from sdp._io.charts import Chart
 from sdp.errors import counted
 from sdp.facade import inner
+from sdp.tables.clock import CLOCKS
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -27,8 +28,8 @@ def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequen
     report.attach("predictions.csv", curves)
     low, middle, high = risks["risk"].quantile([0, 0.5, 1])
     report.summary = (
-        f"For {counted(cohort.people, 'person', 'people')}, the risk of death within {years:g} years of the last visit "
-        f"runs from {low:.1%} to {high:.1%}, with a median of {middle:.1%}."
+        f"For {counted(cohort.people, 'person', 'people')}, the risk of death within {years:g} "
+        f"year{'s' * (years != 1)} of the last visit runs from {low:.1%} to {high:.1%}, with a median of {middle:.1%}."
     )
     report.section(
         "How to read this",
@@ -43,17 +44,22 @@ def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequen
 
 
 def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd.DataFrame) -> None:
-    first = rows.iloc[0]
+    first, clock = rows.iloc[0], CLOCKS[model.clock]
     report.section(f"Person {first['id']}")
-    report.facts({"Age at the last visit": f"{first['age']:.1f}", "Years left": parts.estimate_of(first, "ex")})
-    alive = Chart("Survival", "Age (years)", "Chance")
-    dead = Chart("Risk of each cause", "Age (years)", "Chance of having died")
-    alive.column(rows, "age", "survival")
+    report.facts(
+        {
+            f"{clock.noun.capitalize()} at the last visit": f"{first[clock.column]:.1f}",
+            "Years left": parts.estimate_of(first, "ex"),
+        }
+    )
+    alive = Chart("Survival", clock.label, "Chance")
+    dead = Chart("Risk of each cause", clock.label, "Chance of having died")
+    alive.column(rows, clock.column, "survival")
     for cause in model.causes[: Chart.MOST]:
-        dead.column(rows, "age", f"risk_{cause}", cause)
+        dead.column(rows, clock.column, f"risk_{cause}", cause)
     charts = [alive, dead]
     for factor in model.factors:
-        charts.append(chart := Chart(f"Forecast of {factor}", "Age (years)", inner(model).label(factor)))
-        chart.points(visits["age"], visits[factor], "Measured")
-        chart.column(rows[rows["survival"] > 0.05], "age", f"forecast_{factor}", "Median, if alive")
+        charts.append(chart := Chart(f"Forecast of {factor}", clock.label, inner(model).label(factor)))
+        chart.points(visits.iloc[:, 1], visits[factor], "Measured")
+        chart.column(rows[rows["survival"] > 0.05], clock.column, f"forecast_{factor}", "Median, if alive")
     report.figures(*(chart.finish() for chart in charts))

@@ -32,9 +32,11 @@ class Ages(NamedTuple):
 
 def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: bool = True) -> Ages:
     """Without `outcomes`, each person's exit is their last visit."""
-    if not reading.birth_date and not table.find([reading.age]):
+    timed = reading.clock == "study" and bool(reading.date or reading.time or reading.exit_time)
+    if not (timed or reading.birth_date or table.find([reading.age])):
         raise MissingColumnError(
             f"{table.name} has no column '{reading.age}'. Name the ages in `age`, or give `date` and `birth_date`. "
+            "For a study without ages, set `clock` to study. "
             f"{suggestion(reading.age, filter(None, table.frame.columns.drop(JOINED, errors='ignore')))}"
         )
     count = len(person)
@@ -50,7 +52,9 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
     elapsed, notes, stated_at = np.zeros(len(owners)), [], None
     if reading.date or reading.time:
         elapsed = calendar[reading.date] if reading.date else whole.numbers(reading.time or "", required=True) / unit
-    if reading.birth_date:
+    if timed:
+        visit = elapsed - (pd.Series(elapsed).groupby(owners).transform("min").to_numpy() if reading.date else 0)
+    elif reading.birth_date:
         visit = elapsed - calendar[reading.birth_date]
     else:
         visit = whole.numbers(reading.age, required=not (reading.date or reading.time)) + reading.age_offset
@@ -61,7 +65,7 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
             notes.append("Every age at entry is a whole number. If that is the last birthday, set `age_offset` to 0.5.")
     earliest = pd.Series(visit).groupby(owners).transform("min").to_numpy()[:count]
     visit, elapsed = visit[:count], elapsed[:count]
-    _require_ages(table, visit, reading.clock)
+    _require_ages(table, visit, reading.visit_column)
     latest = pd.Series(visit).groupby(person).transform("max").to_numpy()
 
     def age_at(name: str | None) -> Floats:
@@ -96,7 +100,9 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
             "it in `death_at`, and give the last contact as the exit."
         ),
     )
-    return Ages(visit, exit, death, age_at(reading.last_alive), notes, {"age_at": stated_at, "date_order": date_order})
+    origin = earliest if reading.clock == "study" and not timed else 0
+    times = [part - origin for part in (visit, exit, death, age_at(reading.last_alive))]
+    return Ages(times[0], times[1], times[2], times[3], notes, {"age_at": stated_at, "date_order": date_order})
 
 
 def _with_dropped(table: Table, reading: Reading, person: Integers) -> tuple[Table, Integers]:
@@ -107,7 +113,7 @@ def _with_dropped(table: Table, reading: Reading, person: Integers) -> tuple[Tab
     ids = ids[~ids.index.duplicated()]
     others = others.rows(np.isin(others.labels(reading.id), ids.index))
     # A filter may be there to take out rows whose clock is empty, or holds a code such as -9.
-    for name in filter(None, (reading.clock, reading.birth_date)):
+    for name in filter(None, (reading.visit_column, reading.birth_date)):
         others = others.rows(others.labels(name) != "")
     for name in filter(None, (reading.time, None if reading.birth_date else reading.age)):
         values = others.numbers(name)

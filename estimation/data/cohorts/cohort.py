@@ -36,7 +36,8 @@ class Cohort(Facade[Histories]):
         ]
         rows.append({"item": "deaths", "count": sum(self.deaths.values())})
         rows += [{"item": f"deaths: {cause}", "count": count} for cause, count in self.deaths.items()]
-        measures = [("age at entry", self._inner.entry_age), ("age at exit", self._inner.exit_age)]
+        noun = "age" if self._inner.clock == "age" else "time"
+        measures = [(f"{noun} at entry", self._inner.entry_age), (f"{noun} at exit", self._inner.exit_age)]
         for item, values in [*measures, *zip(self.factors, self._inner.values.T, strict=True)]:
             seen = pd.Series(values).dropna()
             statistics = {"mean": seen.mean(), "sd": seen.std(), "min": seen.min(), "max": seen.max()}
@@ -65,4 +66,6 @@ class Cohort(Facade[Histories]):
             after["survey_weight"] = self._inner.design.weight
         values = pd.DataFrame(self._inner.values, columns=list(self.factors))
         fixed = pd.DataFrame(self._inner.design.fixed, columns=list(self.covariates)).infer_objects()
+        if self._inner.clock == "study":
+            before, after = before.rename(columns={"age": "time"}), after.rename(columns={"exit_age": "exit_time"})
         return pd.concat([before, values, fixed, after], axis=1)

@@ -11,7 +11,7 @@ from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import category_codes, measurement_codes
 from estimation.data.values.numerals import readings
 from sdp._numerics.arrays import Flags, Floats, Integers
-from sdp.errors import InputError, listing, warn
+from sdp.errors import InputError, counted, listing, warn
 
 _FEW_CLUSTERS = 20
 
@@ -28,7 +28,7 @@ class Design(NamedTuple):
     #: False for a visit that only closes a spell in one group, and belongs to the next.
     own: Flags
     conditions: Floats  #: (visits, conditions): each from 0 to 1
-    fixed: np.ndarray  #: (visits, covariates): numbers or labels; the same on all of a person's, unless in a panel
+    fixed: np.ndarray  #: (visits, covariates): numbers or labels; each holds until the next visit
     row: np.ndarray  #: its line in the file
 
     def take(self, rows: Integers) -> "Design":
@@ -36,12 +36,18 @@ class Design(NamedTuple):
 
 
 def read_design(
-    table: Table, reading: Reading, person: Integers, conditions: Floats, *, changing: bool
+    table: Table, reading: Reading, person: Integers, ages: Floats, conditions: Floats, *, changing: bool
 ) -> tuple[Design, list[str]]:
-    """Each row's design, and notes. Covariates are fixed, unless they may be `changing`."""
+    """Each row's design, and notes. A covariate that changes gets a note, unless they are known to be `changing`."""
     fixed, notes = np.empty((len(person), len(reading.covariates)), dtype=object), []
     for k, name in enumerate(reading.covariates):
-        fixed[:, k] = values = _covariate(table.measured(name), name, np.arange(len(person)) if changing else person)
+        at_entry = table.find([name]) == table.find([reading.age]) and not changing
+        fixed[:, k] = values = _covariate(table.measured(name), name, person, ages, at_entry=at_entry)
+        if not changing and (movers := int((pd.Series(values).groupby(person).nunique() > 1).sum())):
+            notes.append(
+                f"The covariate '{name}' changes between visits for {counted(movers, 'person', 'people')}. Each value "
+                "holds from its visit to the next."
+            )
         notes += (
             measurement_codes(name, values, reading.valid)
             if values.dtype.kind == "f"
@@ -75,22 +81,25 @@ def few_clusters(design: Design, source: str) -> list[str]:
     return [f"There are only {count} clusters, so the intervals are likely to be too narrow."]
 
 
-def _covariate(table: Table, name: str, person: Integers) -> np.ndarray:
-    """Each row's person's one value. A column is of numbers if most of its cells are, and has no labels for them."""
+def _covariate(table: Table, name: str, person: Integers, ages: Floats, *, at_entry: bool) -> np.ndarray:
+    """Each row's value, or that `at_entry`. A column is of numbers if most of its cells are, and has no labels for
+    them.
+
+    An empty cell takes the person's last value before it. One before their first value takes that, if it never changes.
+    """
     labels = table.categories(name)
     distinct = pd.unique(labels[labels != ""])
     numeric = len(distinct) and np.isfinite(readings(distinct)).any(axis=1).mean() > 0.5
     cells = pd.Series(table.numbers(name)) if numeric else pd.Series(labels, dtype=object).mask(labels == "")
-    values = cells.groupby(person).transform("first")
+    in_order = cells.iloc[np.argsort(ages, kind="stable")]
+    by_person = in_order.groupby(person[in_order.index])
+    first = by_person.transform("first")
+    values = (first if at_entry else by_person.ffill().mask(by_person.transform("nunique") == 1, first)).sort_index()
     table.refuse(
         values.isna().to_numpy(),
         lambda _: (
             f"the covariate '{name}' is empty for this person. Fill it in, or keep the rest by '{name}!=' in `where`."
         ),
-    )
-    table.refuse(
-        (cells.notna() & (cells != values)).to_numpy(),
-        lambda _: f"the covariate '{name}' differs from this person's other rows. Give one value, or make it a factor.",
     )
     return values.to_numpy()
 

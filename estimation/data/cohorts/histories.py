@@ -12,6 +12,7 @@ from pydantic import JsonValue
 from estimation.data.cohorts.design import Design, few_clusters
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, warn
+from sdp.tables.clock import ClockName
 
 #: The `cause` of someone who was alive at exit, and of a death from any of the causes.
 ALIVE, UNKNOWN = -1, -2
@@ -47,6 +48,7 @@ class Histories:
     last_alive: Floats  #: where a death is known only to lie between this age and the exit; otherwise NaN
     covariates: tuple[str, ...] = ()
     conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove; or, with jumps, the states
+    clock: ClockName = "age"  #: "study" if the ages are years since entry
     uncorrected: Floats | None = None  #: the weights before a correction for non-response
     chain: "Chain | None" = None
     whole: "Histories | None" = None  #: the cohort of which it is a group
@@ -157,6 +159,10 @@ class Histories:
     def entry_age(self) -> Floats:
         return self.age[self.first]
 
+    @property
+    def since_entry(self) -> Floats:
+        return self.age - self.entry_age[self.person]
+
     @cached_property
     def gap(self) -> Floats:
         """The years from each visit to the next or, from the last, to exit."""
@@ -187,3 +193,10 @@ def spelt_as(cohort: Histories, names: Sequence[str]) -> Histories:
         return tuple(spelling.get(name, spelling.get(name.lower(), name)) for name in own)
 
     return replace(cohort, causes=respelt(cohort.causes), factors=respelt(cohort.factors))
+
+
+def first_visits(cohort: Histories) -> Histories:
+    """`cohort` without anyone's later visits."""
+    rows = np.flatnonzero(cohort.first)
+    by_visit = {key: getattr(cohort, key)[rows] for key in ("person", "age", "values")}
+    return replace(cohort, design=cohort.design.take(rows), **by_visit)

@@ -27,6 +27,13 @@ def read_visits(
 ) -> tuple[Table, Reading, list[str]]:
     """The rows that `where` keeps, how to read them now, and notes. `measured` names the columns that change."""
     table, notes = without_summary_rows(read_table(data, missing=reading.missing))
+    if (
+        reading.clock == "study"
+        and not (reading.time_unit or reading.date)
+        and table.find(["time"])
+        and table.find(["exit_time"])
+    ):
+        reading = reading.model_copy(update={"time": "time", "exit_time": "exit_time", "time_unit": "years"})
     if reading.layout is None and not table.find([reading.age]) and all(table.find([c]) for c in _STPM.values()):
         reading = reading.model_copy(update={"layout": "stpm"})
     if reading.layout in ("single", "wide") and not (reading.given("id") or table.find([reading.id])):
@@ -55,7 +62,7 @@ def read_visits(
         people, more = without_summary_rows(read_table(people_file))
         table, unseen = _joined(table, people, reading)
         notes += [*more, *unseen]
-    if table.find([reading.id]) and table.find([reading.clock]) and reading.layout not in ("single", "wide"):
+    if table.find([reading.id]) and table.find([reading.visit_column]) and reading.layout not in ("single", "wide"):
         require_one_spelling(table, reading)
     table = filtered(table, reading.where, [*measured, *reading.covariates])
     for name in measured:
@@ -103,7 +110,7 @@ def _joined(visits: Table, people: Table, reading: Reading) -> tuple[Table, list
 
 def _from_wide(table: Table, reading: Reading, measured: Sequence[str]) -> Table:
     """One row for each wave that a person has. A wave's columns carry its mark: age1, age_2, sbp.w3, r4sbp."""
-    clock = reading.clock
+    clock = reading.visit_column
     stems = {
         name: _waves(table, name) for name in {clock, reading.age, *measured, *reading.group, reading.weight or ""}
     }
@@ -167,7 +174,7 @@ def _waves(table: Table, name: str) -> dict[int, str]:
 
 def _visit_keys(table: Table, reading: Reading) -> tuple[dict[str, np.ndarray], Integers]:
     """The columns that tell one visit's measurements from another's, and each line's visit."""
-    keys = {name: table.labels(name) for name in (reading.id, reading.clock)}
+    keys = {name: table.labels(name) for name in (reading.id, reading.visit_column)}
     return keys, pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
 
 

@@ -37,9 +37,9 @@ def require_one_spelling(table: Table, reading: Reading) -> None:
         values = pd.Series(own.categories(name)).replace("", None).groupby(person).first()
         groups = values.groupby(alike[values.index])
         distinct[values.index] |= (groups.transform("nunique") == groups.transform("size")).to_numpy()
-    if table.find([reading.clock]) and reading.layout != "measurements":
+    if table.find([reading.visit_column]) and reading.layout != "measurements":
         # One person cannot have two visits at one time.
-        visits = pd.DataFrame({"alike": alike[person], "clock": own.labels(reading.clock)})
+        visits = pd.DataFrame({"alike": alike[person], "clock": own.labels(reading.visit_column)})
         distinct |= np.isin(alike, visits["alike"][visits.duplicated() & (visits["clock"] != "")])
 
     def problem(row: int) -> str:
@@ -63,7 +63,9 @@ def with_shared_values(table: Table, reading: Reading, measured: Sequence[str]) 
     once = [name for name in named if _stands_once(table, name, person)]
     if not once or person.max() + 1 == len(person):
         return table
-    visit = np.any([table.labels(name) != "" for name in _present(table, [reading.clock, *measured])] or [True], axis=0)
+    visit = np.any(
+        [table.labels(name) != "" for name in _present(table, [reading.visit_column, *measured])] or [True], axis=0
+    )
     spare = ~visit & np.isin(person, person[visit]) if np.ndim(visit) else np.zeros(len(person), dtype=bool)
     others = [str(column) for column, cells in table.frame.items() if any(map(text_of, cells[spare].dropna()))]
     # A filter on a trait that is recorded once is meant for the person. One that asks for a value is for the row.

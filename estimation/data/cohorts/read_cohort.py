@@ -79,7 +79,14 @@ def cohort_of(
 
     Covariates may be `changing`, and `blank` says whether a row with no values deserves a note.
     """
-    columns = [reading.id, reading.age, reading.exit_age, reading.cause, *factors, *reading.covariates]
+    columns = [
+        reading.id,
+        *[reading.age] * (reading.clock == "age"),
+        reading.exit_age,
+        reading.cause,
+        *factors,
+        *reading.covariates,
+    ]
     for name in columns:
         if [table.find([column]) or column for column in columns].count(table.find([name]) or name) > 1:
             raise InputError(
@@ -94,7 +101,7 @@ def cohort_of(
     ends = np.full(len(ids), "", dtype=object)
     if outcomes:
         ends = read_outcomes(table, reading, _exits(reading, person, ages), ~np.isnan(ages.death))
-    design, more = read_design(table, reading, person, conditions, changing=changing)
+    design, more = read_design(table, reading, person, ages.visit, conditions, changing=changing)
     if reading.layout == "stpm":
         rows, ages, ends, values = _from_intervals(table, factors, person, ages, ends, values)
         table = replace(table, frame=table.frame.iloc[rows])
@@ -122,6 +129,7 @@ def cohort_of(
     cohort = Histories(
         table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates)
     )
+    cohort = replace(cohort, clock=reading.clock)
     return with_reading(cohort, ages.detected | {"causes": list(causes) if pooling else None})
 
 

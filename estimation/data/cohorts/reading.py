@@ -9,6 +9,7 @@ from pydantic import Field
 from sdp._io.documents import Declaration
 from sdp._io.options import Option
 from sdp.errors import InputError, names_of
+from sdp.tables.clock import ClockName
 
 FILE_OPTIONS = ("encoding", "separator", "decimal", "date_order")
 #: These say what to fit, and not how a file is laid out.
@@ -41,6 +42,7 @@ class Reading(Declaration):
     value: Annotated[str, _layout("Measurements: its value.", _COLUMN)] = "value"
     id: Annotated[str, _layout("The person.", _COLUMN)] = "id"
 
+    clock: Annotated[ClockName, _clock("Count time by age, or from entry to the study, which needs no age.")] = "age"
     age: Annotated[str, _clock("The age in years, at the visit or at entry.", _COLUMN)] = "age"
     age_offset: Annotated[float, Field(ge=-100, le=100), _clock("Add this to ages: 0.5 for the last birthday.")] = 0
     age_at: Annotated[
@@ -67,7 +69,7 @@ class Reading(Declaration):
     causes: Annotated[list[str] | None, _outcome("Keep these causes, and pool the rest.", _SEVERAL)] = None
     min_deaths: Annotated[int, Field(ge=0), _outcome("Pool the causes with fewer deaths than this.")] = 0
 
-    covariates: Annotated[list[str], _design("Fixed traits, such as sex, for the drift and the hazard.", _SEVERAL)] = []
+    covariates: Annotated[list[str], _design("Traits or treatments, for the drift and the hazard.", _SEVERAL)] = []
     cluster: Annotated[str | None, _design("A survey's sampling unit, for the intervals.", _COLUMN)] = None
     strata: Annotated[str | None, _design("A survey's strata, for the intervals.", _COLUMN)] = None
     group: Annotated[list[str], _design("Fit each group of these columns apart.", _SEVERAL)] = []
@@ -90,7 +92,7 @@ class Reading(Declaration):
         return getattr(self, key) != type(self).model_fields[key].default
 
     @property
-    def clock(self) -> str:
+    def visit_column(self) -> str:
         """The column that tells one of a person's visits from another."""
         return self.date or self.time or self.age
 
@@ -103,6 +105,10 @@ class Reading(Declaration):
         for keys in [("exit_age", "exit_time", "exit_date"), ("time", "date", "times")]:
             if len(both := [f"`{key}`" for key in keys if self.given(key)]) > 1:
                 raise InputError(f"Give only one of {' and '.join(both)}.")
+        if self.clock == "study" and (self.birth_date or self.age_at or self.age_offset):
+            raise InputError(
+                "On the study's `clock`, age is at most a covariate. Leave out `birth_date`, `age_at` and `age_offset`."
+            )
         if bool(self.time or self.times or self.exit_time) != bool(self.time_unit):
             raise InputError("Times since entry and `time_unit` (years, months, weeks or days) go together. Give both.")
         if self.age_at and not (self.time or self.times or self.date):

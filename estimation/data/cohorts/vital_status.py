@@ -115,8 +115,11 @@ class StatusColumn:
         filled = [label for label in self.labels if not label.empty]
         plain = [label for label in filled if words.says_alive(label.text) or words.says_dead(label.text)]
         pair = _pair_of(label.text for label in filled)
+        stated = [label for label in filled if label.is_in(reading.censored)]
         if plain == filled:
             living = [label for label in filled if words.says_alive(label.text)]
+        elif pair and len(stated) == 1 and not self._is_a_cause_of_the_living(stated[0], reading):
+            living = stated
         elif pair and not self._marks_the_living():
             living = [label for label in filled if label.is_in(pair[:1])]
         else:
@@ -193,6 +196,13 @@ class StatusColumn:
         return words.names_the_living(self.name) or (
             words.names_the_living(described) and not words.speaks_of_death(described)
         )
+
+    def _is_a_cause_of_the_living(self, label: Label, reading: Reading) -> bool:
+        """Whether `censored` may name `label` for the column of causes: there, those without it here all have it."""
+        if not self.table.find([reading.cause]):
+            return False
+        causes = self.table.labels(reading.cause)[~self.rows_of(label) & self.exits.final]
+        return all(label.is_in([cause]) for cause in pd.unique(causes))
 
     def _is_common(self, label: Label) -> bool:
         people = [one.people for one in self.labels]

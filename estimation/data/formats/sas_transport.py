@@ -61,11 +61,11 @@ def _columns(path: Path, library: bytes, member: bytes, options: DataFile) -> Co
         raise _cut_short(path)
     with tempfile.TemporaryDirectory() as folder:
         (single := Path(folder, path.name)).write_bytes(library + member)
-        frame, labels = sas_transport_columns(single, options)
+        frame = (columns := sas_transport_columns(single, options)).frame
     first_bytes = np.frombuffer(rows, np.uint8, len(frame) * widths.sum()).reshape(len(frame), widths.sum())
     for name, kind, marks in zip(frame.columns, kinds, first_bytes[:, np.cumsum(widths) - widths].T, strict=True):
         # A missing number starts with the letter of its tag, or with a full stop.
         if kind == 1 and (tagged := frame[name].isna().to_numpy() & (marks != ord("."))).any():
             frame[name] = frame[name].astype(object)
             frame.loc[tagged, name] = np.array([Withheld(f".{chr(mark)}") for mark in marks[tagged]], dtype=object)
-    return Columns(frame, labels)
+    return columns

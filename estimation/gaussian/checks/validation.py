@@ -1,6 +1,5 @@
 """How well a Gaussian fit predicts for people that it has not seen."""
 
-import dataclasses
 import warnings
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import ALIVE, Histories
+from estimation.data.cohorts.histories import ALIVE, Histories, first_visits
 from estimation.data.formats.files import Source
 from estimation.descriptive.survival import brier, concordance, kaplan_meier
 from estimation.gaussian.fit import fit_gaussian
@@ -37,7 +36,7 @@ def cross_validate(
         with context(f"Fold {k + 1}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)
             fit = fit_gaussian(Cohort(histories.of_people(fold != k)), **options)
-            risk[fold == k] = predict_risk(fit.model, Cohort(_first_visits(histories.of_people(fold == k))), years)[
+            risk[fold == k] = predict_risk(fit.model, Cohort(first_visits(histories.of_people(fold == k))), years)[
                 "risk"
             ]
         if not fit.converged:
@@ -66,9 +65,3 @@ def accuracy(cohort: Histories, risk: Floats, years: float) -> dict[str, float]:
         "brier": brier(risk, time, died, weights, years),
         "brier_without_model": brier(overall, time, died, weights, years),
     }
-
-
-def _first_visits(cohort: Histories) -> Histories:
-    rows = np.flatnonzero(cohort.first)
-    by_visit = {key: getattr(cohort, key)[rows] for key in ("person", "age", "values")}
-    return dataclasses.replace(cohort, design=cohort.design.take(rows), **by_visit)

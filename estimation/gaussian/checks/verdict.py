@@ -1,50 +1,144 @@
 """Whether a model fits, in plain words. A departure counts if it is both beyond chance and large enough to matter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc, gammaincinv
+from scipy.special import bdtrc, ndtri
+
+from estimation.gaussian.checks.deaths import By, deaths_by, deaths_in_tails, ratios
+from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.checks.factors import means_by_age, residuals_of
+from estimation.gaussian.checks.monotone import monotone_gain
+from estimation.gaussian.checks.survival import table_survival
+from sdp.gaussian import risks
+from sdp.gaussian.hazards.forms import USUAL
+from sdp.tables.draws import Z
 
 #: Departures count when chance would give one in a table less often than this.
 _CHANCE = 0.01
-_MATTERS = 0.1
-_PLACES = {"age": "at ages {0} to {1}", "cause": "from '{0}'", "risk": "in tenth {0} of risk"}
+#: A hazard must be off by this share, and a factor's mean or SD by the second share of its SD.
+_MATTERS, _OF_SD = 0.1, 0.22
+#: A turn is steep if, within the data, it adds this share of the hazard at the factors' means, and multiplies
+#: the lowest by the second.
+_STEEP, _FOLD = 0.5, 5
+_FEWEST_VISITS = 50
 
 
-def ratios(table: pd.DataFrame, chance: float = 0.05) -> pd.DataFrame:
-    """`table` with the `ratio` of observed to expected, and its Poisson limits, scaled by the `variance` of weights."""
-    unit = table["variance"] / table["expected"]
-    count = table["observed"] / unit
-    lower = np.where(count > 0, gammaincinv(np.maximum(count, 1e-9), chance / 2), 0)
-    limits = {"ratio": count, "ratio_lower": lower, "ratio_upper": gammaincinv(count + 1, 1 - chance / 2)}
-    return table.assign(**{name: part * unit / table["expected"] for name, part in limits.items()})
+def sentences(expected: Expectations) -> list[str]:
+    model = expected.model
+    curves = (
+        "Try `form` auto, which lets the model bend with age, or a covariate such as sex or year of birth."
+        if not model.layout.curved and model.clock == "age"
+        else "Try a covariate that the model lacks, `feedback_age_slope`, or a fit for each `group`."
+    )
+    other = "exponential" if model.layout.hazard == USUAL else USUAL
+    hazard = f"Try `hazard` {other}, or other `transforms`."
+    checks = [
+        (_life_tables(expected), curves),
+        (_tails(expected), hazard),
+        (_turns(expected), "Try `hazard` exponential."),
+        (_deaths(expected, "age"), curves),
+        (_deaths(expected, "risk"), hazard),
+        (_deaths(expected, "cause"), "Check that the causes are coded as in the model's own data."),
+        (_means(expected), curves),
+        (_residuals(expected), "Check those values for errors, or try other `transforms`."),
+    ]
+    problems = [" ".join([*found, remedy]) for check, remedy in checks if (found := list(check))]
+    deaths, predicted = deaths_by(expected, "cause")[["observed", "expected"]].sum()
+    total = f"It expects {predicted:,.0f} deaths, and there are {deaths:,.0f}."
+    if problems:
+        return [f"The model misses some features of the data. {total}", *problems]
+    checked = f"its life table, its deaths by {expected.clock.noun}, cause, risk and factor, and the factors themselves"
+    return [f"The model fits: {checked} show no clear departure from the data. {total}"]
 
 
-def sentences(deaths: Mapping[str, pd.DataFrame], residuals: pd.DataFrame) -> list[str]:
-    problems = []
-    for by, table in deaths.items():
-        table = ratios(table, _CHANCE / len(table))
-        sure = (table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)
-        for _, row in table[sure & ((table["ratio"] - 1).abs() > _MATTERS)].iterrows():
-            place = _PLACES[by].format(*((row[by],) if by == "cause" else (int(row[by]), int(row[by]) + 4)))
-            problems.append(
-                f"There are {row['observed']:,.0f} deaths {place}, where it expects {row['expected']:,.0f}."
+def _life_tables(expected: Expectations) -> Iterator[str]:
+    table, clock = table_survival(expected).query("0 < observed < 1 and 0 < expected < 1"), expected.clock
+    seen, own, lower = (np.log(-np.log(table[name])) for name in ("observed", "expected", "observed_lower"))
+    errors = (own - seen).abs() / ((lower - seen) / Z)
+    for _, row in (
+        table.assign(errors=errors)[(errors > _limit(1)) & ((own - seen).abs() > _MATTERS)]
+        .nlargest(1, "errors")
+        .iterrows()
+    ):
+        yield (
+            f"In the life table from {clock.at(row['table_start'])}, survival from {clock.at(row['from'])} to "
+            f"{clock.at(row['to'])} is {row['expected']:.3f}, where Kaplan-Meier gives {row['observed']:.3f} "
+            f"({row['observed_lower']:.3f} to {row['observed_upper']:.3f})."
+        )
+
+
+def _tails(expected: Expectations) -> Iterator[str]:
+    for _, row in _departures(deaths_in_tails(expected)).drop_duplicates(["factor", "tail"]).iterrows():
+        side = "or less" if row["tail"] == "low" else "or more"
+        yield _count(row, f"after a '{row['factor']}' of {row['limit']:.4g} {side}")
+
+
+def _turns(expected: Expectations) -> Iterator[str]:
+    """A steep turn upwards that the deaths give no reason for."""
+    model = expected.model
+    summary = risks.summary(model)
+    usual = summary.query("quantity == 'hazard_at_mean'").set_index("cause")["estimate"]
+    for _, row in summary.query("quantity == 'lowest_risk_value'").iterrows():
+        cause = row["cause"]
+        curve = risks.curve(model, row["factor"]).query("cause == @cause")
+        end = curve.iloc[[0, -1]].nsmallest(1, "hazard").iloc[0]
+        lowest = curve["hazard"].min()
+        steep = end["hazard"] > max(lowest + _STEEP * usual[cause], _FOLD * lowest)
+        if steep and monotone_gain(expected, model.causes.index(cause)) > 0:
+            yield (
+                f"Its risk of '{cause}' is U-shaped: lowest at a '{row['factor']}' of {row['estimate']:.3g}, and much "
+                f"higher again at {end['value']:.3g}. The deaths do not show that turn, and a risk without one fits "
+                "them better."
             )
-    for factor, rows in residuals.groupby("factor", sort=False):
+
+
+def _deaths(expected: Expectations, by: By) -> Iterator[str]:
+    for _, row in _departures(deaths_by(expected, by)).iterrows():
+        if by == "age":
+            yield _count(
+                row, f"from {expected.clock.at(row.iloc[0])} to {expected.clock.at(row.iloc[0] + expected.band)}"
+            )
+        else:
+            yield _count(row, f"from '{row[by]}'" if by == "cause" else f"in tenth {row[by]:g} of risk")
+
+
+def _departures(deaths: pd.DataFrame) -> pd.DataFrame:
+    table = ratios(deaths, _CHANCE / max(len(deaths), 1))
+    return table[((table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)) & ((table["ratio"] - 1).abs() > _MATTERS)]
+
+
+def _count(row: pd.Series, place: str) -> str:
+    return f"There are {row['observed']:,.0f} deaths {place}, where it expects {row['expected']:,.0f}."
+
+
+def _means(expected: Expectations) -> Iterator[str]:
+    """The largest departure of each factor's mean, and of its SD."""
+    table = means_by_age(expected).query(f"visits >= {_FEWEST_VISITS} and observed_sd > 0")
+    mean, sd = table["observed"], table["observed_sd"]
+    gaps = (table["expected"] - mean) / table["expected_sd"], np.log(table["expected_sd"] / sd)
+    margins = (table["observed_upper"] - mean) / table["expected_sd"], np.log(table["observed_sd_upper"] / sd)
+    for what, end, gap, margin in zip(("mean", "SD"), ("", "_sd"), gaps, margins, strict=True):
+        off = table.assign(gap=gap.abs())[(gap.abs() > _OF_SD) & (gap.abs() > _limit(2 * len(table)) * margin / Z)]
+        for _, row in off.sort_values("gap", ascending=False).drop_duplicates("factor").iterrows():
+            when = expected.clock.at(round(row[expected.clock.column], 0 if expected.band > 1 else 1))
+            yield (
+                f"Near {when}, the {what} of '{row['factor']}' is {row[f'observed{end}']:.4g}, where it expects "
+                f"{row[f'expected{end}']:.4g}."
+            )
+
+
+def _residuals(expected: Expectations) -> Iterator[str]:
+    for factor, rows in residuals_of(expected).groupby("factor", sort=False):
         found, count = rows["residual"], len(rows)
         far, margin = int((found.abs() > 3).sum()), 3 / np.sqrt(count)
         if abs(found.mean()) > max(_MATTERS, margin) or abs(found.std() - 1) > max(_MATTERS, margin):
-            problems.append(
-                f"The residuals of '{factor}' have mean {found.mean():.2f} and SD {found.std():.2f}, not 0 and 1."
-            )
+            yield f"The residuals of '{factor}' have mean {found.mean():.2f} and SD {found.std():.2f}, not 0 and 1."
         elif far > 0.01 * count and bdtrc(far - 1, count, 0.0027) < _CHANCE:
-            problems.append(
-                f"{far / count:.1%} of the residuals of '{factor}' are beyond 3 SD, where 0.3% should be. Check them "
-                "for errors, or try a transform."
-            )
-    observed, expected = deaths["cause"][["observed", "expected"]].sum()
-    total = f"It expects {expected:,.0f} deaths, and there are {observed:,.0f}."
-    if problems:
-        return [f"The model misses some features of the data. {total}", *problems]
-    return [f"The model fits: deaths by age, cause and risk, and the residuals, show no clear departure. {total}"]
+            yield f"{far / count:.1%} of the residuals of '{factor}' are beyond 3 SD, where 0.3% should be."
+
+
+def _limit(tests: int) -> float:
+    """The number of standard errors that chance passes in one of so many tests as often as `_CHANCE`."""
+    return -ndtri(_CHANCE / 2 / max(tests, 1))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import jax
 import jax.numpy as jnp
 
 from estimation.gaussian.likelihood.intervals import Intervals
@@ -42,18 +41,3 @@ class Stepped(Crossing):
 
     def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
         return kernel.apply(kernel.stepped(p, interval.s, interval.length, interval.moves, interval.since), start)
-
-
-@dataclass(frozen=True)
-class FixedSteps(Crossing):
-    """Each interval's kernel by Runge-Kutta `steps`, for covariates with too many values to have a grid each."""
-
-    steps: int
-
-    def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
-        both = kernel.along(p, interval.s, jnp.stack([0 * interval.length, interval.length]), self.steps)
-        return kernel.apply(jax.tree.map(lambda part: part[..., 1, :], both), start)
-
-
-def exact_crossing(intervals: Intervals) -> Crossing:
-    return Solved() if intervals.moves is None else Stepped()

@@ -53,7 +53,7 @@ def intervals_of(data: Standardised, step: float | None) -> Intervals:
         seen=~np.isnan(data.values.T),
         length=cohort.gap,
         death=(ending == np.arange(len(causes))[:, None]) | (ending == UNKNOWN),
-        terms=data.terms[:, cohort.person],
+        terms=data.terms if data.changing else data.terms[:, cohort.person],
     )
     if chain := cohort.chain:
         exits = chain.exits[:, chain.state[cohort.person]]

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.gaussian.likelihood.crossings import Crossing, exact_crossing
+from estimation.gaussian.likelihood.crossings import Crossing
 from estimation.gaussian.likelihood.exits import Crossed
 from estimation.gaussian.likelihood.intervals import Intervals
+from estimation.gaussian.likelihood.plan import exact_crossing
 from estimation.gaussian.likelihood.visit import observe
 from estimation.search.packing import Packing
 from sdp._numerics.arrays import Array
@@ -29,7 +30,9 @@ class Findings(NamedTuple):
     term: Array  #: the log-likelihood, in standardised units
     residual: Array  #: (n,): each measurement less its forecast, in standard deviations of that
     factors: Normal  #: given the visit
+    survivors: Normal  #: at the interval's end
     rates: Array  #: (causes,): the hazards just after the visit
+    later_rates: Array  #: and those at the interval's end
     hazard: Array  #: (causes,): the cumulative hazard across the span, shared out by the rates at its two ends
 
 
@@ -39,18 +42,18 @@ def run_filter(everyone: Parameters, table: Array, chunk: Intervals, crossing: C
     def advance(state: tuple[Normal, Array], interval: Intervals) -> tuple[tuple[Normal, Array], Findings]:
         p = everyone.for_person(interval.terms)
         p = p._replace(hazards=interval.exit.open_to(p.hazards))
-        forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), state[0], p.entry.at(interval.s))
+        forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), state[0], p.entry_at(interval.s))
         seen = observe(forecast, interval.values, interval.seen, p.measurement_variance)
         log_survival, survivors = crossing.cross(p, table, interval, seen.factors)
         # Only a badly interpolated kernel gives a chance above 1, and a search would chase that error.
         log_survival = jnp.where(log_survival > 0.01, jnp.nan, log_survival)
-        risks = p.hazards.at(interval.s + interval.length)
-        early, late = p.hazards.at(interval.s).mean(seen.factors), risks.mean(survivors)
+        risks = p.risks_at(interval.s + interval.length)
+        early, late = p.risks_at(interval.s).mean(seen.factors), risks.mean(survivors)
         deaths = early + jnp.exp(log_survival) * late + 1e-100
         crossed = Crossed(log_survival, survivors, risks, late, deaths / deaths.sum(0), interval.death)
         ending = interval.exit.end(crossed, state[1])
-        found = seen.log_density + ending.term, seen.residual, seen.factors, early, -log_survival * crossed.shares
-        return (ending.factors, ending.fallen), Findings(*found)
+        found = seen.log_density + ending.term, seen.residual, seen.factors, survivors
+        return (ending.factors, ending.fallen), Findings(*found, early, late, -log_survival * crossed.shares)
 
     size, lanes = chunk.values.shape[1:]
     nobody = Normal(jnp.zeros((size, lanes)), jnp.zeros((size, size, lanes)))
@@ -68,7 +71,7 @@ def chunks_of(intervals: Intervals, packing: Packing) -> list[Intervals]:
 @float64
 def findings_of(p: Parameters, intervals: Intervals) -> Findings:
     """The exact findings in every interval. One compilation serves most cohorts."""
-    packing, crossing = Packing(intervals.continues, _LANES, multiple=32, fixed=True), exact_crossing(intervals)
+    packing, crossing = Packing(intervals.continues, _LANES, multiple=32, fixed=True), exact_crossing(p, intervals)
     found = in_threads(
         lambda chunk: jax.tree.map(np.asarray, compiled_filter(p, None, chunk, crossing)),
         chunks_of(intervals._replace(place=None), packing),

@@ -22,8 +22,6 @@ from sdp._numerics.threads import in_threads
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.layout import Flat
 
-#: A crossing is refined until the absolute error of a person's log-likelihood averages less than this.
-TOLERANCE = 1e-6
 _MOST_CHECKED = 30_000
 
 
@@ -131,10 +129,10 @@ class Likelihood:
         """The crossing's error: the sum over people of the absolute difference from the exact value."""
         return float(np.nan_to_num(self._check(vector).error, nan=np.inf, posinf=np.inf))
 
-    def accurate(self, vector: Floats, tolerance: float = TOLERANCE) -> bool:
-        return self.error(vector) <= tolerance * max(self._check(vector).people, 1000)
+    def accurate(self, vector: Floats, tolerance: float | None = None) -> bool:
+        return self.error(vector) <= (tolerance or self.plan.tolerance) * max(self._check(vector).people, 1000)
 
-    def refine(self, vector: Floats, tolerance: float = TOLERANCE) -> bool:
+    def refine(self, vector: Floats, tolerance: float | None = None) -> bool:
         """Move to a crossing that is accurate at `vector`, or else the finest. True if it changed."""
         before = self._level
         while self._level < len(self.plan.crossings) - 1 and not self.accurate(vector, tolerance):

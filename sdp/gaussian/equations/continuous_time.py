@@ -18,9 +18,9 @@ class ContinuousTime:
         return np.zeros(0)
 
     def within(self, p: Parameters, s: Array, moments: Moments, control: Controls) -> Motion:
-        drift = p.dynamics.at(s)
+        drift = p.drift_at(s)
         fading = matvec(drift.feedback, moments.offset)
-        mean = drift.intercept + matvec(drift.feedback, moments.mean) - control.sustain * fading
+        mean = drift.intercept + control.force + matvec(drift.feedback, moments.mean) - control.sustain * fading
         return Motion(mean, (1 - control.sustain) * fading, *spreading(drift, control))
 
     def at_end(self, p: Parameters, cell: Schedule, moments: Moments, control: Controls) -> Moments:

@@ -28,9 +28,9 @@ class DiscreteTime:
         return Motion(0, jnp.zeros_like(moments.offset), 0, 0)
 
     def at_end(self, p: Parameters, cell: Schedule, moments: Moments, control: Controls) -> Moments:
-        (mean, covariance, offset), drift = moments, p.dynamics.at(cell.start + cell.length - self.step)
+        (mean, covariance, offset), drift = moments, p.drift_at(cell.start + cell.length - self.step)
         fading, free = matvec(drift.feedback, offset) - offset, 1 - control.hold
-        change = drift.intercept + matvec(drift.feedback, mean) - mean - control.sustain * fading
+        change = drift.intercept + control.force + matvec(drift.feedback, mean) - mean - control.sustain * fading
         feedback, diffusion = spreading(drift, control)
         covariance = matmul(matmul(feedback, covariance), transpose(feedback)) + diffusion
         moved = Moments(mean + free * change, covariance, offset + free * (1 - control.sustain) * fading)

@@ -44,9 +44,9 @@ def apply(kernel: Kernel, start: Normal) -> tuple[Array, Normal]:
 
 def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array = 0) -> Kernel:
     """Discrete time: x is held from age s for `length` years, and then `moves` by the step begun `since` before s."""
-    intercept, feedback, diffusion = p.dynamics.at(s - since)
+    intercept, feedback, diffusion = p.drift_at(s - since)
     return Kernel(
-        p.hazards.over(s, length).polynomial(),
+        p.risks_over(s, length).polynomial(),
         jnp.where(moves, intercept, 0),
         jnp.where(moves, feedback, identity(len(intercept))),
         jnp.where(moves, diffusion, 0),
@@ -89,8 +89,8 @@ def _start(p: Parameters, s: Array) -> Array:
 def _rate(p: Parameters, s: Array, state: Array) -> Array:
     """F' = (A − C B) F,  C' = A C + C Aᵀ + Σ − C B C,  J' = FᵀB F, and tr(B C) added to (2c)'."""
     transition, noise, _ = state
-    intercept, feedback, diffusion = p.dynamics.at(s)
-    constant, linear, quadratic = p.hazards.at(s).polynomial()
+    intercept, feedback, diffusion = p.drift_at(s)
+    constant, linear, quadratic = p.risks_at(s).polynomial()
     drift = jnp.pad(jnp.concatenate([intercept[:, None], feedback], axis=1), ((1, 0), (0, 0), (0, 0)))
     hazard = jnp.concatenate(
         [jnp.concatenate([2 * constant[None], linear])[None], jnp.concatenate([linear[:, None], quadratic], axis=1)]

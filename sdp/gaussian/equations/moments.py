@@ -31,6 +31,7 @@ class Schedule(NamedTuple):
     length: Array
     open: Array  #: whether this is the last cell, which runs to the end of life
     moves: Array  #: discrete time: whether a step ends with the cell
+    pace: Array  #: 1, or 0 where the factors and the hazards are held as they are
 
 
 class Controls(NamedTuple):
@@ -44,6 +45,7 @@ class Controls(NamedTuple):
     sustain: Array  #: 1 where a jump of the mean is kept from fading
     hold: Array  #: the share of the mean's change that is prevented
     spread: Array  #: multiplies the factor's noise, and the feedback from the others' variation
+    force: Array  #: is added to the drift
     floor: Array  #: the least value of the mean
     selection: Array  #: multiplies each cause's hazard in the equations for m and V
     risk: Array  #: multiplies it in the equations for survival and deaths
@@ -53,7 +55,7 @@ class Controls(NamedTuple):
         """Controls, on one lane, that leave the model as it is. `floor` is by factor."""
         shape = cells, len(floor), 1
         return cls(
-            **{name: np.zeros(shape) for name in ("pull", "push", "sustain", "hold")},
+            **{name: np.zeros(shape) for name in ("pull", "push", "sustain", "hold", "force")},
             **{name: np.ones(shape) for name in ("narrow", "spread")},
             **{name: np.ones((cells, causes, 1)) for name in ("selection", "risk")},
             floor=array_module(floor).broadcast_to(floor[:, None], shape),
@@ -112,7 +114,7 @@ class Time(Protocol):
 
 
 def entering(p: Parameters, s: Array) -> Moments:
-    mean, covariance = p.entry.at(s)
+    mean, covariance = p.entry_at(s)
     return Moments(mean, covariance, 0 * mean)
 
 
@@ -128,15 +130,20 @@ def propagate(
     def cross(moments: Moments, inputs: tuple[Schedule, Controls]) -> tuple[Moments, Passage]:
         cell, control = inputs
         start, nothing = jump(moments, control), jnp.zeros(p.lanes)
+
+        def paced(t: Array, now: State) -> State:
+            change = rate(p, cell.start + cell.pace * t, now, control, time)
+            return change._replace(moments=Moments(*(cell.pace * part for part in change.moments)))
+
         state, reached = ode.solve(
-            lambda t, now: rate(p, cell.start + t, now, control, time),
+            paced,
             State(start, nothing, nothing, jnp.zeros_like(p.hazards.theta)),
             cell.length,
             lambda now: cell.open & (now.hazard.min() > EXTINCT),
         )
         end = state.moments._replace(mean=_floored(state.moments.mean, control))
         # Whoever outlives the open cell keeps the hazard that it ended with.
-        rates = control.risk * p.hazards.at(cell.start + reached).mean(Normal(end.mean, end.covariance))
+        rates = control.risk * p.risks_at(cell.start + cell.pace * reached).mean(Normal(end.mean, end.covariance))
         beyond = jnp.where(cell.open, jnp.exp(-state.hazard) / rates.sum(0), 0)
         middle = [jnp.where(cell.open, a, (a + b) / 2) for a, b in zip(start[:2], end[:2], strict=True)]
         passage = Passage(*start[:2], state.hazard, state.years + beyond, state.deaths + beyond * rates, *middle)
@@ -164,7 +171,7 @@ def spreading(drift: Drift, control: Controls) -> tuple[Array, Array]:
 
 def rate(p: Parameters, s: Array, now: State, control: Controls, time: Time) -> State:
     mean, covariance, _ = now.moments
-    risks, factors = p.hazards.at(s), Normal(_floored(mean, control), covariance)
+    risks, factors = p.risks_at(s), Normal(_floored(mean, control), covariance)
     slope, curvature = (part.sum(0) for part in risks.scaled(control.selection).derivatives(factors))
     motion, free = time.within(p, s, now.moments._replace(mean=factors.mean), control), 1 - control.hold
     mean_rate = motion.mean - matvec(covariance, slope)

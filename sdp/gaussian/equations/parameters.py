@@ -2,13 +2,18 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from sdp._numerics.arrays import Array, array_module
 from sdp._numerics.small_matrices import matvec
-from sdp.gaussian.hazards.causes import Hazards
+from sdp.gaussian.hazards.causes import Hazards, Risks
 from sdp.gaussian.hazards.quadratic import Quadratic
-from sdp.gaussian.parts.dynamics import Dynamics
+from sdp.gaussian.parts.curves import AgeCurves, Straight
+from sdp.gaussian.parts.dynamics import Drift, Dynamics
 from sdp.gaussian.parts.entry import Entry
-from sdp.gaussian.parts.keys import Key, Units
+from sdp.gaussian.parts.keys import Key, Normal, Units
+
+_GAUSS = [((1 + node) / 2, weight) for node, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True)]
 
 
 class Effects(NamedTuple):
@@ -27,6 +32,7 @@ class Parameters(NamedTuple):
     measurement_variance: Annotated[Array, Key("measurement_variance", "n", nonnegative=True)]
     hazards: Hazards
     effects: Effects
+    curves: AgeCurves
 
     @property
     def size(self) -> int:
@@ -36,6 +42,28 @@ class Parameters(NamedTuple):
     @property
     def lanes(self) -> int:
         return self.hazards.theta.shape[-1]
+
+    def entry_at(self, s: Array) -> Normal:
+        return self.curves.on_entry(self.entry.at(s), s)
+
+    def drift_at(self, s: Array) -> Drift:
+        return self.curves.on_drift(self.dynamics.at(s), s)
+
+    def risks_at(self, s: Array) -> Risks:
+        risks = self.hazards.at(s)
+        return risks._replace(weight=risks.weight * self.curves.on_hazards(s))
+
+    def risks_over(self, s: Array, length: Array) -> Risks:
+        """Integrated from age s over `length` years, with the factors held. A curve is averaged by Gauss's rule."""
+        risks, exp = self.hazards.over(s, length), array_module(self.hazards.theta, s, length).exp
+        if isinstance(self.curves, Straight):
+            return risks
+        weights = [weight * exp(self.hazards.theta * node * length) for node, weight in _GAUSS]
+        curve = sum(
+            weight * self.curves.on_hazards(s + node * length)
+            for weight, (node, _) in zip(weights, _GAUSS, strict=True)
+        )
+        return risks._replace(weight=risks.weight * curve / sum(weights))
 
     def for_person(self, terms: Array) -> "Parameters":
         """The coefficients of someone whose covariates have these `terms` (k, lanes)."""
@@ -64,15 +92,16 @@ class Parameters(NamedTuple):
             self.measurement_variance / scale[:, 0] ** 2,
             self.hazards.in_units(units),
             Effects(self.effects.entry / scale, self.effects.drift / scale, self.effects.hazard),
+            self.curves.in_units(units),
         )
 
     def later(self, years: float) -> "Parameters":
         """The same model, written for a reference age that is so many `years` later."""
         entry, dynamics, hazards = self.entry.later(years), self.dynamics.later(years), self.hazards.later(years)
-        return self._replace(entry=entry, dynamics=dynamics, hazards=hazards)
+        return self._replace(entry=entry, dynamics=dynamics, hazards=hazards, curves=self.curves.later(years))
 
     def standard_units(self, s: Array) -> Units:
         """Units in which the factors are of order one at age s, by the first lane."""
-        xp, (mean, covariance) = array_module(self.entry.mean, s), self.entry.at(s)
+        xp, (mean, covariance) = array_module(self.entry.mean, s), self.entry_at(s)
         variance = xp.maximum(covariance[..., 0].diagonal(), self.dynamics.diffusion[..., 0].diagonal())
         return Units(mean[:, 0], xp.where(variance > 0, xp.sqrt(variance), xp.maximum(xp.abs(mean[:, 0]), 1)))

@@ -47,3 +47,7 @@ class HazardForm(Protocol):
     @classmethod
     def unit(cls, levels: Floats) -> Floats:
         """For each cause, the change in a coefficient that changes such a hazard by about its own level."""
+
+    @classmethod
+    def formula(cls) -> str:
+        """For a report, in the keys of the model file."""

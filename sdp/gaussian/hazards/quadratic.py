@@ -53,3 +53,7 @@ class Quadratic(NamedTuple):
     @classmethod
     def unit(cls, levels: Floats) -> Floats:
         return levels
+
+    @classmethod
+    def formula(cls) -> str:
+        return "(constant + linear·x + ½ xᵀ quadratic x)"

@@ -35,7 +35,10 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, model: Process, ages: Floats, events: Floats | None = None, tail: float = TAIL) -> "Course":
         edges = ages if events is None else joined_ages(ages, events[events < ages[-1] + tail])[0]
-        edges, ends = joined_ages(edges, ages[0] + model.time.step_ends(ages[-1] + tail - ages[0]))
+        end = min(ages[-1] + tail, model.frozen_from)
+        edges = joined_ages(edges, np.array([end]))[0] if ages[0] < end == model.frozen_from else edges
+        ends = ages[0] + model.time.step_ends(end - ages[0])
+        edges, ends = joined_ages(edges, ends[ends < model.frozen_from + 1e-9])
         moves = np.append(np.isin(edges[1:], ends), False)
         return cls(model, model.standard_units(ages[0]), ages, edges, moves)
 
@@ -48,10 +51,11 @@ class Course(NamedTuple):
         size, last = round_up(len(self.edges), _BLOCK), len(self.edges) - 1
         end = self.edges[-1] if closed else max(self.ages[-1] + TAIL, self.edges[-1])
         schedule = Schedule(
-            start=pad(self.edges - self.model.reference_age, size, repeat=True),
+            start=pad(np.minimum(self.edges, self.model.frozen_from) - self.model.reference_age, size, repeat=True),
             length=pad(np.diff(self.edges, append=end), size),
             open=(np.arange(size) == last) & (not closed),
             moves=pad(self.moves, size),
+            pace=pad(1.0 * (self.edges < self.model.frozen_from - 1e-9), size),
         )
         for first in range(0, size, _BLOCK):
             rows = np.arange(first, first + _BLOCK)

@@ -13,8 +13,8 @@ from sdp._numerics.threads import in_threads
 from sdp.base.covariates import warn_of_reference_person
 from sdp.base.mortality import Extent, MortalityLaw
 from sdp.base.origin import warn_of_origin
-from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, targets_of
-from sdp.errors import InputError, context
+from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, set_factors, targets_of
+from sdp.errors import InputError, context, require_number, warn
 from sdp.gaussian import transforms
 from sdp.gaussian.equations.moments import Controls, Passage
 from sdp.gaussian.equations.parameters import Parameters
@@ -24,6 +24,8 @@ from sdp.gaussian.life_tables.course import LANES, Course
 from sdp.gaussian.parts.keys import Key
 from sdp.gaussian.process import Process
 from sdp.tables.age_cells import Cells, Traits
+from sdp.tables.clock import CLOCKS
+from sdp.tables.life_table import table_ages
 
 _FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
 #: Scenarios of a model without draws share a run, this many at a time.
@@ -36,17 +38,44 @@ class GaussianLaw(MortalityLaw):
     scenario_keys = (*_FACTOR_KEYS, "sustained", "spillover", "screen_every", "people", "seed")
 
     def extent(self, start_age: float) -> Extent:
-        warn_of_origin(self.model.origin, start_age)
-        warn_of_reference_person(self.model.covariates)
-        return super().extent(start_age)
+        model = self.model
+        warn_of_reference_person(model.covariates)
+        if model.clock == "age":
+            warn_of_origin(model.origin, start_age)
+            return Extent(table_ages(start_age), covered=model.origin.last_age if model.origin else np.inf)
+        warn_of_origin(model.origin)
+        require_number("On the study's clock, the start", start_age, 0, model.horizon)
+        if model.origin and start_age > model.origin.entry_ages[1] + 1e-6:
+            raise InputError(
+                "This model counts the years since entry, and its life tables start at 0. Give that start age, and "
+                "read the later rows for those who are still alive."
+            )
+        if model.origin:
+            warn(
+                f"Nobody was followed for more than {model.origin.last_age:.3g} years. Later rows are extrapolated, "
+                f"with the death rates held from {model.horizon:g} years on, and so is life expectancy."
+            )
+        ages = table_ages(start_age)
+        return Extent(ages[ages < model.horizon + 1 - 1e-9], clock=CLOCKS[model.clock])
 
     def check(self, scenario: Scenario, ages: Floats) -> None:
-        require_known(scenario, _FACTOR_KEYS, self.model.factors, "factor")
-        for factor, value in scenario.set.items():
-            if value < self.model.floors.get(factor, -np.inf):
+        model, fixed = self.model, set_factors(scenario, self.model.factors)
+        require_known(scenario, [key for key in _FACTOR_KEYS if key != "set"], model.factors, "factor")
+        require_known(
+            scenario, ["set"], [*model.factors, *model.settable], "factor" + " or covariate" * bool(model.settable)
+        )
+        if len(fixed) < len(scenario.set):
+            model.change_of({name: value for name, value in scenario.set.items() if name not in fixed})
+            if is_screened(scenario) or not scenario.spillover:
+                raise InputError(
+                    "a covariate is set for everyone, and with spillover. Remove the threshold or that key."
+                )
+        for factor, value in fixed.items():
+            if value < model.floors.get(factor, -np.inf):
                 raise InputError(
                     f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor."
                 )
+        _warn_beyond_the_data(model, scenario, fixed)
 
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         def baseline(ages: Floats) -> Cells:
@@ -54,6 +83,21 @@ class GaussianLaw(MortalityLaw):
 
         on_scale = [modelled(self.model, one, ages[0], baseline) for one in scenarios]
         return _follow(self.model.modelled, ages, on_scale, self.model.transforms)
+
+
+def _warn_beyond_the_data(model: Process, scenario: Scenario, fixed: Mapping[str, float]) -> None:
+    """Warn of a scenario that takes a factor's usual value outside the middle 98 % of the fitted ones."""
+    for factor, (low, high) in model.origin.factor_ranges.items() if model.origin else ():
+        usual = transforms.of(model.transforms, factor).inverse(
+            model.standard_units().center[model.factors.index(factor)]
+        )
+        shifted = usual * (1 + scenario.shift_percent.get(factor, 0) / 100) + scenario.shift.get(factor, 0)
+        value = fixed.get(factor, usual if is_screened(scenario) else shifted)
+        if value != usual and not low <= value <= high:
+            warn(
+                f"'{scenario.name}' takes '{factor}' to about {value:.4g}, outside the {low:.4g} to {high:.4g} that "
+                "the model was fitted to. Its result rests on the form of the hazard alone."
+            )
 
 
 def modelled(model: Process, scenario: Scenario, first_age: float, baseline: Callable[[Floats], Cells]) -> Scenario:
@@ -67,18 +111,14 @@ def modelled(model: Process, scenario: Scenario, first_age: float, baseline: Cal
     with context(f"Scenario '{scenario.name}'"):
         keys = {
             key: {
-                factor: transforms.modelled(scales, factor, value) for factor, value in getattr(scenario, key).items()
+                factor: transforms.modelled(scales, factor, value) if factor in scales else value
+                for factor, value in getattr(scenario, key).items()
             }
             for key in ("set", "above", "below")
         }
         shift, percent = dict(scenario.shift), dict(scenario.shift_percent)
-        for factor in [factor for factor in scales if factor in shift | percent]:
+        for factor in [factor for factor in scales if factor in shift | percent and not is_screened(scenario)]:
             amount, ratio = shift.pop(factor, 0), 1 + percent.pop(factor, 0) / 100
-            if is_screened(scenario):
-                if amount or scales[factor] != "log":
-                    raise InputError(f"past a threshold, '{factor}' takes only 'set' or, as a log, 'shift_percent'.")
-                shift[factor] = transforms.modelled(scales, factor, ratio)
-                continue
             ages = np.unique([first_age, scenario.start_age or first_age])
             j = model.factors.index(factor)
             before = baseline(ages).factors

@@ -21,6 +21,13 @@ _INVERSES: dict[str, Callable[[Array], Array]] = {
     "log1p": jnp.expm1,
     "sqrt": jnp.square,
 }
+#: A shift stops just short of the least value that a scale allows.
+_FORWARDS: dict[str, Callable[[Array], Array]] = {
+    "": jnp.asarray,
+    "log": lambda x: jnp.log(jnp.maximum(x, 1e-3 * x.mean().clip(1e-9))),
+    "log1p": lambda x: jnp.log1p(jnp.maximum(x, 0)),
+    "sqrt": lambda x: jnp.sqrt(jnp.maximum(x, 0)),
+}
 
 
 class Ticks(NamedTuple):
@@ -42,7 +49,7 @@ class Treatment(NamedTuple):
 
     above: Array
     below: Array
-    amount: Array  #: a shift is this plus `rate` times the value when found
+    amount: Array  #: in the user's units, a shift is this plus `rate` times the value when found
     rate: Array
     sustained: Array
     fixed: Array  #: whether the factor is set to `value`
@@ -79,6 +86,16 @@ def walk(
     """
     t, paths = treatment, start.shape[1]
 
+    center, scale = units.center[:, None], units.scale[:, None]
+
+    def users(x: Array) -> Array:
+        return jnp.stack([_INVERSES[name](part) for name, part in zip(scales, center + scale * x, strict=True)])
+
+    def shift_of(x: Array) -> Array:
+        own = users(x)
+        moved = [_FORWARDS[name](part) for name, part in zip(scales, (1 + t.rate) * own + t.amount, strict=True)]
+        return jnp.where((t.rate != 0) | (t.amount != 0), (jnp.stack(moved) - center) / scale - x, 0)
+
     def pinned(x: Array, difference: Array, goal: Array, strength: Array) -> Array:
         return jnp.where(t.fixed, strength * (t.value - x), jnp.where(t.sustained, strength * goal, difference))
 
@@ -97,7 +114,7 @@ def walk(
         x, difference = floored(x, difference, alive, found)
         starts = tick.looks & jnp.isinf(found) & ((x > t.above) | (x < t.below)).any(0)
         found = jnp.where(starts, tick.time, found)
-        goal = jnp.where(starts, t.amount + t.rate * x, goal)
+        goal = jnp.where(starts, shift_of(x), goal)
         strength = jnp.clip((tick.time + tick.length / 2 - found) / t.phase_in, 0, 1)
         difference = pinned(x, difference + (strength - before) * goal, goal, strength)
         x, difference = floored(x, difference, alive, found)
@@ -111,8 +128,7 @@ def walk(
         hazards = hazards.at[1].multiply(1 - strength * t.reduction)
         total = hazards.sum(1)
         dying = alive * jnp.where(jnp.abs(total) > 1e-12, -jnp.expm1(-total) / total, 1)
-        own = units.center[:, None] + units.scale[:, None] * first
-        own = jnp.stack([_INVERSES[name](own[:, j]) for j, name in enumerate(scales)], axis=1)
+        own = jax.vmap(users)(first)
         sums = Sums(
             alive.mean(1),
             (dying[:, None] * hazards).mean(-1),

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdp._numerics.arrays import Floats, matrix_root, pad, round_up
 from sdp._numerics.precision import float64
-from sdp.base.scenario import Scenario, reductions_of
+from sdp.base.scenario import Scenario, reductions_of, set_factors
 from sdp.gaussian import transforms
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.life_tables.course import Course
@@ -89,7 +89,7 @@ def _simulated(model: Process, start_age: float, declared: str, scales: tuple[st
 
     def run(vector: Floats, noise: Floats) -> Sums:
         p = model.layout.unpack(vector)
-        entry = p.entry.at(start_age - model.reference_age)
+        entry = p.entry_at(start_age - model.reference_age)
         start = entry.mean + _symmetric_root(entry.covariance[..., 0]) @ noise[0]
         ticks = _ticks(course, p, looks, scenario.spillover)
         sums = walk(ticks, p.hazards.form, treatment, course.units, start, noise[1:], scales)
@@ -121,8 +121,8 @@ def _course(model: Process, start_age: float, scenario: Scenario) -> tuple[Cours
     p = model.in_units(yearly.units).drawn()
     alive = yearly.cells(yearly.follow(p, yearly.untouched())).log_survival()[:, 0]
     first = start_age if scenario.start_age is None else scenario.start_age
-    end = max(yearly.ages[alive > np.log(_LEFT)][-1], first) + 1
-    speed = max(np.linalg.norm(p.dynamics.at(age - model.reference_age)[1][..., 0], 2) for age in (start_age, end))
+    end = max(min(yearly.ages[alive > np.log(_LEFT)][-1], model.frozen_from - 1), first) + 1
+    speed = max(np.linalg.norm(p.drift_at(age - model.reference_age)[1][..., 0], 2) for age in (start_age, end))
     tick = 1 / (4 * np.ceil(1 if model.step else np.clip(speed, 1, 25)))
     looks = np.append(first, np.arange(first, end - tick, scenario.screen_every or np.inf))
     return Course.of(model, np.arange(start_age, end + tick / 2, tick), looks, tail=0), looks
@@ -135,7 +135,7 @@ def _ticks(course: Course, p: Parameters, looks: Floats, spillover: bool) -> Tic
     length = np.diff(edges)
     eye = np.eye(len(model.factors))
     at = s + length / 2 if model.step is None else s + length - model.step
-    intercept, feedback, diffusion = (np.moveaxis(part, -1, 0) for part in p.dynamics.at(at))
+    intercept, feedback, diffusion = (np.moveaxis(part, -1, 0) for part in p.drift_at(at))
     root, h = _symmetric_root(diffusion), length[:, None, None]
     own = feedback if spillover else feedback * eye
     if model.step is None:
@@ -145,7 +145,7 @@ def _ticks(course: Course, p: Parameters, looks: Floats, spillover: bool) -> Tic
     else:
         steps = course.moves[:-1, None, None]
         moves = steps[:, 0] * intercept, np.where(steps, feedback, eye), steps * root, np.where(steps, own, eye)
-    weight, _, background = p.hazards.over(s, length)
+    weight, _, background = p.risks_over(s, length)
     ticks = Ticks(s, length, np.isin(edges[:-1], joined_ages(edges, looks)[1]), weight.T, background.T, *moves)
     return jax.tree.map(lambda part: pad(part, round_up(len(s), 64)), ticks)
 
@@ -156,15 +156,15 @@ def _treatment(course: Course, scenario: Scenario) -> Treatment:
     def column(given: dict[str, float], otherwise: float) -> Floats:
         return np.array([given.get(factor, otherwise) for factor in model.factors])
 
-    rate = column(scenario.shift_percent, 0) / 100
+    fixed = set_factors(scenario, model.factors)
     parts = (
         (column(scenario.above, np.inf) - center) / scale,
         (column(scenario.below, -np.inf) - center) / scale,
-        (column(scenario.shift, 0) + rate * center) / scale,
-        rate,
+        column(scenario.shift, 0),
+        column(scenario.shift_percent, 0) / 100,
         np.isin(model.factors, [*scenario.shift, *scenario.shift_percent]) & scenario.sustained,
-        np.isin(model.factors, list(scenario.set)),
-        (column(scenario.set, 0) - center) / scale,
+        np.isin(model.factors, list(fixed)),
+        (column(fixed, 0) - center) / scale,
         reductions_of(scenario, model.causes),
         (column(dict(model.floors), -np.inf) - center) / scale,
     )

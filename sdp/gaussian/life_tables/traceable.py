@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdp._numerics import ode
-from sdp._numerics.arrays import Array, Floats, Integers
+from sdp._numerics.arrays import Array, Floats, Integers, array_module
 from sdp._numerics.grids import merged
 from sdp.base.coefficients import Followed
 from sdp.gaussian import transforms
@@ -25,11 +25,12 @@ class GaussianEquations:
 
     def signature(self) -> Hashable:
         model = self.model
-        settings = dict(model.floors), dict(model.transforms), dict(model.covariates)
-        return repr((model.layout.hazard, model.layout.names, model.reference_age, model.step, settings))
+        settings = dict(model.floors), dict(model.transforms), dict(model.covariates), model.calendar
+        spans = model.vector[model.layout.settings()].tolist(), model.frozen_from
+        return repr((model.layout.hazard, model.layout.names, model.reference_age, model.step, settings, spans))
 
     def places(self) -> dict[str, Integers]:
-        return {".".join(place.path): place.positions for place in self.model.layout.places}
+        return {".".join(place.path): place.positions for place in self.model.layout.places if not place.key.setting}
 
     def values(self) -> dict[str, Floats]:
         model = self.model
@@ -37,25 +38,42 @@ class GaussianEquations:
         places = [
             place
             for place in places_in_use(model.layout, model.used)
-            if place.path != ("measurement_variance",) or model.used[place.positions].any()
+            if not place.key.setting and (place.path != ("measurement_variance",) or model.used[place.positions].any())
         ]
         return {".".join(place.path): np.array(model.vector[place.positions]) for place in places}
 
     def follow(self, vector: Array, start_age: Array, years: Array, *, to_the_end: bool) -> Followed:
         model = self.model
         end = jnp.floor(LAST_AGE - start_age) + TAIL if to_the_end else years[-1]
-        step_ends = model.time.step_ends(LAST_AGE + TAIL)
+        step_ends, frozen = model.time.step_ends(LAST_AGE + TAIL), min(model.frozen_from, 1000)
+
+        def edges_of(start_age: Array, years: Array, end: Array) -> tuple[Array, Array, Array]:
+            """The edges of the cells, where `years` stand among them, and which of them end a step."""
+            events = jnp.clip(frozen - start_age, 2e-9, end + 2e-9)[None]
+            times, rows, _ = merged(years, events[: frozen < 1000])
+            edges, places, stepped = merged(times, jnp.minimum(step_ends, end + 2e-9))
+            return edges, places[rows], stepped & (edges < jnp.minimum(end, frozen - start_age) + 1e-9)
 
         def cells(vector: Array, start_age: Array, years: Array, end: Array) -> tuple[Array, ...]:
-            edges, _, stepped = merged(years, jnp.minimum(step_ends, end + 2e-9))
-            moves = jnp.roll(stepped & (edges < end + 1e-9), -1).at[-1].set(False)
-            last = (jnp.arange(len(edges)) == len(edges) - 1) & to_the_end
-            schedule = Schedule(start_age + edges - model.reference_age, jnp.diff(edges, append=end), last, moves)
-            return _passage(model.modelled, vector, schedule)
+            edges, _, stepped = edges_of(start_age, years, end)
+            running = start_age + edges < frozen - 1e-9
+            schedule = Schedule(
+                start=jnp.where(running, start_age + edges, frozen) - model.reference_age,
+                length=jnp.diff(edges, append=end),
+                open=(jnp.arange(len(edges)) == len(edges) - 1) & to_the_end,
+                moves=jnp.append(stepped[1:], False),
+                pace=1.0 * running,
+            )
+            return _passage(model.modelled, self.completed(vector), schedule)
 
         hazard, lived, mean, covariance = ode.reversible(cells)(vector, start_age, years, end)
-        rows = merged(years, jnp.minimum(step_ends, end + 2e-9))[1]
-        return Followed(rows, hazard, lived, *transforms.moments(model.transforms, model.factors, mean, covariance))
+        moments = transforms.moments(model.transforms, model.factors, mean, covariance)
+        return Followed(edges_of(start_age, years, end)[1], hazard, lived, *moments)
+
+    def completed(self, vector: Array) -> Array:
+        """A vector of coefficients, with the model's own settings in their places."""
+        xp, settings = array_module(vector), np.isin(np.arange(len(self.model.vector)), self.model.layout.settings())
+        return xp.where(settings, self.model.vector, vector)
 
 
 def _passage(model: Process, vector: Array, schedule: Schedule) -> tuple[Array, ...]:

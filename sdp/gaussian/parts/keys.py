@@ -11,10 +11,13 @@ class Key:
     """Annotates an array of coefficients. The model file, the summary and the fit all follow from it."""
 
     path: str  #: its place in the model file, where * stands for a cause; the array then has a first axis of causes
-    axes: str = ""  #: n for an axis over the factors, and k for one over the terms of covariates
+    axes: str = (
+        ""  #: n for an axis over the factors, k over the terms of covariates, b over the bends, and 2 for a span
+    )
     symmetric: bool = False
     nonnegative: bool = False  #: of a symmetric matrix, this holds for the diagonal
     optional: bool = False  #: a file leaves it out where it is zero
+    setting: bool = False  #: it is chosen before a fit, and is no coefficient
 
 
 class Normal(NamedTuple):

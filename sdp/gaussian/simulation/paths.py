@@ -11,7 +11,7 @@ from sdp._numerics.small_matrices import matvec
 from sdp.gaussian.equations.parameters import Parameters
 
 
-class Clock(NamedTuple):
+class Ticks(NamedTuple):
     """A grid of ages, and the move x ← g + F x + R ε at the end of each of its ticks (the last axis)."""
 
     start: Array  #: s at the first tick
@@ -35,7 +35,7 @@ class Paths(NamedTuple):
 
 
 @compiled()
-def live(p: Parameters, clock: Clock, key: Array, start: Array, entry: Array, visits: Array, ticks: Array) -> Paths:
+def live(p: Parameters, grid: Ticks, key: Array, start: Array, entry: Array, visits: Array, ticks: Array) -> Paths:
     """Follow people with the factors `start` from the ticks `entry`, for `ticks` ticks.
 
     `visits` (visits + 1, people) counts ticks from entry, and its last row is never reached. The
@@ -50,11 +50,11 @@ def live(p: Parameters, clock: Clock, key: Array, start: Array, entry: Array, vi
         seen = now.seen.at[now.visit, :, everyone].set(now.factors.T)
         at = entry + k
         noise = jax.random.normal(jax.random.fold_in(path_key, k), (size, people))
-        moved = clock.offset[..., at] + matvec(clock.transition[..., at], now.factors)
-        moved = jnp.where((k + 1) % clock.period == 0, moved + matvec(clock.noise_root[..., at], noise), now.factors)
+        moved = grid.offset[..., at] + matvec(grid.transition[..., at], now.factors)
+        moved = jnp.where((k + 1) % grid.period == 0, moved + matvec(grid.noise_root[..., at], noise), now.factors)
 
-        hazards = p.hazards.over(clock.start + at * clock.tick, clock.tick)
-        ends = now.factors, jnp.where(clock.held, now.factors, moved)
+        hazards = p.risks_over(grid.start + at * grid.tick, grid.tick)
+        ends = now.factors, jnp.where(grid.held, now.factors, moved)
         by_cause = jnp.cumsum(jnp.maximum(hazards.at(ends[0]) + hazards.at(ends[1]), 0) / 2, axis=0)
         total = by_cause[-1]
         dies = jnp.isinf(now.death) & (total > now.reserve)

@@ -173,3 +173,5 @@ def test_those_who_reach_the_end_of_the_study_did_not_die():
     with pytest.raises(sdp.InputError, match="followed to the end of the study"):
         read(table, died="v")
     assert read(table, died="v", censored=1).deaths == {"death": 16}
+    with_causes = CLEAN.assign(v=(~DIED).astype(int), cause=CLEAN["cause"].where(DIED, ""))
+    assert read(with_causes, died="v", censored=1).deaths == DEATHS

@@ -29,7 +29,7 @@ def test_a_person_called_max_stays():
 def test_one_person_under_two_spellings(first, second):
     ids = [(first if own else second).format(k) for k, own in zip(CLEAN["id"], FIRST, strict=True)]
     for options in ({}, {"outcomes": False}):
-        with pytest.raises(sdp.InputError, match="differ only in leading zeros, letter case or spaces"):
+        with pytest.raises(sdp.InputError, match="differ only in leading zeros, letter case or punctuation"):
             read(CLEAN.assign(id=ids), **options)
 
 

@@ -4,6 +4,7 @@ from scipy import stats
 
 import estimation
 from estimation.descriptive.survival import kaplan_meier
+from sdp.facade import inner
 from tests import models
 
 
@@ -34,3 +35,22 @@ def test_the_true_model_expects_what_is_observed(content):
     z = (means["observed"] - means["expected"]) / (means["observed_upper"] - means["observed"]) * 1.96
     assert len(z) > 20
     assert z.abs().max() < 3.5
+
+
+def test_the_life_table_that_is_checked_is_the_life_table(visits):
+    model = models.load(models.with_curves(models.two_factors()))
+    for _, row in estimation.diagnose(model, visits).table_survival().iterrows():
+        lives = inner(model.life_table(row["table_start"])).source(np.unique(row[["table_start", "from", "to"]]))
+        assert row["expected"] == pytest.approx(np.exp(np.diff(lives.log_survival()[:, 0])[-1]), abs=1e-6)
+
+
+def test_deaths_that_the_model_misses_in_a_tail_are_named(visits):
+    model = models.load(models.two_factors())
+    assert len(estimation.diagnose(model, visits).verdict()) == 1
+    first = visits.groupby("id").transform("first")
+    frail = first["weight"] < 62
+    changed = visits.assign(
+        exit_age=visits["exit_age"].mask(frail, first["age"] + 2), cause=visits["cause"].mask(frail, "other")
+    )
+    verdict = estimation.diagnose(model, changed[changed["age"] < changed["exit_age"]]).verdict()
+    assert any("after a 'weight' of" in sentence and "or less" in sentence for sentence in verdict)

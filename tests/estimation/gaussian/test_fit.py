@@ -16,7 +16,7 @@ FACTORS = ["pressure", "weight"]
 
 def misses(fit, truth):
     """How far each estimate is from the truth in standard errors, and the chi-square of them all."""
-    true = truth.with_reference_age(fit.model.reference_age)._vector
+    true = inner(truth.with_reference_age(fit.model.reference_age)).vector
     rows = np.flatnonzero(inner(fit.model).root.any(axis=1))
     error, root = (inner(fit.model).vector - true)[rows], inner(fit.model).root[rows]
     return error / np.linalg.norm(root, axis=1), (np.linalg.solve(root, error) ** 2).sum()
@@ -31,7 +31,7 @@ def assert_recovered(fit, content):
 
 def test_framingham(shared):
     cohort = estimation.read_cohort(shared / "data/framingham_men.csv", ["pulse_pressure", "diastolic"])
-    fit = estimation.fit_gaussian(cohort)
+    fit = estimation.fit_gaussian(cohort, form="classic")
     assert fit.converged
     assert fit.log_likelihood >= -42330.55
     assert estimation.score(fit.model, cohort) == pytest.approx(fit.log_likelihood, abs=1e-6)

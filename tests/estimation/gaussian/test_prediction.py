@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import estimation
 import sdp
 from estimation.descriptive.survival import brier, concordance
+from sdp.facade import inner
 from tests import models
 from tests.slow import Slow
 
@@ -77,7 +78,7 @@ def test_cross_validation_comes_near_the_true_model(visits):
 
     cohort, first = (estimation.read_cohort(rows, FACTORS) for rows in (visits, visits.groupby("id").head(1)))
     best = accuracy(
-        cohort, estimation.predict_risk(models.load(models.two_factors()), first, 10)["risk"].to_numpy(), 10
+        inner(cohort), estimation.predict_risk(models.load(models.two_factors()), first, 10)["risk"].to_numpy(), 10
     )
     found = estimation.cross_validate(cohort, 10, folds=3).iloc[0]
     assert found[list(best)].tolist() == pytest.approx(list(best.values()), rel=0.025)

@@ -1,0 +1,47 @@
+"""What a model expects of a cohort, interval by interval."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from estimation.data.cohorts.histories import Histories
+from estimation.gaussian.likelihood.intervals import at_ages, intervals_of
+from estimation.gaussian.likelihood.kalman import Findings, findings_of
+from estimation.gaussian.standardisation import Standardised
+from sdp.gaussian.process import Process
+from sdp.tables.clock import CLOCKS
+
+_BANDS = 0.1, 0.25, 0.5, 1, 2, 5
+
+
+class Expectations:
+    """A death within an interval counts at its middle."""
+
+    def __init__(self, model: Process, cohort: Histories) -> None:
+        data = Standardised.beside(model, cohort)
+        own = data.cohort
+        exits = np.where(np.isnan(own.last_alive), own.exit_age, (own.last_alive + own.exit_age) / 2)
+        self.model, self.clock = model, CLOCKS[model.clock]
+        self.cohort = replace(own, exit_age=exits, last_alive=np.nan * exits)
+        self.data, self.parameters = data.on(self.cohort), model.in_units(data.units).estimates()
+        #: The width of a band of age, or of time since entry.
+        self.band = 5 if model.clock == "age" else min(_BANDS, key=lambda width: abs(exits.max() / width - 6))
+        self.intervals = at_ages(intervals_of(self.data, model.step), data.age, self.band / 2)
+        self.ages, self.weights = self.intervals.s + data.age, own.weights[self.intervals.person]
+
+    @cached_property
+    def bands(self) -> np.ndarray:
+        """The start of each interval's band."""
+        starts = ((self.ages + 1e-6) // self.band * self.band).round(2)
+        return starts.astype(int) if self.band >= 1 else starts
+
+    @cached_property
+    def seen(self) -> Findings:
+        """Given each person's visits so far."""
+        return findings_of(self.parameters, self.intervals)
+
+    @cached_property
+    def blind(self) -> Findings:
+        """Given only the age and the covariates with which each entered."""
+        return findings_of(self.parameters, self.intervals._replace(seen=np.zeros_like(self.intervals.seen)))

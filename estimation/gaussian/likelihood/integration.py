@@ -1,0 +1,80 @@
+"""Crossings by the survivors' moment equations, which suit any form of the hazard and any covariates."""
+
+import functools
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+
+from estimation.gaussian.likelihood.crossings import Crossing
+from estimation.gaussian.likelihood.intervals import Intervals
+from sdp._numerics import ode
+from sdp._numerics.arrays import Array
+from sdp._numerics.small_matrices import matmul, matvec, transpose
+from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.parts.keys import Normal
+
+
+def _rate(p: Parameters, s: Array, state: Array, moving: bool, step: Array = 0) -> Array:
+    """The change in a packed `state`. The factors drift and diffuse only if they are `moving`."""
+    _, (mean, covariance) = _unpacked(state, p.size)
+    risks = p.risks_at(s)
+    slope, curvature = (part.sum(0) for part in risks.derivatives(Normal(mean, covariance)))
+    pull = matmul(covariance, curvature)
+    # Selection never takes more than the whole variance in one `step`, so V stays positive however wild a trial is.
+    # The error of that limit is of the solver's own fourth order.
+    limit = jax.lax.rsqrt(jnp.sqrt(1 + (step * jnp.trace(pull)) ** 4))
+    change, pull, noise = -limit * matvec(covariance, slope), -limit * pull / 2, 0
+    if moving:
+        intercept, feedback, noise = p.drift_at(s)
+        change, pull = change + intercept + matvec(feedback, mean), pull + feedback
+    half = matmul(pull, covariance)
+    return _packed(-risks.mean(Normal(mean, covariance)).sum(0), Normal(change, half + transpose(half) + noise))
+
+
+def _packed(log_survival: Array, factors: Normal) -> Array:
+    return jnp.concatenate([log_survival[None], factors.mean, *factors.covariance])
+
+
+def _unpacked(state: Array, size: int) -> tuple[Array, Normal]:
+    return state[0], Normal(state[1 : 1 + size], state[1 + size :].reshape(size, size, -1))
+
+
+def _ended(p: Parameters, interval: Intervals, state: Array) -> tuple[Array, Normal]:
+    """The result, after the move that ends a step of discrete time."""
+    log_survival, held = _unpacked(state, p.size)
+    if interval.moves is None:
+        return log_survival, held
+    intercept, feedback, noise = p.drift_at(interval.s - interval.since)
+    moved = (
+        intercept + matvec(feedback, held.mean),
+        matmul(matmul(feedback, held.covariance), transpose(feedback)) + noise,
+    )
+    return log_survival, Normal(*(jnp.where(interval.moves, new, old) for new, old in zip(moved, held, strict=True)))
+
+
+@dataclass(frozen=True)
+class Integrated(Crossing):
+    """By so many Runge-Kutta `steps`."""
+
+    steps: int
+
+    def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
+        step = interval.length / self.steps
+        rate = functools.partial(_rate, p, moving=interval.moves is None, step=step)
+
+        def advance(state: Array, k: Array) -> tuple[Array, None]:
+            return ode.fixed_step(rate, state, interval.s + k * step, step), None
+
+        return _ended(p, interval, jax.lax.scan(advance, _packed(0 * start.mean[0], start), jnp.arange(self.steps))[0])
+
+
+@dataclass(frozen=True)
+class SolvedMoments(Crossing):
+    """By the adaptive solver. This is the exact value of those equations, and has no gradient."""
+
+    def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
+        def rate(t: Array, state: Array) -> Array:
+            return interval.length * _rate(p, interval.s + t * interval.length, state, interval.moves is None)
+
+        return _ended(p, interval, ode.solve(rate, _packed(0 * start.mean[0], start), 1.0)[0])
