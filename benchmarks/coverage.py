@@ -1,4 +1,6 @@
-"""How often 95 % intervals hold the truth, over simulated cohorts of 2,000 people."""
+"""How often default fits converge, cover the truth and pass the verdict, over simulated cohorts of 2,000 people."""
+
+import functools
 
 import numpy as np
 
@@ -7,7 +9,7 @@ import sdp
 from sdp._numerics.threads import in_threads
 from tests import models
 
-COHORTS = 200
+COHORTS = 100
 NAMES = ["causes.heart.theta", "dynamics.feedback[pressure,weight]"]
 
 
@@ -23,22 +25,30 @@ def _low_rank():
     return content
 
 
+def _curved():
+    """Factors that spread out with age."""
+    content = models.with_curves(models.two_factors())
+    del content["causes"]["heart"]["curve"], content["curves"]["entry_mean"], content["curves"]["drift"]
+    return content
+
+
+def _trial(truth, seed):
+    cohort = estimation.read_cohort(truth.simulate(2000, seed=seed, visit_interval=8), truth.factors)
+    fit = estimation.fit_gaussian(cohort, simplify=False)
+    if not fit.converged:
+        return [False] * 6
+    goals = truth.summary().set_index("parameter").loc[NAMES, "estimate"]
+    limits = fit.summary().set_index("parameter").loc[NAMES]
+    row, years = fit.model.life_table(30).to_frame().iloc[0], truth.life_table(30).life_expectancy()
+    covered = [*goals.between(limits["lower"], limits["upper"]), row["ex_lower"] < years < row["ex_upper"]]
+    classic = not any(fit.details["chosen"].values())
+    return [True, classic, len(estimation.diagnose(fit.model, cohort).verdict()) == 1, *covered]
+
+
 def run() -> None:
-    for name, content in [("full rank", models.two_factors()), ("rank 1", _low_rank())]:
-        truth = sdp.load_model(content)
-        goals = [*truth.summary().set_index("parameter").loc[NAMES, "estimate"], truth.life_table(30).life_expectancy()]
-
-        def one(seed, truth=truth, goals=goals):
-            visits = truth.simulate(2000, seed=seed, visit_interval=8)
-            fit = estimation.fit_gaussian(estimation.read_cohort(visits, truth.factors), simplify=False)
-            if not fit.converged:
-                return [False] * 4
-            limits = fit.summary().set_index("parameter").loc[NAMES, ["lower", "upper"]].to_numpy().tolist()
-            limits.append(fit.model.life_table(30).to_frame().loc[0, ["ex_lower", "ex_upper"]])
-            return [True, *(lower < goal < upper for goal, (lower, upper) in zip(goals, limits, strict=True))]
-
-        converged, *covered = 100 * np.mean(in_threads(one, range(COHORTS)), axis=0)
-        shown = ", ".join(
-            f"{what} {share:.1f} %" for what, share in zip(("theta", "feedback", "e30"), covered, strict=True)
-        )
-        print(f"Hazards of {name}: {converged:.1f} % of {COHORTS} fits converge. Covered: {shown}", flush=True)
+    truths = {"full rank": models.two_factors(), "rank 1": _low_rank(), "curved": _curved()}
+    for name, content in truths.items():
+        shares = 100 * np.mean(in_threads(functools.partial(_trial, sdp.load_model(content)), range(COHORTS)), axis=0)
+        words = "converge", "stay classic", "pass the verdict", "cover theta", "cover feedback", "cover e30"
+        shown = ", ".join(f"{share:.0f} % {what}" for what, share in zip(words, shares, strict=True))
+        print(f"Of {COHORTS} fits to a true model that is {name}: {shown}", flush=True)

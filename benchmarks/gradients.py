@@ -23,7 +23,7 @@ def _ready(model, cohort):
 
 def _against_baseline(factors):
     cohort = estimation.read_cohort(FRAMINGHAM, factors)
-    data, likelihood, vector = _ready(estimation.fit_gaussian(cohort).model, cohort)
+    data, likelihood, vector = _ready(estimation.fit_gaussian(cohort, form="classic").model, cohort)
     p = data.layout.unpack(vector)
     visits = baseline.padded(data)
     exact = likelihood.exact(vector) - data.log_jacobian()

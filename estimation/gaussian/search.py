@@ -41,10 +41,11 @@ class Guess(NamedTuple):
 
     vector: Floats
     information: Floats
+    steps: int  #: those that it took to get there, which count towards the limit
 
     @classmethod
     def at(cls, found: Found, people: float) -> "Guess":
-        return cls(found.maximum.estimate, found.maximum.curvature.observed / people)
+        return cls(found.maximum.estimate, found.maximum.curvature.observed / people, found.maximum.steps)
 
 
 class Search:
@@ -82,7 +83,7 @@ class Search:
         resumed = begin is not None
         rough = problem_of(data, self._pilot, structure, start) if self._pilot else problem
         if guess and not resumed:
-            begin = position_at(rough, guess.vector, self.people * guess.information)
+            begin = position_at(rough, guess.vector, self.people * guess.information)._replace(steps=guess.steps)
         if self._pilot and not resumed:
             found = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"), begin)
             begin = None if found.failure else found.nearby(0)
@@ -100,7 +101,7 @@ class Search:
         estimate, free, notes = _without_vanished(data.layout, maximum.estimate[leads], problem.free, start.scale)
         if not failure:
             spread = covariance(maximum.curvature, free, data.layout.names, rank_known=bool(structure.hazard_rank))
-        notes += [f"The search resumed from a checkpoint at step {begin.steps}."] if begin and begin.steps else []
+        notes += [f"The search resumed from a checkpoint at step {begin.steps}."] if begin and resumed else []
         return Found(structure, start.values, maximum, estimate, free, spread, failure or spread.failure, notes)
 
     def refit(self, found: Found, multipliers: Floats, seed: int) -> Floats | None:

@@ -118,13 +118,16 @@ def maximize(
     return _Search(problem, max_steps, progress or (lambda _: None), note).run(begin)
 
 
-def approach(problem: Problem, near: Floats | None = None) -> tuple[Floats, float]:
-    """A vector within about 0.1 of the maximum, and its value, with no verdict. It is for choosing among models."""
+def approach(problem: Problem, max_steps: int, near: Floats | None = None) -> tuple[Floats, float, int]:
+    """A vector within about 0.1 of the maximum, its value and the steps taken. It is for choosing among models."""
     coordinates = Coordinates(problem.start, problem.free, problem.scale, problem.blocks)
     visit = functools.partial(_visit, problem.evaluate, coordinates)
     point = visit(coordinates.origin if near is None else coordinates.point(near))
-    point = climb(visit, point, _ROUGH, np.ones(len(point.at))) if np.isfinite(point.value) else point
-    return coordinates.vector(point.at), point.value
+    steps: list[Point] = []
+    if np.isfinite(point.value):
+        stop = _ROUGH._replace(steps=min(_ROUGH.steps, max_steps))
+        point = climb(visit, point, stop, np.ones(len(point.at)), steps.append)
+    return coordinates.vector(point.at), point.value, len(steps)
 
 
 def position_at(problem: Problem, vector: Floats, information: Floats) -> Position:

@@ -141,10 +141,9 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
     report.section(
         "Model and data",
         "The solid line is what the model expects of people who enter as these did, and should follow the "
-        "observations. The dashed line follows one cohort from the life table's start. The two part where those who "
-        "entered late differ from those who aged within the study."
-        + " The life table leaves out the changes with calendar time."
-        * bool(inner(fit.model).calendar),
+        "observations. The dashed line follows one cohort from the life table's start. "
+        + "The two part where late entrants differ from those who aged within the study." * (cohort.clock == "age")
+        + " The life table leaves out the changes with calendar time." * bool(inner(fit.model).calendar),
     )
     plots = [plot for f in fit.model.factors for plot in (diagnostics.plot_mean(f, table), diagnostics.plot_spread(f))]
     report.figures(*plots, diagnostics.plot_survival(table))

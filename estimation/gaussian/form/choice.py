@@ -35,14 +35,14 @@ def choose_form(data: Standardised, structure: Structure, options: SearchOptions
     likelihood.prepare(start.values)
     options.tell("Fitting the model with straight lines")
     problem = problem_of(data, likelihood, structure, start)
-    vector, value = approach(problem)
+    vector, value, steps = approach(problem, options.max_steps)
     if not np.isfinite(value):
         return Choice(None, (), None)
 
     if calendar := apparent_calendar(data):
         options.tell("Trying changes with calendar time")
         adjusted = Likelihood(replace(data, calendar=calendar), structure.step)
-        moved, reached = approach(problem_of(data, adjusted, structure, start), vector)
+        moved, reached, _ = approach(problem_of(data, adjusted, structure, start), options.max_steps, vector)
         # Akaike's criterion.
         if reached - value > len(calendar.years) * len(calendar.offsets):
             likelihood, vector = adjusted, moved
@@ -61,7 +61,9 @@ def choose_form(data: Standardised, structure: Structure, options: SearchOptions
     # Too few clusters cannot show the variance of so many scores.
     if len(np.unique(cohort.design.cluster)) < 5 * len(fullest.free(data)):
         variance = scores @ scores.T
-    return Choice(calendar, chosen_bends(curves, problem.free, scores.sum(1), variance), Guess(vector, information))
+    return Choice(
+        calendar, chosen_bends(curves, problem.free, scores.sum(1), variance), Guess(vector, information, steps)
+    )
 
 
 def _scores(problem: Problem, vector: Floats) -> Floats:

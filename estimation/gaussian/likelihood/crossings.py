@@ -19,8 +19,7 @@ class Crossing(Protocol):
         """What is worked out once for all people: a table for each kind of person. Most crossings need none."""
         return jnp.zeros((1, 0))
 
-    def shape(self, factors: int, grid: Array) -> tuple[int, ...]:
-        """That of the `tables`."""
+    def table_shape(self, factors: int, grid: Array) -> tuple[int, ...]:
         return 1, 0
 
     def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:

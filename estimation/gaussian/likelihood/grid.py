@@ -78,7 +78,7 @@ class Interpolated(Crossing):
         table = jnp.concatenate([exposure.constant[None], exposure.linear, offset, *transition, *halves])
         return self._by_kind(table)
 
-    def shape(self, factors: int, grid: Grid) -> tuple[int, ...]:
+    def table_shape(self, factors: int, grid: Grid) -> tuple[int, ...]:
         return self._by_kind(np.zeros((len(_distinct(factors)[0]), self.lengths, grid.open.shape[1] * self.ages))).shape
 
     def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:

@@ -14,7 +14,7 @@ from sdp._numerics.arrays import Floats, Integers
 from sdp.gaussian.equations.parameters import Parameters
 
 #: A crossing is refined until the absolute error of a person's log-likelihood averages less than its tolerance. The
-#: classic model's kernels reach the first at no cost. The second moves no estimate by a fiftieth of its error.
+#: classic model's kernels reach the first at no cost. The second moves estimates by a small part of their error.
 TOLERANCE, _LOOSER = 1e-6, 1e-4
 #: Each combination of covariates has a grid, up to this many.
 _MOST_GRIDS = 16
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 def plan_for(data: Standardised, step: float | None) -> Plan:
     intervals = intervals_of(data, step)
     if data.layout.index.hazards.form.polynomial() is None:
-        return _integrated(intervals)
+        return _integrated(intervals, fewest=2)
     if step:
         return Plan(intervals, [Stepped()], TOLERANCE)
     if chain := data.cohort.chain:
@@ -57,11 +57,11 @@ def exact_crossing(p: Parameters, intervals: Intervals) -> Crossing:
     return Solved() if intervals.moves is None else Stepped()
 
 
-def _integrated(intervals: Intervals) -> Plan:
+def _integrated(intervals: Intervals, fewest: int = 1) -> Plan:
     """The few longest intervals are cut too, since every interval takes as many steps as they need."""
     longest = float(np.clip(np.quantile(intervals.length, 0.8), 0.25, _PIECE))
-    steps = _STEPS[1:] if longest > _PIECE / 2 else _STEPS
-    return Plan(in_pieces(intervals, longest + 1e-9), [Integrated(count) for count in steps], _LOOSER)
+    steps = [count for count in _STEPS if count >= max(fewest, 2 * longest / _PIECE)]
+    return Plan(in_pieces(intervals, longest + 1e-9), [Integrated(count) for count in steps], _LOOSER / 3)
 
 
 def _on_grid(

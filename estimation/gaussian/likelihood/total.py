@@ -109,7 +109,7 @@ class Likelihood:
     def prepare(self, vector: Floats) -> None:
         """Compile what the search will need first and what it will need last, side by side."""
         flat, grid, crossing = self._layout.flat(vector), self.plan.grid, self.crossing
-        blank = np.zeros(crossing.shape(len(self._layout.factors), grid))
+        blank = np.zeros(crossing.table_shape(len(self._layout.factors), grid))
 
         def first() -> None:
             terms_and_gradient(flat, blank[0], self.chunks[0], self.weights.by_chunk[0], crossing)

@@ -120,6 +120,7 @@ def test_an_error_names_both_files(run):
     )
 
 
+@pytest.mark.slow
 def test_a_study_file_reruns_the_analysis_from_anywhere(run, visits):
     Path("data").mkdir()
     visits.rename(columns={"id": "who"}).to_csv("data/visits.csv", index=False, sep=";", decimal=",")

@@ -56,6 +56,7 @@ def test_a_weight_of_two_is_a_copy(waves):
     assert found[0] == pytest.approx(found[1], abs=0.02)
 
 
+@pytest.mark.slow
 def test_removing_a_condition_gives_the_population_without_it():
     free, ill = (slow_fuzzy.panel(5000, seed, 8, [0, 2, 4, 6], decline) for seed, decline in [(3, 1), (5, 2.5)])
     both = pd.concat([free.assign(stroke="no"), ill.assign(stroke="yes", id=-1 - ill["id"])])
@@ -64,6 +65,7 @@ def test_removing_a_condition_gives_the_population_without_it():
     assert years(model)[1] < 0.92 * truth(8)[1]
 
 
+@pytest.mark.slow
 def test_known_deaths_correct_for_the_frail_not_answering():
     table = slow_fuzzy.panel(10_000, 7, 0, range(7))
     later = table["age"] > table.groupby("id")["age"].transform("min")

@@ -50,6 +50,7 @@ def test_a_scenario_sets_a_covariate_from_its_start():
     assert table.life_expectancy() == pytest.approx(years, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_continuous_covariate_is_recovered():
     truth, doses = models.load(treated_model()), np.linspace(-1, 2, 20)
     parts = [truth.given({"dose": dose}).simulate(60, seed=k, visit_interval=6) for k, dose in enumerate(doses)]

@@ -50,6 +50,7 @@ def test_discrete_time_gives_its_parameters_back():
     assert_recovered(estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS), step=2), models.discrete())
 
 
+@pytest.mark.slow
 def test_yashins_form_with_changing_feedback_gives_its_parameters_back():
     content = models.two_factors(feedback_age_slope=[[1e-4, 0], [0, -1e-4]])
     for cause in content["causes"].values():

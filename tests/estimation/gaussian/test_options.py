@@ -63,7 +63,7 @@ def test_means_spreads_and_shifts_are_those_of_simulated_values(name):
 
 def test_skew_is_warned_of_and_a_log_of_zero_refused(visits):
     skewed = visits.assign(pressure=np.exp(visits["pressure"] / 15))
-    assert "pressure=log" in fit(skewed, max_steps=1).notes[-1]
+    assert "pressure=log" in fit(skewed, max_steps=1, form="classic").notes[-1]
     with pytest.raises(sdp.InputError, match=r"person '1'.*log1p"):
         fit(visits.assign(weight=visits["weight"].mask(visits.index == 0, 0)), transforms={"weight": "log"})
 
@@ -75,6 +75,7 @@ def with_covariate(spec):
     return models.load(content)
 
 
+@pytest.mark.slow
 def test_a_covariates_effects_are_recovered():
     truth = with_covariate({"levels": ["f", "m"]})
     parts = [truth.given({"z": z}).simulate(n, seed=n).assign(z=z) for z, n in [("f", 900), ("m", 800)]]
@@ -122,6 +123,7 @@ def test_a_weight_of_two_is_a_copy_and_robust_errors_see_through_copies(visits, 
     )
 
 
+@pytest.mark.slow
 def test_bootstrap_errors_agree_with_the_asymptotic_ones(visits, fitted):
     ratios = fit(visits, bootstrap=40).summary()["standard_error"] / fitted.summary()["standard_error"]
     assert ratios.median() == pytest.approx(1, abs=0.15)

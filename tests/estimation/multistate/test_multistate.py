@@ -172,6 +172,7 @@ def test_events_in_columns_read_as_rows_of_states_do():
     assert (inner(by_rows).design.conditions == inner(by_columns).design.conditions).all()
 
 
+@pytest.mark.slow
 def test_a_fit_to_simulated_jumps_holds_the_truth(run):
     truth, lower = jumps(), sdp.Scenario(shift={"pressure": -10}, sustained=True)
     truth.simulate(2000, seed=3, visit_interval=6).to_csv("lives.csv", index=False)

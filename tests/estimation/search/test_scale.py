@@ -44,8 +44,10 @@ def test_starting_from_a_sample_reaches_the_same_optimum(visits, fitted, monkeyp
 
 
 def test_an_interrupted_fit_resumes(visits, fitted, tmp_path):
+    last = fitted.details["steps"] - 1
+
     def interrupt(line):
-        if line.startswith("Step 20:"):
+        if line.startswith(f"Step {last}:"):
             raise KeyboardInterrupt
 
     cohort, path = estimation.read_cohort(visits, FACTORS), tmp_path / "c.json"
@@ -53,7 +55,7 @@ def test_an_interrupted_fit_resumes(visits, fitted, tmp_path):
         estimation.fit_gaussian(cohort, checkpoint=path, progress=interrupt)
     assert "checkpoint" not in str(estimation.fit_gaussian(cohort, checkpoint=path, feedback="diagonal").notes)
     found = estimation.fit_gaussian(cohort, checkpoint=path)
-    assert "checkpoint at step 20" in found.notes[-1] and not path.exists()
+    assert f"checkpoint at step {last}" in found.notes[-1] and not path.exists()
     assert_same(found.summary(), fitted)
 
 
@@ -70,7 +72,7 @@ def test_the_likelihood_its_gradient_and_the_life_table_lower_for_cuda(visits):
     with jax.enable_x64(True):
         own, process = total.Likelihood(data, None), inner(model)
         course, flat, grid = Course.of(process, np.arange(30.0, 40)), data.layout.flat(process.vector), own.plan.grid
-        tables, p = np.zeros(own.crossing.shape(2, grid)), process.estimates()
+        tables, p = np.zeros(own.crossing.table_shape(2, grid)), process.estimates()
         for function, arguments in [
             (total.solve_tables, (flat, grid, own.crossing)),
             (total.pull_back, (flat, grid, tables, own.crossing)),
@@ -120,6 +122,7 @@ def team(start):
     return [start("--processes", 2, "--process", k, "--coordinator", address) for k in range(2)]
 
 
+@pytest.mark.slow
 def test_two_devices_give_the_estimates_of_one(start, fitted):
     process = start("--device", "cpu", JAX_NUM_CPU_DEVICES="2")
     assert process.wait(300) == 0, process.stderr.read()
@@ -127,6 +130,7 @@ def test_two_devices_give_the_estimates_of_one(start, fitted):
 
 
 @pytest.mark.parametrize("lost", [1, 0])
+@pytest.mark.slow
 def test_a_team_survives_a_lost_process_and_gives_the_estimates_of_one(start, fitted, lost):
     processes = team(start)
     while not Path("run/checkpoint.json").exists():
