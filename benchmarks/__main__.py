@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.measure import SHARED, yardstick
 from sdp import ResultWarning
 
-SPEED = ["gradients", "commands", "life_tables", "surveys", "states", "morbidity", "biobank"]
+SPEED = ["gradients", "commands", "forms", "portfolio", "life_tables", "surveys", "states", "morbidity", "biobank"]
 PARTS = [*SPEED, "coverage", "cox", "active_life"]
 
 parser = argparse.ArgumentParser(

@@ -11,7 +11,7 @@ from sdp.facade import inner
 
 
 def run() -> None:
-    model = estimation.fit_gaussian(estimation.read_cohort(FRAMINGHAM, SEVEN)).model
+    model = estimation.fit_gaussian(estimation.read_cohort(FRAMINGHAM, SEVEN), form="classic").model
     draw = np.random.default_rng(0)
     root = inner(model).root
     drawn = sdp.GaussianModel(replace(inner(model), root=root @ draw.normal(size=(root.shape[1], 1000)) / 1000**0.5))

@@ -3,8 +3,10 @@ from .data.cohorts.read_cohort import read_cohort
 from .data.cohorts.read_jumps import read_jumps
 from .data.cohorts.read_panel import read_panel
 from .data.formats.data_file import DataFile
+from .data.policies.read_policies import read_policies
 from .data.populations.read_population import read_population
 from .data.populations.register import Register, read_register, read_survival
+from .data.rates.improvement import read_improvement
 from .data.rates.read_rates import read_rates
 from .data.rates.yield_curve import read_yield_curve
 from .data.surveys.survey import Survey, read_survey
@@ -62,8 +64,10 @@ __all__ = [
     "predict",
     "predict_risk",
     "read_cohort",
+    "read_improvement",
     "read_jumps",
     "read_panel",
+    "read_policies",
     "read_population",
     "read_rates",
     "read_register",

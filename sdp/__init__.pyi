@@ -1,6 +1,7 @@
 from . import core
 from .actuarial.cash_flow import CashFlow
-from .actuarial.values import present_values, reserves, value
+from .actuarial.reserves import Loadings, reserves
+from .actuarial.values import present_values, value
 from .base.scenario import Scenario
 from .errors import InputError, ResultWarning
 from .fuzzy.gom import GomModel
@@ -14,9 +15,12 @@ from .multistate.model import MultistateModel
 from .population.attribution import rates_by_class
 from .population.inputs import Population
 from .population.projection import Projection, project
+from .portfolio.book import Portfolio, value_portfolio
+from .portfolio.policies import Policies
 from .rates.frailty import Frailty
 from .rates.model import Rates
 from .scenarios.comparison import Comparison, compare
+from .scenarios.effectiveness import CostEffectiveness
 from .scenarios.elimination import elimination_gains
 from .scenarios.file import ScenarioFile, load_scenarios
 from .scenarios.sensitivity import sensitivity
@@ -25,6 +29,7 @@ from .tables.life_table import LifeTable
 __all__ = [
     "CashFlow",
     "Comparison",
+    "CostEffectiveness",
     "Frailty",
     "FuzzyModel",
     "GaussianModel",
@@ -33,8 +38,11 @@ __all__ = [
     "InputError",
     "JumpModel",
     "LifeTable",
+    "Loadings",
     "MultistateModel",
+    "Policies",
     "Population",
+    "Portfolio",
     "Projection",
     "Rates",
     "RelativeSurvival",
@@ -53,4 +61,5 @@ __all__ = [
     "reserves",
     "sensitivity",
     "value",
+    "value_portfolio",
 ]

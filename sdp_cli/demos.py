@@ -10,11 +10,12 @@ import pandas as pd
 import estimation
 import sdp
 from estimation.search.options import Progress
+from sdp._io.documents import format_json
 from sdp._io.files import read_text
 from sdp.facade import Facade, inner
 from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
-from sdp_cli.reports import comparison, fits, gom, projection
+from sdp_cli.reports import comparison, fits, gom, portfolio, projection
 from sdp_cli.reports import morbidity as back
 from sdp_cli.reports.page import Report
 
@@ -124,9 +125,46 @@ def population(progress: Progress) -> Report:
     return report
 
 
+def actuarial(progress: Progress) -> Report:
+    """Price a sickness contract, and value a made-up book on the shipped risk-factor model."""
+    report, random, size = Report("A synthetic book of policies"), np.random.default_rng(0), 2000
+    report.synthetic = "These policies are synthetic, and so are the amounts, the expenses and the treatment's effect."
+    model = sdp.example_model("framingham-men")
+    people = model.simulate(size, seed=2, entry_ages=(35, 68), follow_up=1).groupby("id", as_index=False).first()
+    retired = people["age"] >= 60
+    book = people[["id", "age", *model.factors]].round(1)
+    book = book.assign(
+        product=np.where(retired, "annuity_monthly", random.choice(["insurance_yearly", "endowment_yearly"], size)),
+        amount=(np.where(retired, 8, 100) * random.lognormal(0, 0.6, size)).round() * 1000,
+        to_age=np.where(retired, np.nan, 65),
+    )
+    file = sdp.load_scenarios(path := SHIPPED / "demo-contracts.toml")
+    policies = _named(estimation.read_policies(book, model), source="synthetic_policies.csv")
+    report.attach("synthetic_policies.csv", book)
+    report.attach("model.json", format_json(model.to_dict()))
+    report.attach("contracts.toml", read_text(path))
+    portfolio.describe(report, sdp.value_portfolio(model, policies, 0.05, scenarios=file.scenarios, progress=progress))
+
+    sickness = sdp.load_model(SHIPPED / "sickness.json")
+    report.attach("sickness.json", format_json(sickness.to_dict()))
+    held = sdp.reserves(
+        sickness.life_table(60), file.cash_flows[0], 0.05, premium_in=["healthy"], loadings=file.loadings
+    )
+    report.attach("reserves.csv", held)
+    report.section(
+        "A contract on states",
+        "On Dickson, Hardy and Waters' sickness model, someone healthy at 60 is covered for 10 years: 20,000 a year "
+        "while sick and 50,000 at death, at 5 %. Premiums are paid while healthy. The net premium is "
+        f"{held['premium'][0]:,.2f} a year, and with expenses and lapses it is {held['gross_premium'][0]:,.2f}.",
+    )
+    report.table(held.drop(columns=["premium", "gross_premium"]).round().astype(int), "The reserve in each state")
+    return report
+
+
 STUDIES: dict[str, Callable[[Progress], Report]] = {
     "cohort": cohort,
     "active-life": active_life,
     "morbidity": morbidity,
     "population": population,
+    "actuarial": actuarial,
 }

@@ -14,7 +14,7 @@ from sdp._io.files import protecting_inputs
 from sdp.errors import InputError, file_error
 from sdp_cli import console, interrupts, studies
 from sdp_cli.cache import healing_cache, use_compilation_cache
-from sdp_cli.commands import cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
+from sdp_cli.commands import actuarial, cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
 from sdp_cli.help import Command
 
 _PLAIN: Keys = {"no_args_is_help": True, "rich_markup_mode": None}
@@ -59,7 +59,8 @@ _add("simulate", models.simulate)
 _add("life-table", models.life_table)
 _add("compare", scenarios.compare, recorded=True)
 _add("project", states.project)
-_add("value", scenarios.value)
+_add("value", actuarial.value)
+_add("portfolio", actuarial.portfolio, recorded=True)
 _add("sensitivity", scenarios.sensitivity)
 _add("back-calculate", morbidity.back_calculate)
 _add("forward-calculate", morbidity.forward_calculate)

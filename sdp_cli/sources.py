@@ -13,6 +13,8 @@ from sdp_cli.options import Floors, Given, Where, amounts, pairs
 from sdp_cli.reading import Format
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sdp.base.mortality import Mortality
 
 ModelOrTable = Annotated[
@@ -102,18 +104,56 @@ class Source(RateReading):
         typer.Option(metavar="CLASS|A=0.5,B=0.5", help="For classes: follow someone who starts in this state."),
     ] = None
 
+    ultimate: Annotated[bool, typer.Option("--ultimate", help="For a select table: use its ultimate rates alone.")] = (
+        False
+    )
+    improvement: Annotated[
+        Path | None, typer.Option(metavar="SCALE", help="For a table: the share by which mortality falls each year.")
+    ] = None
+    table_year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="With --improvement: the year of the table's rates.")
+    ] = None
+    born: Annotated[int | None, typer.Option(metavar="YEAR", help="With --improvement: the year of birth.")] = None
+    multiple: Annotated[float, typer.Option(help="For a rated life on a table: this many times the mortality.")] = 1
+    added_rate: Annotated[float, typer.Option(help="For a rated life: so many more deaths a person-year.")] = 0
+    added_years: Annotated[int, typer.Option(help="For a rated life: the rates of an age so many years older.")] = 0
+
+    def scale(self) -> "tuple[pd.DataFrame, int] | None":
+        """The improvement scale and the table's year, if they are given."""
+        if (self.improvement is None) != (self.table_year is None) or (self.born and not self.improvement):
+            raise InputError("--improvement, --table-year and --born go together. Give all three.")
+        return (
+            (estimation.read_improvement(self.improvement), self.table_year)
+            if self.improvement and self.table_year
+            else None
+        )
+
+    def _adjusted(self, model: "Mortality", path: Path) -> "Mortality":
+        scale, rating = self.scale(), (self.multiple, self.added_rate, self.added_years) != (1, 0, 0)
+        if not (scale or rating or self.ultimate):
+            return model
+        if not isinstance(model, sdp.Rates):
+            raise InputError(f"Selection, improvement and ratings are for tables, and {path} is none. Use a scenario.")
+        model = model.ultimate() if self.ultimate else model
+        if scale:
+            if self.born is None:
+                raise InputError("--improvement needs the year of birth. Add --born.")
+            model = model.improved(*scale, self.born)
+        return model.rated(multiple=self.multiple, added_rate=self.added_rate, added_years=self.added_years)
+
     def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
         from sdp.base.mortality import Mortality
 
         _require_model_file(path)
         if path.suffix.lower() != ".json" and not _is_json(path):
-            model = self.rates(path)
+            model: Mortality = self.rates(path)
         elif self.year or self.sex or self.columns or self.where or self.within or self.per != 1:
             raise InputError(
                 f"--year, --sex, --columns, --where, --per and --within are for tables, and {path} is a model file."
             )
         elif not isinstance(model := sdp.load_model(path), Mortality):
             raise InputError(f"{path} is a model of kind '{model.kind}', which has no life table. Give another.")
+        model = self._adjusted(model, path)
         if self.frailty is not None:
             if not isinstance(model, sdp.Rates):
                 raise InputError(f"--frailty is for a table of rates. In {path} the factors make causes dependent.")

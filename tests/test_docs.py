@@ -13,7 +13,13 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 #: The folder that the manual expects each demo in.
-DEMOS = {"demo": "cohort", "active": "active-life", "morbidity": "morbidity", "population": "population"}
+DEMOS = {
+    "demo": "cohort",
+    "active": "active-life",
+    "morbidity": "morbidity",
+    "population": "population",
+    "actuarial": "actuarial",
+}
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.populations.register import Counts, Register, read_register, read_survival
 from estimation.data.rates.read_rates import read_rates
 from estimation.data.surveys.survey import Records, Survey, read_survey
-from sdp.errors import InputError, listing
+from sdp.errors import InputError, listing, warn
 from sdp.facade import inner
 from sdp.morbidity.survival import RelativeSurvival, SurvivalCurve
 from sdp.rates.model import Rates
@@ -54,7 +54,10 @@ def _other_columns(data: Source, reader: str, *, required: bool = True) -> list[
 
 
 def as_rates(data: Rates | Source) -> RateSchedule:
-    return inner(data if isinstance(data, Rates) else read_rates(data))
+    rates = data if isinstance(data, Rates) else read_rates(data)
+    if inner(rates).select:
+        warn("This is a select table. A fit uses only its ultimate rates, which hold after the select period.")
+    return inner(rates.ultimate())
 
 
 def as_register(data: Register | Source) -> Counts:

@@ -88,6 +88,14 @@ class Chart:
             self.axes.vlines(x, *band, color=OBSERVED, linewidth=1)
         self._name(self.axes.plot(x, y, "o", color=OBSERVED, markersize=4)[0], label)
 
+    def region(self, center: Any, outline: Any, label: str) -> None:
+        """A point (x, y) in the next colour, within its `outline` (2, points)."""
+        colour = COLOURS[self._series % len(COLOURS)]
+        marker = "osD^v"[self._series % 5]
+        self._series += 1
+        self.axes.fill(*outline, color=colour, alpha=0.16, linewidth=0)
+        self._name(self.axes.plot(*center, marker, color=colour)[0], label)
+
     def stack(self, x: Any, layers: Mapping[str, Any]) -> None:
         """Areas on top of one another, the first at the bottom."""
         base = np.zeros(len(x))

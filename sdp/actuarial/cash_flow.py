@@ -39,29 +39,54 @@ class CashFlow(Declaration):
     arrears: bool = False
     #: Every amount grows by this share a year from the age of valuation.
     growth: float = 0
+    #: Count each period partly at its start and partly at its end: by halves, or by the DARTH tutorial's weights.
+    correction: Literal["half-cycle", "darth"] | None = None
 
-    #: More a year while in a class or state, in proportion to the share in it: a benefit, or a weight for quality.
+    #: More a year while in a class or state, in proportion to the share in it.
     in_state: dict[str, float] = {}
+    #: `in_state` is paid only to those who have been in its states for so many years without a break.
+    waiting_period: Annotated[float, Field(ge=0, le=20)] = 0
+    #: A sum on each move such as "well -> ill", or at death from one state, as in "ill -> dead".
+    on_move: dict[str, float] = {}
     #: More a year for each unit of a factor.
     linear: dict[str, float] = {}
     #: More a year for each unit of a factor's square, or under the key "a*b" of a product.
     quadratic: dict[str, float] = {}
     #: The values from which those two measure the factors; by default 0.
     center: dict[str, float] = {}
+    #: Those two add to the sum at death, by the factors of those who die, and not to the amount a year.
+    per_death: bool = False
+
+    #: Whether the amounts are weights for the quality of life, and not money.
+    quality: bool | None = None
+    #: Its own yearly rate of discount, in place of the common one.
+    interest: float | None = None
+    #: In a comparison, it is paid under these scenarios alone.
+    scenarios: list[str] = []
 
     def _check(self) -> None:
         require_rate("'growth'", self.growth)
+        if self.interest is not None:
+            require_rate("'interest'", self.interest)
         if end_of(self) <= (self.from_age or 0):
             raise InputError(f"'to_age' is {end_of(self):g}: it must be above 'from_age'.")
         for wrong, message in [
             (self.on_survival and self.to_age is None, "'on_survival' needs the age that earns it. Add 'to_age'."),
-            (self.causes and not self.on_death, "'causes' applies to 'on_death' alone. Add that, or remove it."),
+            (
+                self.causes and not (self.on_death or self.per_death),
+                "'causes' applies to 'on_death' alone. Add that, or remove it.",
+            ),
             (self.arrears and self.payments == "continuous", "'arrears' needs 'payments' to be yearly or monthly."),
             (
-                (self.linear or self.quadratic or self.lost_earnings) and self.payments != "continuous",
+                ((on_factors(self) and not self.per_death) or self.lost_earnings) and self.payments != "continuous",
                 "'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
             ),
-            (self.in_state and self.arrears, "'in_state' is paid in advance or continuously. Remove 'arrears'."),
+            (self.per_death and not on_factors(self), "'per_death' applies to 'linear' and 'quadratic'. Add one."),
+            (self.waiting_period and not self.in_state, "'waiting_period' applies to 'in_state' alone. Add that."),
+            (
+                self.correction and (self.arrears or self.payments == "continuous"),
+                "'correction' needs 'payments' to be yearly or monthly, and no 'arrears'.",
+            ),
             (
                 self.to_age is None and amounts_at(self.lost_earnings, np.array([np.inf]))[0],
                 "'lost_earnings' must stop at some age. Add 'to_age', or end its amounts with 0.",
@@ -71,9 +96,12 @@ class CashFlow(Declaration):
                 raise InputError(message)
 
 
-def depends_on_health(flow: CashFlow) -> bool:
-    """Whether it depends on more than the time and the cause of death."""
-    return bool(flow.in_state or flow.linear or flow.quadratic)
+def on_factors(flow: CashFlow) -> bool:
+    return bool(flow.linear or flow.quadratic)
+
+
+def on_states(flow: CashFlow) -> bool:
+    return bool(flow.in_state or flow.on_move)
 
 
 def end_of(flow: CashFlow) -> float:

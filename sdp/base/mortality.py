@@ -12,8 +12,9 @@ from sdp._numerics.arrays import Floats
 from sdp.base.model import D, Definition, Model
 from sdp.base.scenario import COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
 from sdp.errors import InputError, context, warn
-from sdp.facade import Shown
-from sdp.tables.age_cells import Cells, joined_ages, mixture
+from sdp.facade import Shown, inner
+from sdp.tables.age_cells import Cells, Dying, joined_ages, mixture
+from sdp.tables.chain import Chain
 from sdp.tables.clock import AGE, Clock
 from sdp.tables.life_table import EarlyStop, LifeTable, Lives, require_start_age, table_ages
 
@@ -47,6 +48,14 @@ class MortalityLaw(Protocol):
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         """The cells that start at `ages` under each checked scenario, were it to reach everyone."""
 
+    def chain(self, ages: Floats, scenario: Scenario) -> Chain | None:
+        """The same lives state by state, if the state alone decides their future. It may have more cells."""
+        return None
+
+    def dying(self, ages: Floats, scenario: Scenario) -> Dying | None:
+        """The factors of those who die in those cells, if the model can give them."""
+        return None
+
 
 class Mortality(Model[D]):
     """A model that gives life tables."""
@@ -77,6 +86,8 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
             _check_common_keys(scenario, ages, model.causes)
             law.check(scenario, ages)
     followed: list[Lives] = []
+    origin = getattr(inner(model), "origin", None)
+    fit = origin and (origin.people, origin.deaths, origin.last_age, model.kind)
     for scenario, cells in zip(scenarios, _cells(law, ages, scenarios), strict=True):
         left = np.exp(cells.log_survival()[-1, 0])
         if left > 1e-3 and ages[-1] > 125:
@@ -90,7 +101,9 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
                 f"Nobody in the data was followed past age {covered:.0f}, when {beyond:.0%} of this table's cohort is "
                 "still alive. Its life expectancy is largely an extrapolation."
             )
-        followed.append(Lives(cells, functools.partial(_cells_under, law, scenario), end, stop, clock))
+        source, chain = functools.partial(_cells_under, law, scenario), functools.partial(_chain_under, law, scenario)
+        dying = functools.partial(law.dying, scenario=scenario)
+        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit))
     return followed
 
 
@@ -109,6 +122,13 @@ def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) 
 
 def _cells_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Cells:
     return _cells(law, ages, [scenario])[0]
+
+
+def _chain_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Chain | None:
+    if (reached := law.chain(ages, scenario)) is None or scenario.share == 1:
+        return reached
+    rest = law.chain(reached.ages, NOTHING)
+    return rest and reached.beside(rest, scenario.share)
 
 
 def _cells(law: MortalityLaw, ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:

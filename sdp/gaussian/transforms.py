@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdp._numerics.arrays import Floats, array_module
+from sdp.base.scenario import Scenario
 from sdp.errors import InputError, position
 from sdp.tables.age_cells import Cells, Traits, weighted
 
@@ -81,9 +82,13 @@ def restored(transforms: Mapping[str, str], cells: Cells) -> Cells:
     return replace(cells, factors=Traits(names, means, covariances, lived, products))
 
 
-def shift_to(name: str, mean: float, variance: float, target: float) -> float:
-    """The move on the model's scale that takes the user's mean to `target`; NaN if none does."""
+def shift_of(name: str, mean: Floats, variance: Floats, scenario: Scenario, factor: str) -> Floats:
+    """The move on the model's scale that changes the user's mean as the `scenario` asks."""
+    ratio, amount = 1 + scenario.shift_percent.get(factor, 0) / 100, scenario.shift.get(factor, 0)
+    target = ratio * _TRANSFORMS[name].means(mean, variance)[0] + amount
+    narrowed = variance * scenario.scale_spread.get(factor, 1) ** 2
     with np.errstate(all="ignore"):
-        if name == "sqrt":
-            return float(np.sqrt(target - variance) - mean)
-        return float(_TRANSFORMS[name].forward(np.array(target)) - variance / 2 - mean)
+        moved = np.sqrt(target - narrowed) if name == "sqrt" else _TRANSFORMS[name].forward(target) - narrowed / 2
+    if not np.isfinite(moved).all():
+        raise InputError(f"the mean of '{factor}' cannot fall to {np.min(target):g} on its scale. Shift it less.")
+    return moved - mean

@@ -25,6 +25,12 @@ class Move(NamedTuple):
     source: int
     target: int  #: among the states, and then the causes
     by_age: dict[float, float] | None = None  #: multiplies its level
+    background: bool = False  #: whether it is the Makeham term of the move before it, whose name and effects it has
+
+    def key(self, name: str) -> str:
+        """The path of one of its coefficients in the model file."""
+        own = f"background.{name if name == 'theta' else 'level'}" if self.background else name
+        return f"transitions.{self.name}.{own}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +86,11 @@ class Compartments:
         """The `coefficients` and the `levels_by_age` in the vector of `sdp.core`, where a level by age multiplies 1."""
         size = self.coefficients.size
         unit = np.outer([bool(move.by_age) for move in self.moves], np.arange(self.coefficients.shape[1]) == 0)
-        return vector[:size].reshape(unit.shape) + unit, vector[size:]
+        own, leads = (
+            vector[:size].reshape(unit.shape) + unit,
+            [k - move.background for k, move in enumerate(self.moves)],
+        )
+        return array_module(own).hstack([own[:, :2], own[np.array(leads), 2:]]), vector[size:]
 
     def with_vector(self, vector: Floats) -> "Compartments":
         """The model with that vector, checked, and without intervals."""
@@ -99,14 +109,18 @@ class Compartments:
             *(f"effects[{t}]" for t in terms(self.covariates)),
         ]
         return [
-            *(f"transitions.{move.name}.{key}" for move in self.moves for key in keys),
+            *(move.key(key) + key * (move.background and "[" in key) for move in self.moves for key in keys),
             *self.start.names(self.states),
         ]
 
     def require_mortality(self, age: float) -> None:
         """Refuse an age before all of a state's rates of death begin."""
         for k, state in enumerate(self.states):
-            firsts = [min(m.by_age or [0]) for m in self.moves if m.source == k and m.target >= len(self.states)]
+            firsts = [
+                min(m.by_age or [0])
+                for m in self.moves
+                if m.source == k and m.target >= len(self.states) and not m.background
+            ]
             if age < min(firsts, default=0):
                 raise InputError(
                     f"Deaths from '{state}' are given only from age {min(firsts):g}. Start there, or add younger ages."
@@ -121,6 +135,9 @@ class Compartments:
             body["covariates"] = {name: own.model_dump(exclude_none=True) for name, own in self.covariates.items()}
         body |= {"start": self.start.written(self.states), "transitions": {}}
         for move, (level, theta, *effects) in zip(self.moves, self.coefficients.tolist(), strict=True):
+            if move.background:
+                body["transitions"][move.name]["background"] = {"level": level, "theta": theta}
+                continue
             level = {str(age): level * value for age, value in move.by_age.items()} if move.by_age else level
             keys = {"rate" if self.step is None else "probability": level, "theta": theta}
             body["transitions"][move.name] = keys | ({"effects": effects} if effects else {})
@@ -149,6 +166,9 @@ class Compartments:
                 raise InputError(f"The transition '{name}' stands twice. Remove one.")
             moves.append(Move(name, *ends, level if isinstance(level, dict) else None))
             rows.append([1.0 if isinstance(level, dict) else level, own.theta, *effects])
+            if own.background:
+                moves.append(Move(name, *ends, background=True))
+                rows.append([own.background.level, own.background.theta, *effects])
         head = tuple(file.states), tuple(file.causes), tuple(file.active or file.states[:1]), file.reference_age
         about = file.step, file.covariates, file.description, file.fit
         model = cls(*head, tuple(moves), np.array(rows), Start.read(file.start, file.states), np.zeros(0), *about)

@@ -16,7 +16,7 @@ from sdp.tables.life_table import LAST_AGE
 
 #: A rate is cut to this, a year. Nobody stays an hour at that rate, and beyond it survival would underflow.
 _FASTEST = 1000.0
-_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 
 
 class MoveRates(NamedTuple):
@@ -36,7 +36,7 @@ class MoveRates(NamedTuple):
 
     def across(self, starts: Array, lengths: Array) -> Array:
         """Their means over short cells, by Gauss's rule."""
-        return sum(self.at(starts + share * lengths) for share in _GAUSS) / len(_GAUSS)
+        return sum(self.at(starts + share * lengths) for share in GAUSS) / len(GAUSS)
 
 
 class Occupancy(NamedTuple):
@@ -70,7 +70,7 @@ def from_chances(chances: Array, step: float, ends_step: Array) -> tuple[Array, 
 def occupancy(start: Array, flows: Array, moves: Array | None, lengths: Array) -> Occupancy:
     """Follow the shares `start` (lanes, states) through cells with these rates, and any `moves` at their ends."""
     xp, size = array_module(start, flows, lengths), flows.shape[2]
-    flows = flows * (_FASTEST / xp.maximum(flows.sum(-1, keepdims=True), _FASTEST))
+    flows = _limited(flows)
     generator = _generator(flows)
     # The upper right block of this exponential is the integral of the upper left one.
     top = xp.concatenate([generator, np.eye(size) + 0 * generator], axis=-1)
@@ -87,10 +87,30 @@ def occupancy(start: Array, flows: Array, moves: Array | None, lengths: Array) -
     return Occupancy(shares, years, hazard, flows)
 
 
+def crossings(early: Floats, late: Floats, lengths: Floats) -> tuple[Floats, Floats, Floats]:
+    """From each state at a cell's start: the chances at its end, the years lived in each state, and the mean rates.
+
+    The rates are those at Gauss's two points, and this is Magnus's method of fourth order. The last cell is open.
+    """
+    early, late, size, width = _limited(early), _limited(late), early.shape[2], lengths[:, None, None, None]
+    first, second, flows = _generator(early), _generator(late), (early + late) / 2
+    # The correction is left out where rates are so fast that its series does not hold.
+    bend = 3**0.5 / 12 * width**2 * (width * np.abs(second).max(axis=(1, 2, 3), keepdims=True) < 1)
+    moves = width * (first + second) / 2 + bend * (first @ second - second @ first)
+    top = np.concatenate([moves, width * np.eye(size) + bend * (first - second)], axis=-1)
+    ending, years = np.split(scipy.linalg.expm(np.concatenate([top, 0 * top], axis=-2))[..., :size, :], 2, axis=-1)
+    ending[-1], years[-1] = 0, np.minimum(np.linalg.inv(1e-13 * np.eye(size) - first[-1]), 1e4)
+    return ending, years, flows
+
+
 def for_good(flows: Array, shares: Array) -> Array:
     """The years (lanes, states) still to be lived if one cell's rates hold for good."""
     leaving = 1e-13 * np.eye(flows.shape[1]) - _generator(flows).swapaxes(1, 2)
     return array_module(flows).linalg.solve(leaving, shares[..., None])[..., 0]
+
+
+def _limited(flows: Array) -> Array:
+    return flows * (_FASTEST / array_module(flows).maximum(flows.sum(-1, keepdims=True), _FASTEST))
 
 
 def _generator(flows: Array) -> Array:

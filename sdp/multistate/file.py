@@ -14,11 +14,17 @@ from sdp.base.states import StartFile
 Level = Annotated[NonNegativeFloat | dict[float, NonNegativeFloat], BeforeValidator(numeric_keys)]
 
 
+class Background(Section):
+    level: NonNegativeFloat
+    theta: Annotated[float, Field(ge=-5, le=5)] = 0
+
+
 class Transition(Section):
     rate: Level | None = None
     probability: Level | None = None
     theta: Annotated[float, Field(ge=-5, le=5)] = 0
     effects: list[float] | None = None
+    background: Background | None = None
 
 
 class MultistateFile(Section):

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 class MultistateModel(Mortality[Compartments]):
     """Each move has the rate level × exp(θ s + γᵀz), with s the age less the reference age and z the covariates.
 
-    With a `step`, that is instead the chance of the move within so many years.
+    A move's `background` adds a second such term, as in Makeham's law. With a `step`, that is instead the chance of the
+    move within so many years.
     """
 
     kind = "multistate"
@@ -89,10 +90,10 @@ class MultistateModel(Mortality[Compartments]):
         values = self._inner.rates(self._inner.lanes()[0]).at(np.array([require_number("The age", age, 0, LAST_AGE)]))[
             0
         ]
-        name = "rate" if self.step is None else "probability"
-        return pd.DataFrame(
-            {"transition": [move.name for move in self._inner.moves], **draws.columns(name, values, "log")}
-        )
+        name, moves = "rate" if self.step is None else "probability", self._inner.moves
+        own = [k for k, move in enumerate(moves) if not move.background]
+        columns = draws.columns(name, np.add.reduceat(values, own), "log")
+        return pd.DataFrame({"transition": [moves[k].name for k in own], **columns})
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient, named as in the model file. A rate's limits are symmetric in its logarithm."""
@@ -104,6 +105,8 @@ class MultistateModel(Mortality[Compartments]):
         rows: list[dict[Hashable, object]] = []
         for k in np.flatnonzero(shown):
             move, column = divmod(k, self._inner.coefficients.shape[1])
+            if column > 1 and self._inner.moves[move].background:
+                continue
             row, by_age = table.iloc[k].to_dict(), None if column else self._inner.moves[move].by_age
             rows += [
                 row | {"parameter": f"{row['parameter']}[{age:g}]", "estimate": row["estimate"] * value}

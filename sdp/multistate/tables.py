@@ -12,8 +12,9 @@ from sdp.base.origin import warn_of_origin
 from sdp.base.scenario import Scenario, phases_of, reductions_of, strength_at, transition_multipliers
 from sdp.errors import InputError
 from sdp.multistate.compartments import Compartments
-from sdp.multistate.equations import as_flows, for_good, from_chances, occupancy
+from sdp.multistate.equations import GAUSS, as_flows, crossings, for_good, from_chances, occupancy
 from sdp.tables.age_cells import Cells, States, Traits, joined_ages
+from sdp.tables.chain import Chain
 from sdp.tables.life_table import LAST_AGE
 
 #: Rates are taken as constant over cells of this many years, at the most.
@@ -38,23 +39,25 @@ class MultistateLaw(MortalityLaw):
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         return [_follow(self.model, ages, scenario) for scenario in scenarios]
 
+    def chain(self, ages: Floats, scenario: Scenario) -> Chain:
+        return _chain(self.model, ages, scenario)
 
-def _follow(model: Compartments, ages: Floats, scenario: Scenario) -> Cells:
-    """The cells that start at `ages`."""
+
+def _edges(model: Compartments, ages: Floats, scenario: Scenario, last: float) -> tuple[Floats, Floats]:
+    """`ages`, cut wherever a rate changes, and the starts of the steps or short cells before `last`."""
     model.require_mortality(ages[0])
-    rates, phases, size = model.rates(model.lanes()[0]), phases_of(scenario, ages[0]), len(model.states)
-    steps = np.arange(ages[0], max(ages[-1], LAST_AGE) + (TAIL if model.step else CELL), model.step or CELL)
-    edges = joined_ages(joined_ages(ages, phases[0])[0], rates.breaks[rates.breaks > ages[0]])[0]
-    edges, steps = joined_ages(edges, steps)
-    lengths = np.diff(edges, append=edges[-1])
+    breaks = np.append(phases_of(scenario, ages[0])[0], model.rates(model.coefficients[..., None]).breaks)
+    edges = joined_ages(ages, np.unique(breaks[(breaks > ages[0]) & (breaks < last)]))[0]
+    return joined_ages(edges, np.arange(ages[0], last, model.step or CELL))
 
-    multipliers = transition_multipliers(scenario, model.states, model.causes)
+
+def _flows(
+    model: Compartments, values: Floats, edges: Floats, steps: Floats, scenario: Scenario
+) -> tuple[Floats, Floats | None]:
+    """The rates in each cell, and the moves at the ends of steps, from each move's `values` and the scenario."""
+    size, multipliers = len(model.states), transition_multipliers(scenario, model.states, model.causes)
     multipliers[:, size:] *= 1 - reductions_of(scenario, model.causes)
-    scaling = (1 + strength_at(edges, phases)[:, None, None] * (multipliers - 1))[:, None]
-    if model.step is None:
-        values = rates.across(edges, lengths)
-    else:
-        values = rates.at(steps[np.searchsorted(steps, edges, side="right") - 1])
+    scaling = (1 + strength_at(edges, phases_of(scenario, edges[0]))[:, None, None] * (multipliers - 1))[:, None]
     flows, moves = as_flows(values, model.ends, size, len(model.causes)), None
     flows[..., :size] *= scaling[..., :size]
     if model.step is not None:
@@ -62,7 +65,34 @@ def _follow(model: Compartments, ages: Floats, scenario: Scenario) -> Cells:
         flows, moves = from_chances(flows, model.step, np.isin(np.roll(edges, -1), steps))
     # Deaths are scaled as rates, so that those who are spared within a step can die of something else in it.
     flows[..., size:] *= scaling[..., size:]
+    return flows, moves
 
+
+def _chain(model: Compartments, ages: Floats, scenario: Scenario) -> Chain:
+    edges, steps = _edges(model, ages, scenario, ages[-1] + 1e-9)
+    rates, lengths = model.rates(model.lanes()[0]), np.diff(edges, append=edges[-1])
+    if model.step is None:
+        early, late = (_flows(model, rates.at(edges + share * lengths), edges, steps, scenario)[0] for share in GAUSS)
+        jumps = None
+    else:
+        chances = rates.at(steps[np.searchsorted(steps, edges, side="right") - 1])
+        early, jumps = _flows(model, chances, edges, steps, scenario)
+        late = early
+    ending, years, flows = crossings(early, late, lengths)
+    start = model.shares(ages[:1])[0].T
+    jumps = np.broadcast_to(np.eye(len(model.states)), ending.shape) if jumps is None else jumps
+    return Chain(model.states, model.causes, edges, start, ending, years, flows, jumps, model.step is not None)
+
+
+def _follow(model: Compartments, ages: Floats, scenario: Scenario) -> Cells:
+    """The cells that start at `ages`."""
+    edges, steps = _edges(model, ages, scenario, max(ages[-1], LAST_AGE) + (TAIL if model.step else CELL))
+    rates, lengths, size = model.rates(model.lanes()[0]), np.diff(edges, append=edges[-1]), len(model.states)
+    if model.step is None:
+        values = rates.across(edges, lengths)
+    else:
+        values = rates.at(steps[np.searchsorted(steps, edges, side="right") - 1])
+    flows, moves = _flows(model, values, edges, steps, scenario)
     shares, years, hazard, flows = occupancy(model.shares(ages[:1])[0].T, flows, moves, lengths)
     years[-1] = _last_years(flows[-1], shares[-1], np.exp(-hazard[:, 0].sum()))
     hazard[-1], deaths = np.inf, np.einsum("cli,clik->ckl", years, flows[..., size:])

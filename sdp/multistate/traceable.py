@@ -25,7 +25,7 @@ class MultistateEquations:
     def signature(self) -> Hashable:
         model = self.model
         start = model.start.shares.round(12).tolist(), model.start.ages, None if model.state is None else [*model.state]
-        moves = [(*move[:3], list(move.by_age or ())) for move in model.moves]
+        moves = [(*move[:3], move.background, list(move.by_age or ())) for move in model.moves]
         return repr((model.states, model.causes, moves, model.reference_age, model.step, dict(model.covariates), start))
 
     def places(self) -> dict[str, Integers]:
@@ -36,8 +36,8 @@ class MultistateEquations:
             model.moves, np.arange(model.coefficients.size).reshape(len(model.moves), -1), strict=True
         ):
             own = np.array([next(numbers) for _ in move.by_age] if move.by_age else row[0])
-            arrays = {level: own, "theta": np.array(row[1]), "effects": row[2:]}
-            places |= {f"transitions.{move.name}.{key}": index for key, index in arrays.items() if index.size}
+            arrays = {level: own, "theta": np.array(row[1]), "effects": row[2:][: len(row) * (not move.background)]}
+            places |= {move.key(key): index for key, index in arrays.items() if index.size}
         return places
 
     def values(self) -> dict[str, Floats]:

@@ -2,16 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 from scipy.special import exprel
 
 from sdp._io.documents import Keys, Section, validate
 from sdp._numerics.arrays import Floats
+from sdp.base.amounts import numeric_keys
 from sdp.base.mortality import Extent, MortalityLaw
 from sdp.base.scenario import Scenario, phases_of, reductions_of, strength_at
 from sdp.errors import InputError, warn
@@ -28,6 +29,8 @@ _EXTINCT = 30.0
 #: Rates that stop before this age, with more than this share alive, give no life expectancy.
 OLD_ENOUGH, FEW_LEFT = 100, 0.05
 
+Chances = Annotated[list[Annotated[float, Field(ge=0, le=1)]], Field(min_length=1)]
+
 
 class _RatesFile(Section):
     description: str = ""
@@ -37,6 +40,7 @@ class _RatesFile(Section):
     ax: list[PositiveFloat] | None = None
     stops_at: PositiveFloat | None = None
     frailty: Mixing | None = None
+    select: Annotated[dict[float, Chances], BeforeValidator(numeric_keys)] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +55,15 @@ class RateSchedule(MortalityLaw):
     frailty: Mixing | None = None  #: makes the causes dependent; it changes only what a scenario does
     mean_times: Floats | None = None  #: ax: in each closed group, the mean years lived by those who die there
     stops_at: float = np.inf  #: where the table's last group was closed: its end, past which the rates are not known
+    #: By age at selection, the chances of death in each year since. The `rates` are then the ultimate ones.
+    select: Mapping[float, Floats] = dataclasses.field(default_factory=dict)
 
     def rescaled(self, change: Callable[[Floats], Floats]) -> "RateSchedule":
         """Constant rates whose cumulative hazard is the `change` of this one, with the causes in the same shares."""
         # The open group's first year, or half of its span, stands for it.
         bounds = np.append(self.ages, self.ages[-1] + min(1, (self.end - self.ages[-1]) / 2))
         rates = self.shares * (np.diff(change(self.cumulative(bounds))) / np.diff(bounds))[:, None]
-        return dataclasses.replace(self, rates=rates, within="constant", frailty=None, mean_times=None)
+        return dataclasses.replace(self, rates=rates, within="constant", frailty=None, mean_times=None, select={})
 
     @property
     def shares(self) -> Floats:
@@ -175,6 +181,7 @@ class RateSchedule(MortalityLaw):
         body |= {"ages": self.ages.tolist(), "rates": dict(zip(self.causes, self.rates.T.tolist(), strict=True))}
         body |= {"within": self.within} | ({} if self.mean_times is None else {"ax": self.mean_times.tolist()})
         body |= {"stops_at": self.stops_at} if self.stops_at < np.inf else {}
+        body |= {"select": {f"{age:g}": own.tolist() for age, own in self.select.items()}} if self.select else {}
         return body | ({"frailty": self.frailty.body()} if self.frailty else {})
 
     @classmethod
@@ -197,6 +204,12 @@ class RateSchedule(MortalityLaw):
         if times is None and file.within == "uniform" and (too_high := table[:-1].sum(1) * np.diff(ages) >= 2).any():
             raise InputError(f"At age {ages[too_high.argmax()]:g} the rate is too high for deaths to be 'uniform'.")
         frailty = Mixing.from_body(body["frailty"]) if file.frailty else None
-        return cls(
-            ages, table, tuple(file.rates), file.within, file.description, frailty, times, file.stops_at or np.inf
-        )
+        for age, chances in file.select.items():
+            if age % 1 or age + len(chances) < ages[0]:
+                raise InputError(
+                    f"The select rates from age {age:g} must start at a whole age, and reach the ultimate rates, which "
+                    f"start at {ages[0]:g}."
+                )
+        select = {age: np.array(chances) for age, chances in file.select.items()}
+        head = ages, table, tuple(file.rates), file.within, file.description
+        return cls(*head, frailty, times, file.stops_at or np.inf, select)

@@ -10,12 +10,13 @@ from sdp._io.documents import Keys
 from sdp._numerics.arrays import Floats
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Interest
-from sdp.actuarial.valuation import Valuation
 from sdp.base.mortality import Mortality, lives_under
 from sdp.base.scenario import BASELINE, NOTHING, Scenario
 from sdp.errors import InputError, position, recorded, require_whole, warn
 from sdp.facade import inner
+from sdp.scenarios.costs import Outcome, outcomes_of
 from sdp.scenarios.decomposition import contributions
+from sdp.scenarios.effectiveness import CostEffectiveness
 from sdp.tables import draws
 from sdp.tables.age_cells import Cells
 from sdp.tables.life_table import RADIX, LifeTable, Lives, age_column
@@ -44,6 +45,7 @@ class Comparison:
     ) -> None:
         self.scenarios, self.notes, self.converged = tuple(scenarios[1:]), tuple(notes), converged
         self._tables = {scenario.name: table for scenario, table in zip(scenarios, tables, strict=True)}
+        self._valued: dict[str, dict[str, Outcome]] = {}
         self._clock = tables[0].clock
         self._uncertain = any(table.cells.lanes > 1 for table in tables)
         self._simulated = any(table.cells.noise for table in tables)
@@ -103,34 +105,28 @@ class Comparison:
     def costs(self, cash_flows: Sequence[CashFlow], interest: Interest) -> pd.DataFrame:
         """By `scenario` and `item`: the present `value` for a person at the first age, and its `change`.
 
-        The items are the cash flows, each counted as a cost, the scenario's own cost (`intervention`), their
-        `total`, discounted `life_years`, and `cost_per_life_year`: the ratio of the last two changes. That has
-        Fieller's interval, which is infinite if the gain may be zero, and no row if there is no gain.
+        The items are the cash flows, the scenario's own cost (`intervention`), the `total` of the money, discounted
+        `life_years`, and `cost_per_life_year`: the ratio of the last two changes. That has Fieller's interval, which
+        is infinite if the gain may be zero, and no row if there is no gain. Flows of `quality` are no money: they add
+        the items `quality_years` and `cost_per_quality_year`.
         """
-        flows = [cash_flows] if isinstance(cash_flows, CashFlow) else list(cash_flows)
-        names = [*(getattr(flow, "name", "") for flow in flows), *_ITEMS]
-        living = CashFlow(rate=1)
-        _require_distinct(names, "cash flow")
-        tables, baseline = [], np.empty(0)
-        for scenario in (NOTHING, *self.scenarios):
-            start = CashFlow(from_age=scenario.start_age)
-            valuation = Valuation(self._tables[scenario.name], interest, None, [*flows, living, start])
-            spent = [valuation.expected(flow)[0] for flow in flows]
-            spent.append(valuation.treatment(scenario.cost, scenario.initial_cost))
-            values = np.array([*spent, sum(spent), valuation.expected(living)[0]])
-            baseline = values if scenario is NOTHING else baseline
-            change = values - draws.widened(baseline, values.shape[1])
-            columns = self._columns("value", values) | self._columns("change", change, noise=valuation.cells.noise)
-            tables.append(pd.DataFrame({"scenario": scenario.name, "item": names[:-1], **columns}))
-            if abs(change[-1, 0]) > 1e-6:
-                ratio, lower, upper = draws.ratio(change[-2], change[-1])
-                limits = {"_lower": lower, "_upper": upper} if self._uncertain else {}
-                row = {f"{c}{end}": x for c in ("value", "change") for end, x in ({"": ratio} | limits).items()}
-                if self._simulated:
-                    slope = (change[-2] - ratio * change[-1]) / change[-1, 0]
-                    row["monte_carlo_error"] = float(_simulation_error(slope, valuation.cells.noise))
-                tables.append(pd.DataFrame([{"scenario": scenario.name, "item": names[-1], **row}]))
+        outcomes, tables = self._outcomes(cash_flows, interest), []
+        baseline = _items(outcomes[BASELINE])
+        for name, outcome in outcomes.items():
+            items = _items(outcome)
+            changes = {item: value - draws.widened(baseline[item], len(value)) for item, value in items.items()}
+            columns = self._columns("value", np.array([*items.values()]))
+            columns |= self._columns("change", np.array([*changes.values()]), noise=outcome.noise)
+            tables.append(pd.DataFrame({"scenario": name, "item": list(items), **columns}))
+            for years in ("life_years", "quality_years"):
+                if years in changes and abs(changes[years][0]) > 1e-6:
+                    row = self._ratio(changes["total"], changes[years], outcome.noise)
+                    tables.append(pd.DataFrame([{"scenario": name, "item": f"cost_per_{years[:-1]}", **row}]))
         return pd.concat(tables, ignore_index=True)
+
+    def cost_effectiveness(self, cash_flows: Sequence[CashFlow], interest: Interest) -> CostEffectiveness:
+        """The scenarios against one another: which are dominated, and what a year costs along the frontier."""
+        return CostEffectiveness(self._outcomes(cash_flows, interest))
 
     def plot(self) -> "Figure":
         """The gain in life expectancy by age, for as long as 1 in 100 of the baseline is alive."""
@@ -152,6 +148,22 @@ class Comparison:
     def plot_deaths(self) -> "Figure":
         """The change in `deaths`, for the six causes that change most."""
         return self._bars(self.deaths(), "change", "Change in deaths by cause", f"Lifetime deaths, of {RADIX:,}")
+
+    def _outcomes(self, cash_flows: Sequence[CashFlow], interest: Interest) -> dict[str, Outcome]:
+        flows = [cash_flows] if isinstance(cash_flows, CashFlow) else list(cash_flows)
+        _require_distinct([*(getattr(flow, "name", "") for flow in flows), *_ITEMS], "cash flow")
+        # A report asks for the same values twice.
+        if (key := repr([flows, interest])) not in self._valued:
+            self._valued[key] = outcomes_of([NOTHING, *self.scenarios], list(self._tables.values()), flows, interest)
+        return self._valued[key]
+
+    def _ratio(self, cost: Floats, gain: Floats, noise: int) -> Keys:
+        ratio, lower, upper = draws.ratio(cost, gain)
+        limits = {"_lower": lower, "_upper": upper} if self._uncertain else {}
+        row = {f"{c}{end}": x for c in ("value", "change") for end, x in ({"": ratio} | limits).items()}
+        if self._simulated:
+            row["monte_carlo_error"] = float(_simulation_error((cost - ratio * gain) / gain[0], noise))
+        return row
 
     def _lines(self, table: pd.DataFrame, title: str, x: str, alive: float) -> "Figure":
         from sdp._io.charts import Chart
@@ -223,6 +235,12 @@ def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")
     origin = getattr(inner(model), "origin", None)
     return Comparison(expanded, tables, notes, converged=origin is None or origin.converged)
+
+
+def _items(outcome: Outcome) -> dict[str, Floats]:
+    """A flow that a user has named quality_years gives way to the total of that name."""
+    quality = {} if outcome.quality_years is None else {"quality_years": outcome.quality_years}
+    return outcome.items | {"total": outcome.cost, "life_years": outcome.life_years} | quality
 
 
 def _require_distinct(names: Sequence[str], what: str) -> None:

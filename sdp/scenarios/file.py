@@ -8,6 +8,7 @@ from typing import TypeVar
 from sdp._io.documents import Declaration, Keys, Section, read_study, validate
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Discount, Interest
+from sdp.actuarial.reserves import Loadings
 from sdp.base.amounts import Amount
 from sdp.base.scenario import Scenario
 from sdp.errors import context
@@ -20,6 +21,7 @@ class _File(Section):
     cash_flow: list[Keys] = []
     interest: Amount | None = None
     floors: dict[str, float] = {}
+    loadings: Keys | None = None
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,13 @@ class ScenarioFile:
     cash_flows: list[CashFlow]
     interest: Interest | None
     floors: dict[str, float]
+    loadings: Loadings | None = None
 
 
 def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
-    """Read a TOML file with `[[scenario]]` and `[[cash_flow]]` tables, and the keys `interest` and `floors`."""
+    """Read a TOML file with `[[scenario]]` and `[[cash_flow]]` tables, and the keys `interest`, `floors` and
+    `loadings`.
+    """
     keys = read_study(Path(path))
     with context(path):
         file = validate(_File, keys)
@@ -41,7 +46,9 @@ def load_scenarios(path: str | os.PathLike[str]) -> ScenarioFile:
             Discount(file.interest)
         scenarios = declared(Scenario, file.scenario, "scenario")
         flows = declared(CashFlow, file.cash_flow, "cash flow")
-    return ScenarioFile(scenarios, flows, file.interest, file.floors)
+        with context("loadings"):
+            loadings = None if file.loadings is None else Loadings(**file.loadings)
+    return ScenarioFile(scenarios, flows, file.interest, file.floors, loadings)
 
 
 def declared(kind: type[D], entries: list[Keys], what: str) -> list[D]:

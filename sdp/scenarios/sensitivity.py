@@ -61,7 +61,7 @@ def sensitivity(
             if cash_flow is None or interest is None:
                 result = source(lives.cells.ages).expectancy()[0]
             else:
-                result = Valuation(Lives(lives.cells, source), interest, None, [cash_flow]).expected(cash_flow)[0]
+                result = Valuation(Lives(lives.cells, source), interest, None, [cash_flow]).value(cash_flow)
             rows.append((factor, quantity, spreads[j]))
             values.append(result.imag / _STEP)
     frame, lanes = pd.DataFrame(rows, columns=["factor", "quantity", "sd"]), np.array(values)

@@ -25,6 +25,13 @@ class Traits(NamedTuple):
         return cls((), *(np.zeros((cells, *shape)) for shape in shapes))
 
 
+class Dying(NamedTuple):
+    """The risk factors of those who die of each cause in each cell."""
+
+    means: Floats  #: (cells, causes, traits, lanes)
+    products: Floats  #: (cells, causes, traits, traits, lanes): the means of their products
+
+
 class States(NamedTuple):
     """The classes or states that the living are shared among."""
 

@@ -1,6 +1,6 @@
 """The life table that every model gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, require_number
 from sdp.facade import Facade
 from sdp.tables import draws
-from sdp.tables.age_cells import Cells
+from sdp.tables.age_cells import Cells, Dying
+from sdp.tables.chain import Chain
 from sdp.tables.clock import AGE, Clock
 
 if TYPE_CHECKING:
@@ -40,6 +41,10 @@ class Lives(NamedTuple):
     end: float = np.inf  #: the age by which all have died
     stop: EarlyStop | None = None
     clock: Clock = AGE
+    # These take ages as `source` does, and give None where the model cannot say.
+    chain: Callable[[Floats], Chain | None] = lambda _: None
+    dying: Callable[[Floats], Dying | None] = lambda _: None
+    fit: Hashable = None  #: the same for all tables whose draws are those of one fit
 
     def require_known(self, until: float = np.inf) -> None:
         if self.stop and until > self.stop.age + 1e-9:

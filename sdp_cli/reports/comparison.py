@@ -5,14 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sdp import CashFlow, Comparison
+from sdp import CashFlow, Comparison, CostEffectiveness
 from sdp.actuarial.interest import Interest
 from sdp.base.scenario import BASELINE
 from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
-_ITEMS = {"life_years": "discounted years of life", "cost_per_life_year": "cost per year of life gained"}
+_ITEMS = {
+    "total": "total cost",
+    "life_years": "discounted years of life",
+    "quality_years": "discounted quality-adjusted years",
+    "cost_per_life_year": "cost per year of life gained",
+    "cost_per_quality_year": "cost per quality-adjusted year gained",
+}
 
 
 def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFlow], interest: Interest | None) -> None:
@@ -83,7 +89,12 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
         folded=True,
     )
     if interest is not None:
-        _costs(report, comparison.costs(cash_flows, interest), interest, clock.at(times.iloc[0]))
+        with report.noting():
+            costs = comparison.costs(cash_flows, interest)
+        _costs(report, costs, interest, clock.at(times.iloc[0]))
+        _effectiveness(
+            report, comparison.cost_effectiveness(cash_flows, interest), "quality_years" in set(costs["item"])
+        )
 
 
 def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: str) -> None:
@@ -95,6 +106,7 @@ def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: str) 
         "gain in years may be zero, the cost per year has no limits.",
     )
     decimals = 0 if costs.loc[costs["item"] == "total", "value"].abs().max() >= 100 else 3
+    small = costs["value"].abs().groupby(costs["item"]).max().loc[lambda largest: largest < 100].index
     baseline = costs["scenario"] == BASELINE
     for column in ("", "_lower", "_upper"):
         if f"value{column}" in costs:
@@ -104,6 +116,36 @@ def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: str) 
     rows: dict[str, dict[str, str]] = {}
     for _, row in costs.iterrows():
         name = "Baseline value" if row["scenario"] == BASELINE else f"Change: {row['scenario']}"
-        text = parts.estimate_of(row, "change", 2 if row["item"] == "life_years" else decimals)
+        text = parts.estimate_of(row, "change", 3 if row["item"] in small else decimals)
         rows.setdefault(_ITEMS.get(row["item"], row["item"]), {})[name] = text
     report.table(pd.DataFrame([{"Item": item, **cells} for item, cells in rows.items()]))
+
+
+def _effectiveness(report: Report, effectiveness: CostEffectiveness, adjusted: bool) -> None:
+    table, unit = effectiveness.to_frame(), "quality-adjusted year" if adjusted else "year of life"
+    report.attach("cost_effectiveness.csv", table)
+    report.section(
+        "Cost-effectiveness",
+        "Scenarios run from the cheapest. One is dominated if another is cheaper and better, and extendedly dominated "
+        f"if a mix of two others is. Each efficient scenario has a cost per {unit} against the next cheaper one.",
+    )
+    rows = [
+        {
+            "Scenario": row["scenario"],
+            "Cost": parts.estimate_of(row, "cost", 0 if table["cost"].abs().max() >= 100 else 3),
+            unit.replace("year", "years").capitalize(): parts.estimate_of(row, "years", 3),
+            "Status": row["status"],
+            f"Cost per {unit}": f"{parts.estimate_of(row, 'cost_per_year', 0)} against {row['against']}"
+            if row["against"]
+            else "",
+        }
+        for _, row in table.iterrows()
+    ]
+    report.table(pd.DataFrame(rows))
+    if "cost_lower" not in table:
+        report.figures(effectiveness.plot())
+        report.text("This model has no error of estimation, so there are no intervals and no acceptability curve.")
+        return
+    report.attach("acceptability.csv", effectiveness.acceptability())
+    report.figures(effectiveness.plot(), effectiveness.plot_acceptability())
+    report.text("Ellipses and chances cover the model's error of estimation. Costs and weights are taken as exact.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
-from sdp import CashFlow, Comparison, Frailty, InputError, Projection
+from sdp import CashFlow, Comparison, Frailty, InputError, Portfolio, Projection
 from sdp._io.documents import format_json
 from sdp.actuarial.interest import Interest
 from sdp_cli.reports.page import Report
@@ -14,7 +14,7 @@ from sdp_cli.reports.parts import open_fit
 
 
 def write_report(
-    result: Fit | Mapping[str, Fit] | Comparison | Projection,
+    result: Fit | Mapping[str, Fit] | Comparison | Projection | Portfolio,
     out: str | os.PathLike[str],
     *,
     start_age: float | None = None,
@@ -25,9 +25,9 @@ def write_report(
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
-    The result is a fit, fits under the names of their groups, a comparison or a projection. Life tables start at
-    `start_age`, by default near the youngest age at entry. A comparison shows costs if it is given `interest`. `gom`
-    adds the fit that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
+    The result is a fit, fits under the names of their groups, a comparison, a projection or a portfolio. Life tables
+    start at `start_age`, by default near the youngest age at entry. A comparison shows costs if it is given `interest`.
+    `gom` adds the fit that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
     It returns the main result in words.
     """
     if cash_flows and interest is None:
@@ -76,7 +76,7 @@ def _described(
 ) -> Report:
     # These load matplotlib, which may itself be what fails.
     from sdp._io.charts import default_style
-    from sdp_cli.reports import comparison, fits, morbidity, projection, rates
+    from sdp_cli.reports import comparison, fits, morbidity, portfolio, projection, rates
     from sdp_cli.reports import gom as grading
 
     with default_style():
@@ -87,6 +87,8 @@ def _described(
                 comparison.describe(report, result, cash_flows, interest)
             case Projection():
                 projection.describe(report, result)
+            case Portfolio():
+                portfolio.describe(report, result)
             case Mapping():
                 fits.describe_groups(report, result, start_age)
             case Fit(data=Cohort()):

@@ -30,9 +30,13 @@ def _rows(root: Element) -> Iterator[list[str]]:
         yield ["Scaling Factor:", table.findtext(".//{*}ScalingFactor", "0")]
         for key in ("AxisName", "MinScaleValue", "MaxScaleValue"):
             yield [f"{key}:", *(axis.findtext(f"{{*}}{key}", "") for axis in table.iterfind(".//{*}AxisDef"))]
-        yield ["Row\\Column"]
+        columns = sorted(
+            {cell.get("t", "") for cell in table.iterfind(".//{*}Axis/{*}Axis/{*}Y")}, key=lambda t: t.zfill(9)
+        )
+        yield ["Row\\Column", *columns]
         for axis in table.iterfind("{*}Values/{*}Axis"):
             if axis.get("t") is None:
                 yield from ([cell.get("t", ""), cell.text or ""] for cell in axis.iterfind("{*}Y"))
             else:
-                yield [axis.get("t", ""), *(cell.text or "" for cell in axis.iterfind(".//{*}Y"))]
+                cells = {cell.get("t", ""): cell.text or "" for cell in axis.iterfind(".//{*}Y")}
+                yield [axis.get("t", ""), *(cells.get(column, "") for column in columns)]

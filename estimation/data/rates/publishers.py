@@ -12,10 +12,10 @@ from estimation.data.formats.parts import Row, Sheet
 from estimation.data.formats.sheets import filled, leading_rows
 from estimation.data.rates.columns import ROLES, before_gloss, symbol_of
 from estimation.data.rates.selection import period_of
+from estimation.data.rates.society import SocietyFile
 from estimation.data.tables.table import Table
 from estimation.data.values.cells import tidy
 from estimation.data.values.words import sex_of
-from sdp.errors import InputError, warn
 
 #: Gives the table in a file of its own layout, and None for any other file.
 Layout = Callable[[OpenFile, Sequence[Sheet]], Table | None]
@@ -27,6 +27,8 @@ def read_published(source: Source) -> Table:
         return read_table(source)
     file = open_file(source)
     sheets = [part for part in file.parts if isinstance(part, Sheet)]
+    if society := SocietyFile.of(file):
+        return society.mortality()
     for layout in _LAYOUTS if sheets else ():
         if (table := layout(file, sheets)) is not None:
             return table
@@ -36,45 +38,6 @@ def read_published(source: Source) -> Table:
 def _table(file: OpenFile, sheet: Sheet, header: Sequence[object], rows: Sequence[Row], notes: str = "") -> Table:
     """A table of `rows`, which keep the numbers that they have in `sheet`."""
     return replace(file.table(replace(sheet, rows=lambda: iter([(0, header), *rows]))), notes=notes)
-
-
-def _society_of_actuaries(file: OpenFile, sheets: Sequence[Sheet]) -> Table | None:
-    """Lines of "key:, value" that describe each table, and then its ages and chances of death."""
-    if not {"table name:", "table #"} <= {tidy(row[0]).lower() for _, row in leading_rows(sheets[0].rows())}:
-        return None
-    about: list[dict[str, list[str]]] = [{}]
-    values: list[list[Row]] = [[]]
-    for number, row in sheets[0].rows():
-        key = tidy(row[0]).lower().rpartition("->")[2] if row else ""
-        if key == "table #":
-            about.append({})
-            values.append([])
-        elif key.endswith(":"):
-            about[-1][key[:-1]] = [text for cell in row[1:] if (text := tidy(cell))]
-        elif key.isdigit():
-            values[-1].append((number, [*row, ""][:2]))
-    name, kind = (" ".join(about[0].get(key, [])) for key in ("table name", "content type"))
-    if not re.search("mortality|life|cso", kind or "mortality", re.IGNORECASE):
-        raise InputError(
-            f"{file.path} holds '{name}', of the kind '{kind}', and no death rates. Give a mortality table."
-        )
-    axes = [[axis.lower() for axis in one.get("axisname", [])] for one in about[1:]]
-    ultimate = [k for k, own in enumerate(axes, 1) if len(own) == 1 and "age" in own[0]]
-    if len(ultimate) != 1:
-        raise InputError(
-            f"{file.path} holds {len(ultimate)} tables by age alone, and one is needed. Save the ages and their "
-            "chances of death as a table with the columns age and qx."
-        )
-    own, rows = about[ultimate[0]], values[ultimate[0]]
-    if own.get("scaling factor", ["0"]) not in (["0"], ["0.0"]):
-        raise InputError(f"{file.path} has a scaling factor other than 0. Save its chances of death as plain numbers.")
-    if [tidy(row[0]) for _, row in rows[-1:]] != own.get("maxscalevalue", [tidy(rows[-1][1][0])] if rows else None):
-        raise InputError(f"{file.path} does not end at the last age that it states. Download it again.")
-    if len(axes) > 1:
-        warn(f"{file.path} is a select table. Only its ultimate rates are used, which hold after the select period.")
-    table = _table(file, sheets[0], ["age", "qx"], rows, name)
-    # The Society files tables of survivors under the same kinds.
-    return _table(file, sheets[0], ["age", "lx"], rows, name) if table.numbers("qx")[0] > 1 else table
 
 
 def _world_health_organization(file: OpenFile, sheets: Sequence[Sheet]) -> Table | None:
@@ -148,7 +111,7 @@ def _block_spans(symbols: Sequence[str]) -> list[tuple[int, int]]:
     return spans
 
 
-_LAYOUTS: tuple[Layout, ...] = (_society_of_actuaries, _world_health_organization, _blocks)
+_LAYOUTS: tuple[Layout, ...] = (_world_health_organization, _blocks)
 
 
 def _without_wonder_totals(table: Table) -> Table:

@@ -10,6 +10,7 @@ from estimation.data.rates.causes import ALL_CAUSES, without_totals
 from estimation.data.rates.columns import MEASURES, find_roles
 from estimation.data.rates.measures import RateTable, Schedule, from_counts, from_life_table, from_rates
 from estimation.data.rates.publishers import read_published, with_sexes_stacked
+from estimation.data.rates.select_period import split_select
 from estimation.data.rates.selection import select
 from estimation.data.tables.age_groups import age_groups, cut_at, stated_ages, with_ages_only
 from estimation.data.tables.table import Table
@@ -36,13 +37,15 @@ def read_rates(
     `person_years`, the chance of death `qx`, or the survivors `lx`. `columns` maps those names to the file's.
     Where a file holds several tables, `year` (2019, or "2018-2020") and `sex` choose one, and `where` picks rows by
     any other column. `within` a group, rates are "constant" and a life table's deaths "uniform", unless you say so or
-    the table's `ax`, `Lx` or `ex` shows how they fall.
+    the table's `ax`, `Lx` or `ex` shows how they fall. A select table has a column `duration` too.
     """
     if not (isinstance(per, int | float) and per >= 1):
         raise InputError(f"`per` is {per!r}: give the number of people that a rate is for, such as 100000.")
     given = dict(columns or {})
     table, roles = _with_measure(read_published(data), given)
-    table = with_ages_only(select(filtered(table, where), roles, year, sex), roles["age"])
+    table = select(filtered(table, where), roles, year, sex)
+    table, selection = split_select(table, roles["age"], roles.get("qx"), per)
+    table = with_ages_only(table, roles["age"])
     table = _up_to_last_value(table, roles)
     chosen = [role for role, value in (("year", year), ("sex", sex)) if value is not None and role in roles]
     pooled = {role: table.categories(roles[role]) for role in chosen}
@@ -58,7 +61,7 @@ def read_rates(
         schedule = from_rates(rate_table, within, checked=not named)
     else:
         schedule = from_life_table(rate_table, measure, within, checked=not named)
-    return _rates_of(rate_table, schedule._replace(within=within or schedule.within))
+    return _rates_of(rate_table, schedule._replace(within=within or schedule.within), selection)
 
 
 def _with_measure(table: Table, given: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
@@ -108,7 +111,7 @@ def _checked_ages(table: Table, roles: Mapping[str, str], pooled: Mapping[str, n
     return RateTable(table, roles, starts, causes, per, stop, bool(groups.marked_open[last]))
 
 
-def _rates_of(source: RateTable, schedule: Schedule) -> Rates:
+def _rates_of(source: RateTable, schedule: Schedule, selection: Mapping[float, list[float]]) -> Rates:
     table, grid = source.table, schedule.rates
     if list(grid.columns) == [ALL_CAUSES] and (
         names := [name for name in table.frame.columns if name.startswith("dx_")]
@@ -128,6 +131,7 @@ def _rates_of(source: RateTable, schedule: Schedule) -> Rates:
         "within": schedule.within,
         "ax": None if schedule.mean_times is None else schedule.mean_times.tolist(),
         "stops_at": schedule.stops_at,
+        "select": dict(selection),
     }
     with context(table.name):
         return Rates(RateSchedule.from_body(body))

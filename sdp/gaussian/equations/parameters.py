@@ -95,7 +95,7 @@ class Parameters(NamedTuple):
             self.curves.in_units(units),
         )
 
-    def later(self, years: float) -> "Parameters":
+    def later(self, years: Array) -> "Parameters":
         """The same model, written for a reference age that is so many `years` later."""
         entry, dynamics, hazards = self.entry.later(years), self.dynamics.later(years), self.hazards.later(years)
         return self._replace(entry=entry, dynamics=dynamics, hazards=hazards, curves=self.curves.later(years))

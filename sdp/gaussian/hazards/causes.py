@@ -58,7 +58,7 @@ class Hazards(NamedTuple):
     def in_units(self, units: Units) -> "Hazards":
         return self._replace(form=self.form.substituted(units.center, array_module(units.scale).diag(units.scale)))
 
-    def later(self, years: float) -> "Hazards":
+    def later(self, years: Array) -> "Hazards":
         weight, form, background = self.at(years)
         return self._replace(form=form.scaled(weight), background_level=background)
 

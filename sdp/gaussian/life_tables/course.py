@@ -46,9 +46,11 @@ class Course(NamedTuple):
         """Controls, on one lane, that leave the model as it is."""
         return Controls.untouched(len(self.edges), len(self.model.causes), floors_of(self.model, self.units))
 
-    def blocks(self, controls: Controls, width: int, *, closed: bool = False) -> Iterator[tuple[Controls, Schedule]]:
+    def blocks(
+        self, controls: Controls, width: int, *, closed: bool = False, cells: int = _BLOCK
+    ) -> Iterator[tuple[Controls, Schedule]]:
         """The solver's inputs, block by block. A `closed` course stops at its last edge."""
-        size, last = round_up(len(self.edges), _BLOCK), len(self.edges) - 1
+        size, last = round_up(len(self.edges), cells), len(self.edges) - 1
         end = self.edges[-1] if closed else max(self.ages[-1] + TAIL, self.edges[-1])
         schedule = Schedule(
             start=pad(np.minimum(self.edges, self.model.frozen_from) - self.model.reference_age, size, repeat=True),
@@ -57,8 +59,8 @@ class Course(NamedTuple):
             moves=pad(self.moves, size),
             pace=pad(1.0 * (self.edges < self.model.frozen_from - 1e-9), size),
         )
-        for first in range(0, size, _BLOCK):
-            rows = np.arange(first, first + _BLOCK)
+        for first in range(0, size, cells):
+            rows = np.arange(first, first + cells)
             block = Controls(*(pad(part[np.minimum(rows, last)], width, -1, repeat=True) for part in controls))
             yield block, Schedule(*(part[rows] for part in schedule))
 

@@ -21,9 +21,10 @@ from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.life_tables import screening
 from sdp.gaussian.life_tables.controls import controls_of
 from sdp.gaussian.life_tables.course import LANES, Course
+from sdp.gaussian.life_tables.dying import dying_in
 from sdp.gaussian.parts.keys import Key
 from sdp.gaussian.process import Process
-from sdp.tables.age_cells import Cells, Traits
+from sdp.tables.age_cells import Cells, Dying, Traits
 from sdp.tables.clock import CLOCKS
 from sdp.tables.life_table import table_ages
 
@@ -78,11 +79,18 @@ class GaussianLaw(MortalityLaw):
         _warn_beyond_the_data(model, scenario, fixed)
 
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
-        def baseline(ages: Floats) -> Cells:
-            return _follow(self.model.modelled, ages, [NOTHING], {})[0]
-
-        on_scale = [modelled(self.model, one, ages[0], baseline) for one in scenarios]
+        on_scale = [modelled(self.model, one, ages[0]) for one in scenarios]
         return _follow(self.model.modelled, ages, on_scale, self.model.transforms)
+
+    def dying(self, ages: Floats, scenario: Scenario) -> Dying | None:
+        if scenario.share < 1 or is_screened(scenario):
+            return None
+        on_scale = modelled(self.model, scenario, ages[0])
+        return dying_in(self.model, _follow(self.model.modelled, ages, [on_scale], {})[0])
+
+    def baseline(self, ages: Floats) -> Cells:
+        """The untreated cells, on the scale of the transformed factors."""
+        return _follow(self.model.modelled, ages, [NOTHING], {})[0]
 
 
 def _warn_beyond_the_data(model: Process, scenario: Scenario, fixed: Mapping[str, float]) -> None:
@@ -100,10 +108,12 @@ def _warn_beyond_the_data(model: Process, scenario: Scenario, fixed: Mapping[str
             )
 
 
-def modelled(model: Process, scenario: Scenario, first_age: float, baseline: Callable[[Floats], Cells]) -> Scenario:
+def modelled(
+    model: Process, scenario: Scenario, first_age: float, baseline: Callable[[Floats], Cells] | None = None
+) -> Scenario:
     """The scenario on the scale of the transformed factors. A shift moves the user's mean as asked, at its start.
 
-    `baseline` gives the untreated cells for some ages, on that scale.
+    `baseline` gives the untreated cells for some ages, on that scale, if they are not the model's own.
     """
     scales = model.transforms
     if not scales:
@@ -118,16 +128,12 @@ def modelled(model: Process, scenario: Scenario, first_age: float, baseline: Cal
         }
         shift, percent = dict(scenario.shift), dict(scenario.shift_percent)
         for factor in [factor for factor in scales if factor in shift | percent and not is_screened(scenario)]:
-            amount, ratio = shift.pop(factor, 0), 1 + percent.pop(factor, 0) / 100
-            ages = np.unique([first_age, scenario.start_age or first_age])
-            j = model.factors.index(factor)
-            before = baseline(ages).factors
-            mean, variance = before.means[-1, j], before.covariances[-1, j, j]
-            target = ratio * float(transforms.of(scales, factor).means(mean, variance)[0]) + amount
-            narrowed = variance * scenario.scale_spread.get(factor, 1) ** 2
-            shift[factor] = transforms.shift_to(scales[factor], mean, narrowed, target)
-            if not np.isfinite(shift[factor]):
-                raise InputError(f"the mean of '{factor}' cannot fall to {target:g} on its scale. Shift it less.")
+            j, ages = model.factors.index(factor), np.unique([first_age, scenario.start_age or first_age])
+            before = (baseline or GaussianLaw(model).baseline)(ages).factors
+            shift[factor] = float(
+                transforms.shift_of(scales[factor], before.means[-1, j], before.covariances[-1, j, j], scenario, factor)
+            )
+            percent.pop(factor, None)
     return scenario.model_copy(update={**keys, "shift": shift, "shift_percent": percent})
 
 

@@ -65,7 +65,7 @@ class AgeCurves(Protocol):
 
     def in_units(self, units: Units) -> Self: ...
 
-    def later(self, years: float) -> Self: ...
+    def later(self, years: Array) -> Self: ...
 
 
 class Straight(NamedTuple):
@@ -84,7 +84,7 @@ class Straight(NamedTuple):
     def in_units(self, units: Units) -> "Straight":
         return self
 
-    def later(self, years: float) -> "Straight":
+    def later(self, years: Array) -> "Straight":
         return self
 
 
@@ -119,5 +119,5 @@ class Curves(NamedTuple):
         scale = units.scale[:, None, None]
         return self._replace(entry_mean=self.entry_mean / scale, drift=self.drift / scale)
 
-    def later(self, years: float) -> "Curves":
+    def later(self, years: Array) -> "Curves":
         return Curves._make([*(span - years for span in self[:3]), *self[3:]])

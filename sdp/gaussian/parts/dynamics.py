@@ -40,6 +40,6 @@ class Dynamics(NamedTuple):
             self.diffusion / outer(scale, scale),
         )
 
-    def later(self, years: float) -> "Dynamics":
+    def later(self, years: Array) -> "Dynamics":
         intercept, feedback, _ = self.at(years)
         return self._replace(intercept=intercept, feedback=feedback)

@@ -19,5 +19,5 @@ class Entry(NamedTuple):
         center, scale = units.center[:, None], units.scale[:, None]
         return Entry((self.mean - center) / scale, self.age_slope / scale, self.covariance / outer(scale, scale))
 
-    def later(self, years: float) -> "Entry":
+    def later(self, years: Array) -> "Entry":
         return self._replace(mean=self.at(years).mean)
