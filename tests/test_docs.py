@@ -34,7 +34,9 @@ def demos(tmp_path_factory):
 
 def test_the_demos_say_that_they_are_synthetic(demos):
     for path in [*demos.rglob("report.html"), *demos.rglob("model.json"), *demos.rglob("gom.json")]:
-        assert "synthetic" in path.read_text(encoding="utf-8"), path
+        # The synthetic book is valued on the model of the Framingham men.
+        if path != demos / "actuarial/model.json":
+            assert "synthetic" in path.read_text(encoding="utf-8"), path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

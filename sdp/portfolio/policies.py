@@ -61,9 +61,8 @@ class Valued(NamedTuple):
     third_moments: Floats  #: about the mean; 0 where that is not known
     timed: Floats  #: the sum of each payment's present value times its date, which gives the duration
     by_year: Floats  #: the expected payments of them all
-    outcomes: dict[
-        int, tuple[Floats, Floats]
-    ]  #: where they were asked for: a policy's present values, and their chances
+    #: For the policies that were asked for: each one's present values, and their chances.
+    outcomes: dict[int, tuple[Floats, Floats]]
 
 
 def moments_of(values: Floats, chances: Floats) -> tuple[Floats, Floats]:

@@ -38,5 +38,6 @@ def percentiles(
     reached = np.maximum.accumulate(np.cumsum(np.fft.fftshift(np.fft.irfft(transform))))
     found = step * (np.searchsorted(reached, shares) - _POINTS // 2)
     if rest < 1e-9 * variance:
-        found = np.clip(found, *(sum(end(own[chances > 0]) for own, chances in gaps) for end in (np.min, np.max)))
+        possible = [own[chances > 0] for own, chances in gaps]
+        found = np.clip(found, sum(own.min() for own in possible), sum(own.max() for own in possible))
     return mean + found

@@ -274,9 +274,12 @@ def test_the_society_of_actuaries(tmp_path):
     (csv := tmp_path / "t.csv").write_text(f"Table Name:,Made up\n\n{select}\n{ultimate}")
     rows = [line.replace("Row, ", "Row ").split(",") for line in ["A title", *csv.read_text().splitlines()]]
     (saved := tmp_path / "saved.csv").write_text("\n".join(";".join([*row, "", ""][:3]) for row in rows))
-    with pytest.warns(sdp.ResultWarning, match="Only its ultimate rates"):
-        for path in (xml, csv, saved):
-            assert estimation.read_rates(path).life_table(60).life_expectancy() == pytest.approx(0.95 + 0.81 + 0.36)
+    for path in (xml, csv, saved):
+        ultimate = estimation.read_rates(path).ultimate()
+        assert ultimate.life_table(60).life_expectancy() == pytest.approx(0.95 + 0.81 + 0.36)
+    for path in (csv, saved):
+        selected = estimation.read_rates(path).life_table(60)
+        assert selected.life_expectancy() == pytest.approx(0.5 + 0.99 + 0.99 * 0.98)
     for text, words in [
         (xtbml("Projection Scale"), "no death rates"),
         (xtbml(head='<!DOCTYPE XTbML [<!ENTITY q "0.1">]>', first="&q;"), "XML entities"),

@@ -96,3 +96,14 @@ def test_the_verdict_fails_on_the_quadratic_fit_to_the_aids_trial(shared):
     assert fit.log_likelihood == pytest.approx(-3865.6, abs=0.01)
     (problem,) = estimation.diagnose(fit.model, cohort).verdict()[1:]
     assert "U-shaped: lowest at a 'CD4' of 13.3" in problem and "`hazard` exponential" in problem
+
+
+@pytest.mark.slow
+def test_the_liver_trial_is_near_a_published_joint_model(shared):
+    """JMbayes gives 1.15 to 1.50 for log bilirubin, and 0.030 to 0.056 for age."""
+    times = {"time": "day", "exit_time": "futime", "time_unit": "days", "clock": "study"}
+    outcome = {"cause": "status", "recode": {1: "event", 2: "event"}}
+    cohort = estimation.read_cohort(shared / "data/pbcseq.csv", ["bili"], covariates=["trt", "age"], **times, **outcome)
+    fit = estimation.fit_gaussian(cohort, hazard="exponential", transforms={"bili": "log"})
+    found = fit.summary().set_index("parameter")["estimate"]
+    assert 1.15 < found["causes.event.linear[bili]"] < 1.5 and 0.03 < found["causes.event.effects[age]"] < 0.056

@@ -51,7 +51,8 @@ def test_the_textbooks_premium_and_reserves(run):
     assert held.loc[65][:3].tolist() == pytest.approx([3260.22, -222.16, 88474.88], abs=0.01)
     assert held.loc[[60, 70], "reserve_healthy"].tolist() == [0, 0]
     everyone = run(*arguments)
-    assert everyone.table["premium"][0] == pytest.approx(2960.87, abs=0.02) and "reserve" in everyone.table
+    shared_by_all = (20_000 * 0.665024 + 50_000 * 0.162269) / (6.568243 + 0.665024)
+    assert everyone.table["premium"][0] == pytest.approx(shared_by_all, abs=0.01) and "reserve" in everyone.table
     assert "charged in every living state" in everyone.err and "premium_in" in everyone.err
     run(*arguments, "--premium-in", "well").refused("well", "healthy")
     run(*arguments, "--premium-in", "healthy", "--start-state", "sick").refused("Nobody starts in 'healthy'")

@@ -8,9 +8,7 @@ from tests import models
 
 
 def sick_sicker(correction):
-    """The four strategies of the DARTH group's introductory tutorial on cohort models (Alarid-Escudero et al.,
-    2023).
-    """
+    """The four strategies of the DARTH group's tutorial on cohort models (Alarid-Escudero et al., 2023)."""
     dying = dict(zip(["H", "S1", "S2"], 1 - np.exp(-0.002 * np.array([1, 3, 10])), strict=True))
     chances = {
         f"{a} -> {b}": (1 - dying[a]) * (1 - np.exp(-rate))
