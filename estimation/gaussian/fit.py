@@ -123,10 +123,7 @@ def _fit(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit
     data, structure, guess = _choose_form(data, structure, options)
     search = Search(data, cohort, structure.step)
     found = _maximise(search, structure, guess, options, notes)
-    if data.calendar and not found.failure and tables_disagree(_model(search, found, data, cohort), data.cohort):
-        data = replace(data, calendar=reconciled(data.calendar, data, found.estimate, structure.step))
-        search = Search(data, cohort, structure.step)
-        found = _maximise(search, found.structure, Guess.at(found, search.people), options, notes)
+    data, search, found = _reconcile_calendar(data, search, found, cohort, options, notes)
     found = _resample(search, found, cohort, options)
     notes += [*off_step_note(cohort, structure.step), *simpler.thin_causes(data, found.structure)]
     notes += [*found.notes, *found.spread.notes]
@@ -186,6 +183,17 @@ def _maximise(
         notes.append(f"{change.reason}. This model {change.change}.")
         found = search.run(change.structure, options)
     return found
+
+
+def _reconcile_calendar(
+    data: Standardised, search: Search, found: Found, cohort: Histories, options: SearchOptions, notes: list[str]
+) -> tuple[Standardised, Search, Found]:
+    """The fit again with other changes by calendar time, if tables from different ages do not agree with these."""
+    if not data.calendar or found.failure or not tables_disagree(_model(search, found, data, cohort), data.cohort):
+        return data, search, found
+    data = replace(data, calendar=reconciled(data.calendar, data, found.estimate, found.structure.step))
+    search = Search(data, cohort, found.structure.step)
+    return data, search, _maximise(search, found.structure, Guess.at(found, search.people), options, notes)
 
 
 def _resample(search: Search, found: Found, cohort: Histories, options: SearchOptions) -> Found:

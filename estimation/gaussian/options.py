@@ -55,7 +55,7 @@ class GaussianOptions:
         require_number("The ridge penalty", self.ridge, 0)
         require_replicates(self.bootstrap)
         position(self.form, get_args(Form), "choice of form")
-        if self.hazard == "exponential" and self.hazard_rank:
+        if self.hazard not in ("quadratic", "auto") and self.hazard_rank:
             raise InputError("Only a quadratic hazard has a rank. Leave out `hazard_rank`.")
         position(self.theta, get_args(Theta), "choice of theta")
         position(self.feedback, get_args(Feedback), "choice of feedback")

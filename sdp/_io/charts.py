@@ -171,6 +171,9 @@ class Chart:
         axes.autoscale_view()
         if axes.get_yscale() == "linear" and max(map(abs, axes.get_ylim())) >= 1e4:
             axes.yaxis.set_major_formatter(FuncFormatter(_large))
+        if axes.get_xscale() == "linear" and max(map(abs, axes.get_xlim())) >= 1e4:
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+            axes.xaxis.set_major_formatter(FuncFormatter(_large))
         ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
         widest = max((len(line) for tick in ticks for line in tick.split("\n")), default=0)
         title, x, y = (

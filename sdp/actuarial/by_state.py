@@ -12,7 +12,7 @@ from sdp.actuarial.health import covered_causes
 from sdp.actuarial.interest import Discount
 from sdp.actuarial.payments import Lifetimes, Part, Payments, Timetable, by_year, lengths_of
 from sdp.base.states import ends_of
-from sdp.errors import InputError
+from sdp.errors import InputError, listing, warn
 from sdp.tables.chain import Chain
 
 
@@ -38,6 +38,8 @@ class StateValuation:
         return values
 
     def value(self, flow: CashFlow, discount: Discount) -> Floats:
+        if flow.waiting_period and self.chain.start[0] @ self._in_state(flow).astype(bool):
+            warn_of_waiting(flow)
         return (self.chain.start * self.expected(flow, discount)[0]).sum(-1)
 
     def by_year(self, flow: CashFlow) -> Floats:
@@ -151,6 +153,13 @@ class StateValuation:
             source, target = names[list(ends_of(move, self.chain.names, self.chain.causes))]
             sums += amount * np.outer(names[: self._size] == source, names == target)
         return sums
+
+
+def warn_of_waiting(flow: CashFlow) -> None:
+    warn(
+        f"Someone in {listing(flow.in_state)} is taken to have just come there, with the whole waiting period of "
+        f"'{flow.name}' ahead. A claim that is already being paid is worth more."
+    )
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

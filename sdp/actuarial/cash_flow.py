@@ -81,6 +81,10 @@ class CashFlow(Declaration):
                 ((on_factors(self) and not self.per_death) or self.lost_earnings) and self.payments != "continuous",
                 "'linear', 'quadratic' and 'lost_earnings' are paid continuously. Remove 'payments'.",
             ),
+            (
+                self.quality and np.abs(amounts_a_year(self)).max() > 1,
+                "Weights for 'quality' run up to 1, for full health. Give 0.8 for 80 %.",
+            ),
             (self.per_death and not on_factors(self), "'per_death' applies to 'linear' and 'quadratic'. Add one."),
             (self.waiting_period and not self.in_state, "'waiting_period' applies to 'in_state' alone. Add that."),
             (
@@ -94,6 +98,10 @@ class CashFlow(Declaration):
         ]:
             if wrong:
                 raise InputError(message)
+
+
+def amounts_a_year(flow: CashFlow) -> list[float]:
+    return [*(flow.rate.values() if isinstance(flow.rate, dict) else [flow.rate]), *flow.in_state.values()]
 
 
 def on_factors(flow: CashFlow) -> bool:

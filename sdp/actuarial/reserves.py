@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat
 
 from sdp._io.documents import Declaration
 from sdp._numerics.arrays import Flags, Floats
-from sdp.actuarial.by_state import StateValuation
+from sdp.actuarial.by_state import StateValuation, warn_of_waiting
 from sdp.actuarial.cash_flow import CashFlow, Payments, end_of
 from sdp.actuarial.interest import Interest
 from sdp.actuarial.valuation import Valuation
@@ -72,6 +72,8 @@ def reserves(
             f"Premiums are charged in every living state: {listing(states)}. If they are waived in some, name the "
             "states that pay in `premium_in`."
         )
+    if benefit.waiting_period:
+        warn_of_waiting(benefit)
     who = {"in_state": dict.fromkeys(payers, 1.0)} if payers else {"rate": 1}
     paying = CashFlow(to_age=until, payments=payments or benefit.payments, **who)
     valuation = Valuation(lives, interest, age, [benefit, paying])

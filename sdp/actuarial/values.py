@@ -8,11 +8,11 @@ import pandas as pd
 
 from sdp._io.documents import Keys
 from sdp._numerics.arrays import Floats
-from sdp.actuarial.cash_flow import CashFlow, Payments
+from sdp.actuarial.cash_flow import CashFlow, Payments, end_of
 from sdp.actuarial.interest import Interest
 from sdp.actuarial.two_lives import two_lives
 from sdp.actuarial.valuation import Valuation
-from sdp.errors import InputError
+from sdp.errors import InputError, warn
 from sdp.facade import inner
 from sdp.tables import draws
 from sdp.tables.life_table import LifeTable, Lives, age_column
@@ -86,6 +86,9 @@ def present_values(
     """
     flows = require_flows(cash_flows)
     valuation = Valuation(lives_of(table), interest, age, flows)
+    for flow in flows:
+        if end_of(flow) <= valuation.age and not flow.on_survival:
+            warn(f"The cash flow '{flow.name}' ended at {flow.to_age:g}, so it is worth nothing at {valuation.age:g}.")
     values = np.array([valuation.value(flow) for flow in flows])
     spreads = [None if own is None else np.sqrt(max(own[0], 0)) for own in map(valuation.variance, flows)]
     names = [flow.name for flow in flows]

@@ -10,12 +10,13 @@ import numpy as np
 
 from sdp._numerics.arrays import Floats
 from sdp.base.model import D, Definition, Model
+from sdp.base.origin import Origin, warn_of_origin
 from sdp.base.scenario import COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
-from sdp.errors import InputError, context, warn
+from sdp.errors import InputError, context, require_number, warn
 from sdp.facade import Shown, inner
 from sdp.tables.age_cells import Cells, Dying, joined_ages, mixture
 from sdp.tables.chain import Chain
-from sdp.tables.clock import AGE, Clock
+from sdp.tables.clock import AGE, CLOCKS, Clock
 from sdp.tables.life_table import EarlyStop, LifeTable, Lives, require_start_age, table_ages
 
 
@@ -27,6 +28,24 @@ class Extent(NamedTuple):
     stop: EarlyStop | None = None
     clock: Clock = AGE
     covered: float = np.inf  #: the oldest age in the data behind the model
+
+
+def study_extent(start: float, horizon: float, origin: Origin | None) -> Extent:
+    """That of a model on the study's clock, whose rates are held from the `horizon` on."""
+    warn_of_origin(origin)
+    require_number("On the study's clock, the start", start, 0, horizon)
+    if origin and start > origin.entry_ages[1] + 1e-6:
+        raise InputError(
+            "This model counts the years since entry, and its life tables start at 0. Give that start age, and read "
+            "the later rows for those who are still alive."
+        )
+    if origin:
+        warn(
+            f"Nobody was followed for more than {origin.last_age:.3g} years. Later rows are extrapolated, with the "
+            f"rates held from {horizon:g} years on, and so is life expectancy. Report `restricted_ex` or survival."
+        )
+    ages = table_ages(start)
+    return Extent(ages[ages < horizon + 1 - 1e-9], clock=CLOCKS["study"])
 
 
 class MortalityLaw(Protocol):
@@ -88,6 +107,7 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
     followed: list[Lives] = []
     origin = getattr(inner(model), "origin", None)
     fit = origin and (origin.people, origin.deaths, origin.last_age, model.kind)
+    restriction = None if clock == AGE else max(np.floor(origin.last_age + 1e-6) if origin else ages[-1], 1)
     for scenario, cells in zip(scenarios, _cells(law, ages, scenarios), strict=True):
         left = np.exp(cells.log_survival()[-1, 0])
         if left > 1e-3 and ages[-1] > 125:
@@ -103,7 +123,7 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
             )
         source, chain = functools.partial(_cells_under, law, scenario), functools.partial(_chain_under, law, scenario)
         dying = functools.partial(law.dying, scenario=scenario)
-        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit))
+        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit, restriction))
     return followed
 
 

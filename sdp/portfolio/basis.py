@@ -46,6 +46,11 @@ class Basis:
             advice = suggestion(terms["product"].iloc[unknown.argmax()], self.products)
             book.refuse(unknown, "there is no product '{product}'. " + advice.replace("{", "{{").replace("}", "}}"))
         flows = self.products.items()
+        book.refuse(
+            terms["product"].isin([name for name, flow in flows if flow.quality or flow.scenarios]).to_numpy(),
+            "'{product}' has the key 'quality' or 'scenarios', which are for comparisons and not for policies. Remove "
+            "that key.",
+        )
         starts = terms["from_age"].fillna(terms["product"].map({name: flow.from_age or 0 for name, flow in flows}))
         ends = terms["to_age"].fillna(terms["product"].map({name: end_of(flow) for name, flow in flows}))
         book = replace(book, terms=terms.assign(from_age=starts, to_age=ends))

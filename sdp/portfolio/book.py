@@ -33,9 +33,13 @@ class Portfolio:
 
     notes: tuple[str, ...]  #: the warnings that valuing it gave
     converged: bool  #: false if the model comes from a fit that did not converge
+    model: Mortality
+    interest: Interest
 
-    def __init__(self, book: Book, totals: Mapping[str, Totals], notes: Sequence[str], *, converged: bool) -> None:
-        self._book, self._totals, self.notes, self.converged = book, totals, tuple(notes), converged
+    def __init__(self, book: Book, basis: Basis, totals: Mapping[str, Totals], notes: Sequence[str]) -> None:
+        self._book, self._totals, self.notes = book, totals, tuple(notes)
+        origin = getattr(inner(basis.model), "origin", None)
+        self.model, self.interest, self.converged = basis.model, basis.interest, origin is None or origin.converged
 
     def __repr__(self) -> str:
         return f"<Portfolio of {len(self._book.ids):,} policies, worth {self._totals[BASELINE].total[0]:,.2f}>"
@@ -120,10 +124,15 @@ def value_portfolio(
     basis = Basis(
         model, products_of(model.causes, require_flows(cash_flows) if cash_flows else []), interest, improvement
     )
-    book, origin = basis.checked(inner(policies)), getattr(inner(model), "origin", None)
+    book = basis.checked(inner(policies))
     bases = [basis, *(replace(basis, scenario=scenario) for scenario in scenarios)]
     with recorded() as notes:
         _warn_of_people(model, book)
+        if (book.amounts < 0).any() and (book.amounts > 0).any():
+            warn(
+                "Some amounts are negative, and the standard deviation and percentiles take each row as another life. "
+                "If those rows are the premiums of other rows, write benefit and premium as one cash flow."
+            )
         # The model's own warnings would come once for each age, so the book's stand for them.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "People entered the fitted cohort|Nobody in the data", ResultWarning)
@@ -136,7 +145,7 @@ def value_portfolio(
             )
         elif not totals[BASELINE].exact_tails:
             warn("The percentiles take the products on states to be normal in sum, which suits only a large book.")
-    return Portfolio(book, totals, notes, converged=origin is None or origin.converged)
+    return Portfolio(book, basis, totals, notes)
 
 
 def _warn_of_people(model: Mortality, book: Book) -> None:

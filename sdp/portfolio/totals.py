@@ -65,7 +65,9 @@ def totals_of(basis: Basis, policies: Book, progress: Callable[[str], None]) -> 
         total=total + added(moves),
         variance=float(each.sum()),
         percentiles=spread.percentiles(known, *moments, PERCENTILES / 100),
-        duration=float(book.amounts @ timed) / total if total else np.nan,
+        duration=float(book.amounts @ timed) / total
+        if abs(total) > 0.01 * np.abs(book.amounts * values).sum()
+        else np.nan,
         by_year=added([part.by_year for part in parts]),
         exact_tails=len(known) == len(largest),
     )

@@ -56,6 +56,8 @@ def rated(schedule: RateSchedule, multiple: float, added: float, years: float) -
     multiple, added = require_number("The multiple", multiple, 0.05, 20), require_number("The added rate", added, 0, 1)
     if (multiple, added) != (1, 0):
         schedule = scaled(schedule, lambda ages: np.full(len(ages), multiple), added)
+        about = f" Rated at {multiple:g} times that mortality" + f", plus {added:g} a year" * bool(added)
+        schedule = replace(schedule, description=f"{schedule.description}{about}.".strip())
     if not (years := require_whole("The years added", years, -30, 50)):
         return schedule
     single = SingleYears.of(schedule)
@@ -66,7 +68,8 @@ def rated(schedule: RateSchedule, multiple: float, added: float, years: float) -
         single.ages[kept] - years, np.append(single.chances[kept][:-1], 1), *(part[kept] for part in single[2:])
     )
     select = {age - years: own for age, own in schedule.select.items() if age >= years}
-    return moved.schedule(replace(schedule, select=select, stops_at=schedule.stops_at - years))
+    about = f"{schedule.description} Rated by {years:+} years of age.".strip()
+    return moved.schedule(replace(schedule, select=select, stops_at=schedule.stops_at - years, description=about))
 
 
 def improved(schedule: RateSchedule, scale: Scale, table_year: int, born: int) -> RateSchedule:

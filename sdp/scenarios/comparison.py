@@ -59,16 +59,23 @@ class Comparison:
         """By `scenario` and `age`: life expectancy `ex`, and its `gain` over the baseline.
 
         If any scenario is simulated, `monte_carlo_error` is the gain's standard error from that alone. Classes
-        add `active_ex` and `active_gain`, and `ex_CLASS` and `gain_CLASS`.
+        add `active_ex` and `active_gain`, and `ex_CLASS` and `gain_CLASS`. The study's clock adds `restricted_ex`
+        and `restricted_gain`, which count only the years within the follow-up.
         """
-        cells = self._tables[BASELINE].cells
-        baseline, states = cells.expectancy(), cells.state_expectancies()
+        lives = self._tables[BASELINE]
+        baseline, states = lives.cells.expectancy(), lives.cells.state_expectancies()
 
         def rows(_: Cells, after: Cells) -> Keys:
             expectancy = after.expectancy()
             gain = expectancy - draws.widened(baseline, after.lanes)
             columns: Keys = {self._clock.column: age_column(after.ages), "ex": None, "gain": None}
             columns |= self._columns("ex", expectancy, "log") | self._columns("gain", gain, noise=after.noise)
+            if lives.restriction:
+                within = lives._replace(cells=after).restricted_expectancy()
+                columns |= self._columns("restricted_ex", within, "log")
+                columns |= self._columns(
+                    "restricted_gain", within - draws.widened(lives.restricted_expectancy(), after.lanes)
+                )
             for name, years in after.state_expectancies().items():
                 gained = "active_gain" if name == "active_ex" else f"gain{name[2:]}"
                 columns |= self._columns(name, years, "log") | self._columns(gained, years - states[name])

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp._numerics.arrays import Floats
-from sdp.actuarial.cash_flow import CashFlow, on_factors
+from sdp.actuarial.cash_flow import CashFlow, amounts_a_year, on_factors
 from sdp.actuarial.interest import Interest
 from sdp.actuarial.valuation import Valuation
-from sdp.base.scenario import Scenario
-from sdp.errors import context, position, warn
+from sdp.base.scenario import Scenario, is_screened
+from sdp.errors import InputError, context, position, warn
 from sdp.tables.life_table import Lives
 
 _OF_QUALITY = re.compile(r"qal[ye]|quality|utilit|years?\b|\bhal[ye]|daly", re.IGNORECASE)
@@ -31,8 +31,7 @@ def is_quality(flow: CashFlow) -> bool:
     """Whether a flow holds weights for quality. One that does not say is judged by its amounts and its name."""
     if flow.quality is not None:
         return flow.quality
-    rates = list(flow.rate.values()) if isinstance(flow.rate, dict) else [flow.rate]
-    amounts = np.abs([*rates, *flow.in_state.values()])
+    amounts = np.abs(amounts_a_year(flow))
     sums = flow.on_death or flow.on_survival or flow.on_move or flow.lost_earnings
     if sums or not 0 < amounts.max() <= 1:
         return False
@@ -52,7 +51,7 @@ def outcomes_of(
     for flow in flows:
         for name in getattr(flow, "scenarios", ()):
             with context(f"Cash flow '{flow.name}'"):
-                position(name, [scenario.name for scenario in scenarios], "scenario")
+                _warn_of_reach(flow, scenarios[position(name, [scenario.name for scenario in scenarios], "scenario")])
     living, found = CashFlow(rate=1), {}
     for scenario, lives in zip(scenarios, tables, strict=True):
         valuation = Valuation(lives, interest, None, [*flows, living, CashFlow(from_age=scenario.start_age)])
@@ -66,4 +65,26 @@ def outcomes_of(
         cost = np.sum([value for name, value in items.items() if name not in weighted], axis=0)
         quality = np.sum([items[name] for name in weighted], axis=0) if weighted else None
         found[scenario.name] = Outcome(items, cost, years, quality, valuation.cells.noise)
+    _require_weights([flow for flow in flows if is_quality(flow)], found[scenarios[0].name], tables[0].cells.ages[0])
     return found
+
+
+def _warn_of_reach(flow: CashFlow, scenario: Scenario) -> None:
+    if scenario.share < 1 or is_screened(scenario) or (scenario.start_age or 0) > (flow.from_age or 0):
+        warn(
+            f"Under '{scenario.name}', everyone is paid '{flow.name}', and not only those whom the scenario has "
+            "reached. The scenario's own 'cost' is charged for those alone."
+        )
+
+
+def _require_weights(weights: Sequence[CashFlow], baseline: Outcome, age: float) -> None:
+    if baseline.quality_years is None:
+        return
+    if baseline.quality_years[0] <= 0:
+        raise InputError(
+            "The weights for quality give no years at all. A loss of quality needs a weight to be taken from: add a "
+            "cash flow with `rate = 1` and `quality = true`."
+        )
+    firsts = [0 if flow.in_state else min(flow.rate) if isinstance(flow.rate, dict) else 0 for flow in weights]
+    if (first := min(max(own, flow.from_age or 0) for own, flow in zip(firsts, weights, strict=True))) > age:
+        raise InputError(f"The weights for quality begin at {first:g}, after the table does. Add one from {age:g}.")

@@ -45,6 +45,12 @@ class Lives(NamedTuple):
     chain: Callable[[Floats], Chain | None] = lambda _: None
     dying: Callable[[Floats], Dying | None] = lambda _: None
     fit: Hashable = None  #: the same for all tables whose draws are those of one fit
+    #: On the study's clock: the whole years that people were followed, past which life expectancy is a guess.
+    restriction: float | None = None
+
+    def restricted_expectancy(self) -> Floats:
+        """The years (cells, lanes) that those alive at each cell's start will live before the `restriction`."""
+        return self.cells.prospective(self.cells.years * (self.cells.ages < (self.restriction or 0) - 1e-9)[:, None])
 
     def require_known(self, until: float = np.inf) -> None:
         if self.stop and until > self.stop.age + 1e-9:
@@ -71,7 +77,8 @@ class LifeTable(Facade[Lives]):
         are the survivors' true values, without measurement error. A model with classes or states gives
         the years `ex_CLASS` in each, `active_ex` in the active ones, and the survivors' `share_CLASS`.
         A fitted model adds 95 % limits to each expectancy, such as `ex_lower` and `ex_upper`. On the study's
-        clock, the first column is `years_since_entry`.
+        clock, the first column is `years_since_entry`, and `restricted_ex` counts only the years within the
+        whole years of follow-up.
         """
         self._inner.require_known()
         cells = self._inner.cells
@@ -86,6 +93,8 @@ class LifeTable(Facade[Lives]):
             **draws.columns("ex", cells.expectancy(), "log"),
             **{f"dx_{cause}": alive * cells.deaths[:, k, 0] for k, cause in enumerate(cells.causes)},
         }
+        if self._inner.restriction:
+            table |= draws.columns("restricted_ex", self._inner.restricted_expectancy(), "log")
         for k, factor in enumerate(cells.factors.names):
             table[f"mean_{factor}"] = cells.factors.means[:, k]
             table[f"sd_{factor}"] = np.sqrt(np.maximum(cells.factors.covariances[:, k, k], 0))

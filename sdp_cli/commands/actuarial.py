@@ -11,7 +11,8 @@ import sdp
 import sdp_cli
 from sdp._io.documents import Keys
 from sdp._io.files import require_folder
-from sdp.errors import InputError
+from sdp.errors import InputError, context, warn
+from sdp.facade import inner
 from sdp_cli import console
 from sdp_cli.option_groups import grouped
 from sdp_cli.options import Folder, TableFile, names
@@ -59,7 +60,8 @@ class SecondLife:
         source = replace(
             source, sex=self.second_sex or source.sex, born=first.born and first.born + round(age - self.second_age)
         )
-        return source.model(self.second).life_table(self.second_age)
+        with context("The second life, whose sex is that of --second-sex"):
+            return source.model(self.second).life_table(self.second_age)
 
 
 @grouped
@@ -83,7 +85,12 @@ def value(
             metavar="NAME", help="Give premiums and reserves by age for this value, such as insurance_yearly."
         ),
     ] = None,
-    pay_until: Annotated[float | None, typer.Option(help="With --reserves: premiums stop at this age.")] = None,
+    pay_until: Annotated[
+        float | None,
+        typer.Option(
+            help="With --reserves: when premiums stop. [default: the end of cover, or the start of an annuity]"
+        ),
+    ] = None,
     premium_in: Annotated[
         str | None,
         typer.Option(metavar="A,B", help="With --reserves: premiums are paid in these states. [default: all]"),
@@ -101,6 +108,8 @@ def value(
         benefit = named_flow(reserves, file, from_age, to_age)
         # A deferred annuity is paid for before it starts.
         until = benefit.from_age if pay_until is None and benefit.rate and not benefit.on_death else pay_until
+        if until is None and benefit.rate and (benefit.from_age or 0) > age:
+            warn(f"Premiums go on after the annuity starts at {benefit.from_age:g}. To stop them, give --pay-until.")
         loadings = file.loadings if file else None
         result = sdp.reserves(
             table, benefit, interest, age=age, pay_until=until, premium_in=names(premium_in), loadings=loadings
@@ -110,6 +119,8 @@ def value(
             f"{'--premium-in' if premium_in else '--pay-until'} is for --reserves. Add that, or remove it."
         )
     elif file:
+        if file.loadings:
+            warn(f"The loadings in {cash_flows} are not in these values. They count only with --reserves.")
         result = sdp.present_values(table, file.cash_flows, interest, age=age)
     else:
         result = sdp.value(table, interest, age=age, from_age=from_age, to_age=to_age, second=second)
@@ -140,11 +151,13 @@ def portfolio(
     interest = discounting.chosen(next((file.interest for file in files if file.interest is not None), None))
     # Without --born, each policy has the rates of its own generation.
     improvement = None if source.born else source.scale()
-    if improvement and source.added_years:
-        raise InputError("With --added-years, improvement needs one year of birth for all. Add --born.")
+    if improvement and (source.added_years or source.added_rate):
+        raise InputError("With --added-years or --added-rate, improvement needs one year of birth for all. Add --born.")
     source = replace(source, improvement=None, table_year=None) if improvement else source
     loaded = source.model(model, {name: low for file in files for name, low in file.floors.items()})
     book = estimation.read_policies(policies, loaded, where=only)
+    if source.born and inner(book).terms["born"].notna().any():
+        raise InputError(f"{policies} has each policy's year of birth in the column 'born'. Leave out --born.")
     require_folder(out, ("report.html", "values.csv", "cash_flows.csv", "summary.csv"))
     with console.progress() as progress:
         valued = sdp.value_portfolio(

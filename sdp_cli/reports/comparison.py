@@ -1,6 +1,6 @@
 """The report on a comparison of scenarios."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from sdp import CashFlow, Comparison, CostEffectiveness
 from sdp.actuarial.interest import Interest
 from sdp.base.scenario import BASELINE
+from sdp.errors import counted
 from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
@@ -42,8 +43,11 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     clock = inner(comparison.life_table()).clock
     times = table[clock.column]
     start, first = clock.briefly(times.iloc[0]), table[times == times.iloc[0]]
-    best = first.iloc[1:].sort_values("gain").iloc[-1]
-    gain = f"'{best['scenario']}' changes life expectancy at {start} by {parts.estimate_of(best, 'gain')} years"
+    measure, words = "gain", f"life expectancy at {start}"
+    if restriction := inner(comparison.life_table()).restriction:
+        measure, words = "restricted_gain", f"the time lived in the first {counted(int(restriction), 'year')}"
+    best = first.iloc[1:].sort_values(measure).iloc[-1]
+    gain = f"'{best['scenario']}' changes {words} by {parts.estimate_of(best, measure, 2 + bool(restriction))} years"
     report.summary = f"{report.summary} {gain}{', the most of any scenario' * (len(names) > 2)}.".strip()
     report.section(
         "Scenarios",
@@ -53,6 +57,10 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     report.table(pd.DataFrame([{"Scenario": s.name, "What happens": s.describe()} for s in comparison.scenarios]))
 
     report.section("Years gained", "Brackets and bands are 95 % intervals." if "gain_lower" in table else "")
+    if restriction:
+        within = {"Years lived": "restricted_ex", "Gain": "restricted_gain"}
+        report.table(_estimates(first, within, 3), words.capitalize())
+        report.text("The figures below are for the whole of life, and so rest on rates past the follow-up.")
     shown = table[times.isin(times.iloc[0] + np.array([0, 20, 40]))]
     gains = parts.spread(
         shown.assign(at=shown[clock.column].map(clock.briefly)), "scenario", "at", "gain", "Gain at {}"
@@ -64,14 +72,7 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     if states := inner(comparison.life_table()).cells.states:
         columns = {"Active": "active_gain"} if states.active else {}
         columns |= {f"In {name}": f"gain_{name}" for name in states.names}
-        rows = [
-            {
-                "Scenario": row["scenario"],
-                **{heading: parts.estimate_of(row, name) for heading, name in columns.items()},
-            }
-            for _, row in first.iloc[1:].iterrows()
-        ]
-        report.table(pd.DataFrame(rows), f"Years gained at {start}, by class")
+        report.table(_estimates(first.iloc[1:], columns), f"Years gained at {start}, by class")
     report.figures(comparison.plot(), comparison.plot_gain_by_age())
     report.text(f"A gain at a later {clock.noun} is for those who live to it. The plots show at most 16 scenarios.")
     if deaths["cause"].nunique() > 1:
@@ -91,15 +92,27 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     if interest is not None:
         with report.noting():
             costs = comparison.costs(cash_flows, interest)
-        _costs(report, costs, interest, clock.at(times.iloc[0]))
+        _costs(report, costs, cash_flows, interest, clock.at(times.iloc[0]))
         _effectiveness(
             report, comparison.cost_effectiveness(cash_flows, interest), "quality_years" in set(costs["item"])
         )
 
 
-def _costs(report: Report, costs: pd.DataFrame, interest: Interest, start: str) -> None:
+def _estimates(rows: pd.DataFrame, columns: Mapping[str, str], decimals: int = 2) -> pd.DataFrame:
+    """Each scenario's `columns` with their limits, under their headings."""
+    return pd.DataFrame(
+        {
+            "Scenario": row["scenario"],
+            **{heading: parts.estimate_of(row, name, decimals) for heading, name in columns.items()},
+        }
+        for _, row in rows.iterrows()
+    )
+
+
+def _costs(report: Report, costs: pd.DataFrame, flows: Sequence[CashFlow], interest: Interest, start: str) -> None:
     report.attach("costs.csv", costs)
-    rate = f"at {100 * interest:g} % a year" if isinstance(interest, int | float) else "along the yield curve"
+    own = (f", and '{flow.name}' {parts.discounting(flow.interest)}" for flow in flows if flow.interest is not None)
+    rate = parts.discounting(interest) + "".join(own)
     report.section(
         "Costs",
         f"Present values for one person at {start}, discounted {rate}. A negative change is a saving. Where the "
@@ -142,6 +155,12 @@ def _effectiveness(report: Report, effectiveness: CostEffectiveness, adjusted: b
         for _, row in table.iterrows()
     ]
     report.table(pd.DataFrame(rows))
+    if len(efficient := table[table["against"] != ""]):
+        step = efficient.iloc[0]
+        report.summary += (
+            f" Against '{step['against']}', '{step['scenario']}' costs {parts.estimate_of(step, 'cost_per_year', 0)} "
+            f"for each {unit}."
+        )
     if "cost_lower" not in table:
         report.figures(effectiveness.plot())
         report.text("This model has no error of estimation, so there are no intervals and no acceptability curve.")

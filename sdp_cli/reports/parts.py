@@ -5,6 +5,7 @@ import pandas as pd
 
 from estimation.search.result import Fit
 from sdp._io.documents import format_json
+from sdp.actuarial.interest import Interest
 from sdp.base.mortality import Mortality
 from sdp.errors import InputError, counted
 from sdp.facade import inner
@@ -52,9 +53,13 @@ def counts(fit: Fit) -> str:
     return f"{counted(fit.people or 0, 'person', 'people')}, {counted(fit.deaths or 0, 'death')}.{verdict}"
 
 
+def discounting(interest: Interest) -> str:
+    return f"at {100 * interest:g} % a year" if isinstance(interest, int | float) else "along the yield curve"
+
+
 def fit_facts(fit: Fit) -> dict[str, str]:
     return {
-        "Verdict": "Converged" if fit.converged else "Not converged",
+        "The search": "Converged" if fit.converged else "Not converged",
         **({} if fit.log_likelihood is None else {"Log-likelihood": f"{fit.log_likelihood:,.2f}"}),
         **({"AIC": f"{fit.details['aic']:,.1f}"} if "aic" in fit.details else {}),
         "Parameters estimated": f"{fit.parameters:,}",
@@ -76,10 +81,7 @@ def headlines(table: LifeTable, followed: float) -> dict[str, str]:
     hazards = -lives.source(np.array([0, *times], dtype=float)).log_survival()[1:]
     limits = draws.bounds(hazards, "log")[::-1] if hazards.shape[1] > 1 else ()
     chances = np.exp(-np.column_stack([hazards[:, 0], *limits]))
-    return {
-        f"Survival to {lives.clock.at(time)}": interval(*row)
-        for time, row in zip(times[::-1], chances[::-1], strict=True)
-    }
+    return {f"Survival to {lives.clock.at(time)}": interval(*row) for time, row in zip(times, chances, strict=True)}
 
 
 def spread(table: pd.DataFrame, down: str, across: str, name: str, heading: str, decimals: int = 2) -> pd.DataFrame:

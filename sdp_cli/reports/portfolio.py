@@ -1,5 +1,7 @@
 """The report on a book of policies."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -25,7 +27,8 @@ def describe(report: Report, portfolio: Portfolio) -> None:
         f"{report.summary} The present value of {policies} is {parts.estimate_of(book, 'value', decimals)}.".strip()
     )
 
-    report.section("The book")
+    basis = portfolio.model.description or f"The model is of kind '{portfolio.model.kind}'."
+    report.section("The book", f"Payments are discounted {parts.discounting(portfolio.interest)}. Mortality: {basis}")
     facts = {
         "Expected present value": (book["value"], decimals),
         "Standard deviation, by chance": (book["sd"], decimals),
@@ -69,6 +72,7 @@ def describe(report: Report, portfolio: Portfolio) -> None:
 
 
 def _money(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: re.sub(r"^(value|expected)_", r"\1 under ", name))
     amounts = table.select_dtypes("float")
     return table.assign(
         **{str(name): own.round(decimals).astype(float if decimals else np.int64) for name, own in amounts.items()}

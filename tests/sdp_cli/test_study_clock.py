@@ -62,3 +62,9 @@ def test_rates_are_held_past_the_horizon_in_both_kinds_of_prediction(trial):
         last = curves[curves["years"] <= years].groupby("id").last()
         alive = last["survival"] * np.exp(-(years - last["years"]) / last["ex"])
         assert (1 - risks).tolist() == pytest.approx(alive.tolist(), abs=1e-3)
+
+
+def test_the_restricted_mean_is_that_of_simulated_patients():
+    model = models.load(models.trial())
+    lives = model.simulate(20_000, seed=2, follow_up=6, visit_interval=6).groupby("id")["exit_time"].first()
+    assert model.life_table(0).to_frame()["restricted_ex"][0] == pytest.approx(lives.mean(), abs=3 * lives.sem())

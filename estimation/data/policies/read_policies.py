@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.formats.files import Source, read_table
+from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
 from estimation.data.values.missing_codes import measurement_codes
@@ -26,13 +27,17 @@ def read_policies(data: Source, model: Mortality, *, where: str | None = None) -
     year of birth; `state`; and the model's covariates and factors. An empty factor is taken as not measured. `where`
     picks rows, as in "sex=f".
     """
-    table = filtered(read_table(data), where)
+    table, notes = without_summary_rows(read_table(data))
+    table = filtered(table, where)
+    for note in notes:
+        warn(note)
     ids = table.labels("id", required=True)
     table.refuse(pd.Index(ids).duplicated(), lambda row: f"the id '{ids[row]}' stands twice. Give each policy its own.")
     table = _with_ids(table, ids)
     covariates = getattr(inner(model), "covariates", {})
     factors = getattr(model, "factors", ()) if model.kind == "gaussian" else ()
-    table.warn_of_misspelt([*_NUMBERS, "state", *covariates, *factors])
+    optional = [*_NUMBERS, *["state"] * hasattr(model, "starting_in"), *covariates, *factors]
+    _warn_of_unused(table, optional, where or "")
 
     ages, none = table.amounts("age", LAST_AGE - 1), np.full(len(ids), np.nan)
     terms = pd.DataFrame({name: table.numbers(name) if table.find([name]) else none for name in _NUMBERS})
@@ -57,6 +62,13 @@ def read_policies(data: Source, model: Mortality, *, where: str | None = None) -
             warn(note)
     frames = (pd.DataFrame(part, terms.index) for part in (traits, measured))
     return Policies(Book(table.short_name, ids, table.numbers("amount", required=True), terms, *frames))
+
+
+def _warn_of_unused(table: Table, optional: list[str], where: str) -> None:
+    """A column such as `term` or `sex` changes a policy's worth, and must not be passed over in silence."""
+    read = {table.find([name]) for name in ["id", "age", "product", "amount", *optional]}
+    if unused := [name for name in table.frame.columns if name and name not in read and name not in where]:
+        warn(f"{table.name}: the values take no account of {listing(unused)}. They can use {listing(optional, 30)}.")
 
 
 def _with_ids(table: Table, ids: np.ndarray) -> Table:

@@ -1,5 +1,7 @@
 """Scales of the improvement of mortality."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,8 @@ from estimation.data.tables.table import Table
 from sdp.errors import InputError, listing
 
 _NAMES = ["improvement", "scale", "rate"]
+#: The last year of a scale holds from then on, which its heading may say.
+_YEAR = re.compile(r"\d{4} ?(\+|and (later|after|beyond))?")
 
 
 def read_improvement(data: Source) -> pd.DataFrame:
@@ -24,14 +28,18 @@ def read_improvement(data: Source) -> pd.DataFrame:
         years = table.amounts("year")
         grid = table.pivot(_shares(table, name), {"age": ages, "year": years}).rename(columns=float).sort_index(axis=1)
     else:
-        columns = [name] if name else [one for one in table.frame.columns if one.isdigit() and len(one) == 4]
+        columns = [name] if name else [one for one in table.frame.columns if _YEAR.fullmatch(one)]
+        if odd := [one for one in table.frame.columns if one not in columns and not name and re.search(r"\d{4}", one)]:
+            raise InputError(f"{table.name}: the column {listing(odd, 1)} is not one year. Give each year a column.")
         if not columns:
             raise InputError(
                 f"{table.name} needs a column 'improvement', or a column for each year. Its columns are "
                 f"{listing(table.frame.columns)}."
             )
         table.require_unique({"age": ages})
-        grid = pd.DataFrame({one if name else float(one): _shares(table, one) for one in columns}, ages).sort_index()
+        grid = pd.DataFrame(
+            {one if name else float(one[:4]): _shares(table, one) for one in columns}, ages
+        ).sort_index()
     return grid.rename_axis(index="age", columns=None)
 
 

@@ -1,5 +1,7 @@
 """A select table in rows of `age` at selection, `duration` and `qx`. Its ultimate rows are by the age reached."""
 
+import re
+
 import numpy as np
 
 from estimation.data.rates.society import ULTIMATE
@@ -9,6 +11,11 @@ from sdp.errors import InputError
 
 def split_select(table: Table, age: str, chance: str | None, per: float) -> tuple[Table, dict[float, list[float]]]:
     """The ultimate rows, and for each age at selection the chances of death in each year since."""
+    if across := [name for name in table.frame.columns if re.search(r"\[x\] ?\+ ?\d", name)]:
+        raise InputError(
+            f"{table.name} has select rates across the page, as in column '{across[0]}'. Give a row for each `age` at "
+            f"selection and `duration`, and rows by the age reached with '{ULTIMATE}' as their duration."
+        )
     if not (chance and table.find(["duration"])):
         return table, {}
     ultimate = np.isin([label.lower() for label in table.labels("duration")], ["", "ult", ULTIMATE])
@@ -38,4 +45,9 @@ def split_select(table: Table, age: str, chance: str | None, per: float) -> tupl
             lambda _: "the duration before this one is missing for this age at selection. Add it.",
         )
         select[float(selection)] = chances[own].tolist()
+    for earlier, middle, later in zip(select, list(select)[1:], list(select)[2:], strict=False):
+        if len(select[middle]) < min(len(select[earlier]), len(select[later])):
+            raise InputError(
+                f"{table.name}: selection at {middle:g} lacks the last duration of the ages beside it. Add it."
+            )
     return table.rows(ultimate), select

@@ -1,6 +1,7 @@
 """A table as columns that can say where a bad cell stands."""
 
 import difflib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +14,7 @@ from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, suggestion, warn
 
 _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
+_ACCOUNTING = re.compile(r"\(.*\d\)|-?[$€£¥].*\d|.*\d ?[$€£¥]")
 #: The column that holds, after a join, each row's place in the second file.
 JOINED = "\0joined"
 
@@ -195,6 +197,8 @@ class Table:
             remedy = "Correct it." if required else "Correct it, or list it in `missing` if it means that."
             if str(column.iloc[row]).strip().endswith("%"):
                 remedy = "Save it as a plain number, such as 0.03 for 3 %."
+            elif _ACCOUNTING.fullmatch(str(column.iloc[row]).strip()):
+                remedy = "Save it as a plain number, with no currency sign, and a minus sign in place of brackets."
             return f"column '{name}' holds '{str(column.iloc[row])[:40]}', which is not a usable number. {remedy}"
 
         self.refuse(~(np.abs(numbers) < 1e100) & (required | ~empty), problem)

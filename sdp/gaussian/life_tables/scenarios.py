@@ -11,10 +11,10 @@ import numpy as np
 from sdp._numerics.arrays import Floats
 from sdp._numerics.threads import in_threads
 from sdp.base.covariates import warn_of_reference_person
-from sdp.base.mortality import Extent, MortalityLaw
+from sdp.base.mortality import Extent, MortalityLaw, study_extent
 from sdp.base.origin import warn_of_origin
 from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, set_factors, targets_of
-from sdp.errors import InputError, context, require_number, warn
+from sdp.errors import InputError, context, warn
 from sdp.gaussian import transforms
 from sdp.gaussian.equations.moments import Controls, Passage
 from sdp.gaussian.equations.parameters import Parameters
@@ -25,7 +25,6 @@ from sdp.gaussian.life_tables.dying import dying_in
 from sdp.gaussian.parts.keys import Key
 from sdp.gaussian.process import Process
 from sdp.tables.age_cells import Cells, Dying, Traits
-from sdp.tables.clock import CLOCKS
 from sdp.tables.life_table import table_ages
 
 _FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
@@ -44,20 +43,7 @@ class GaussianLaw(MortalityLaw):
         if model.clock == "age":
             warn_of_origin(model.origin, start_age)
             return Extent(table_ages(start_age), covered=model.origin.last_age if model.origin else np.inf)
-        warn_of_origin(model.origin)
-        require_number("On the study's clock, the start", start_age, 0, model.horizon)
-        if model.origin and start_age > model.origin.entry_ages[1] + 1e-6:
-            raise InputError(
-                "This model counts the years since entry, and its life tables start at 0. Give that start age, and "
-                "read the later rows for those who are still alive."
-            )
-        if model.origin:
-            warn(
-                f"Nobody was followed for more than {model.origin.last_age:.3g} years. Later rows are extrapolated, "
-                f"with the death rates held from {model.horizon:g} years on, and so is life expectancy."
-            )
-        ages = table_ages(start_age)
-        return Extent(ages[ages < model.horizon + 1 - 1e-9], clock=CLOCKS[model.clock])
+        return study_extent(start_age, model.horizon, model.origin)
 
     def check(self, scenario: Scenario, ages: Floats) -> None:
         model, fixed = self.model, set_factors(scenario, self.model.factors)

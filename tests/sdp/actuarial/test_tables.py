@@ -144,3 +144,10 @@ def test_a_cost_at_death_follows_the_factors_of_those_who_die():
     flow = CashFlow(on_death=100, per_death=True, causes=["heart"], to_age=75, **terms)
     found = sdp.present_values(models.load(models.two_factors()).life_table(50), [flow], 0.05)["value"][0]
     assert found == pytest.approx(quad(paid, 50, 75)[0], rel=2e-5)
+
+
+def test_the_open_last_year_of_a_scale_is_read_and_a_span_of_years_refused():
+    scale = pd.DataFrame({"age": [60, 61], "2014": 0.02, "2015+": 0.01})
+    assert estimation.read_improvement(scale).loc[60].to_dict() == {2014: 0.02, 2015: 0.01}
+    with pytest.raises(sdp.InputError, match="2015-2020"):
+        estimation.read_improvement(scale.rename(columns={"2015+": "2015-2020"}))

@@ -177,3 +177,16 @@ def test_the_command_writes_values_cash_flows_and_a_study_file(run):
     assert run("run", "run/study.toml", "--out", "again").status == 0
     pd.testing.assert_frame_equal(pd.read_csv("again/values.csv"), valued(RATES, book_of(9)).values())
     assert list(pd.read_csv("run/cash_flows.csv")) == ["year", "expected"]
+
+
+def test_what_the_values_cannot_take_into_account_is_said():
+    book = pd.DataFrame({"id": [1, 2], "age": 60, "product": "annuity_yearly", "amount": [5, -5], "term": 10})
+    with pytest.warns(sdp.ResultWarning) as caught:
+        portfolio = valued(RATES, book)
+    assert all(words in " ".join(str(one.message) for one in caught) for words in ("of 'term'", "another life"))
+    assert np.isnan(portfolio.summary()["duration"][0])
+    weights = CashFlow(name="health", rate=0.8, quality=True)
+    with pytest.raises(sdp.InputError, match="'quality'"):
+        sdp.value_portfolio(
+            RATES, estimation.read_policies(book.assign(product="health"), RATES), 0, cash_flows=[weights]
+        )

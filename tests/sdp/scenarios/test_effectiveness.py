@@ -78,3 +78,13 @@ def test_extended_dominance_and_acceptability():
     # The curve passes 2.5 %, 50 % and 97.5 % at Fieller's limits and at the ratio itself.
     prices = table.loc[2, ["cost_per_year_lower", "cost_per_year", "cost_per_year_upper"]].to_numpy(float)
     assert np.interp(prices, curve["price"], curve["chance"]) == pytest.approx(norm.cdf([-1.96, 0, 1.96]), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"rate": 80}, "up to 1"), ({"rate": {75: 0.7}}, "begin at 75"), ({"in_state": {"ill": -0.3}}, "no years at all")],
+)
+def test_weights_that_cannot_be_meant_are_refused(keys, words):
+    comparison = sdp.compare(models.compartments(), [Scenario(name="less", transitions={"well -> ill": 0.5})], 70)
+    with pytest.raises(sdp.InputError, match=words):
+        comparison.costs([CashFlow(quality=True, **keys)], 0.03)
