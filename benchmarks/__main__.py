@@ -10,8 +10,19 @@ from pathlib import Path
 from benchmarks.measure import SHARED, yardstick
 from sdp import ResultWarning
 
-SPEED = ["gradients", "commands", "forms", "portfolio", "life_tables", "surveys", "states", "morbidity", "biobank"]
-PARTS = [*SPEED, "coverage", "cox", "active_life"]
+SPEED = [
+    "gradients",
+    "commands",
+    "forms",
+    "portfolio",
+    "life_tables",
+    "surveys",
+    "states",
+    "panels",
+    "morbidity",
+    "biobank",
+]
+PARTS = [*SPEED, "coverage", "cox", "active_life", "items"]
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Measure speed, memory or accuracy in one run."

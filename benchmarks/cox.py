@@ -16,7 +16,7 @@ def run() -> None:
         return
     for factors, transforms in [(TWO, {}), (SEVEN, {"glucose": "log"})]:
         cohort = estimation.read_cohort(FRAMINGHAM, factors)
-        ours = estimation.cross_validate(cohort, 10, transforms=transforms).iloc[0]
+        ours = estimation.cross_validate(cohort, 10, form="classic", transforms=transforms).iloc[0]
         histories = inner(cohort)
         first = cohort.to_frame()[histories.first][["age", *factors]].reset_index(drop=True)
         first[list(transforms)] = np.log(first[list(transforms)])

@@ -1,5 +1,6 @@
 from .data.cohorts.cohort import Cohort
 from .data.cohorts.read_cohort import read_cohort
+from .data.cohorts.read_illness_death import read_illness_death
 from .data.cohorts.read_jumps import read_jumps
 from .data.cohorts.read_panel import read_panel
 from .data.formats.data_file import DataFile
@@ -10,12 +11,13 @@ from .data.rates.improvement import read_improvement
 from .data.rates.read_rates import read_rates
 from .data.rates.yield_curve import read_yield_curve
 from .data.surveys.survey import Survey, read_survey
+from .diagnosis import diagnose
 from .frailty.fit import fit_frailty
 from .fuzzy.fit import fit_fuzzy
 from .fuzzy.gom import fit_gom, grades
 from .fuzzy.sullivan import sullivan
 from .gaussian.calibration import calibrate
-from .gaussian.checks.diagnostics import Diagnostics, diagnose
+from .gaussian.checks.diagnostics import Diagnostics
 from .gaussian.checks.validation import cross_validate
 from .gaussian.fit import fit_gaussian
 from .gaussian.prediction import personal_model, predict, predict_risk
@@ -26,7 +28,9 @@ from .morbidity.burden import Burden, burden
 from .morbidity.consistency import complete_rates
 from .morbidity.direct import back_calculate, forward_calculate
 from .morbidity.fit import fit_incidence
-from .multistate.fit import fit_multistate
+from .multistate.fit import fit_illness_death, fit_multistate
+from .multistate.paths import true_states
+from .panel_checks.diagnostics import PanelDiagnostics
 from .scoring import log_likelihood_function, score
 from .search.processes import join_team
 from .search.result import Fit
@@ -38,6 +42,7 @@ __all__ = [
     "DataFile",
     "Diagnostics",
     "Fit",
+    "PanelDiagnostics",
     "Register",
     "Survey",
     "back_calculate",
@@ -51,6 +56,7 @@ __all__ = [
     "fit_fuzzy",
     "fit_gaussian",
     "fit_gom",
+    "fit_illness_death",
     "fit_incidence",
     "fit_jump",
     "fit_multistate",
@@ -64,6 +70,7 @@ __all__ = [
     "predict",
     "predict_risk",
     "read_cohort",
+    "read_illness_death",
     "read_improvement",
     "read_jumps",
     "read_panel",
@@ -76,4 +83,5 @@ __all__ = [
     "read_yield_curve",
     "score",
     "sullivan",
+    "true_states",
 ]

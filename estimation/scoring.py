@@ -14,20 +14,23 @@ from sdp.errors import InputError
 from sdp.facade import inner
 
 if TYPE_CHECKING:
-    from sdp import FuzzyModel, GaussianModel, GomModel, MultistateModel
+    from sdp import FuzzyModel, GaussianModel, GomModel, JumpModel, MultistateModel
     from sdp.base.coefficients import Coefficients
 
 #: Each kind's module has `score(model, data)`. That of a kind with `coefficients` has `of_vector(model, data)` too.
 _MODULES = {
     "gaussian": "gaussian.scoring",
     "gom": "fuzzy.gom",
-    "fuzzy": "fuzzy.fit",
+    "fuzzy": "fuzzy.scoring",
     "multistate": "multistate.scoring",
+    "jump": "jumps.scoring",
 }
 
 
 def score(
-    model: "GaussianModel | MultistateModel | FuzzyModel | GomModel", data: Cohort | Survey | Source, **options: object
+    model: "GaussianModel | MultistateModel | FuzzyModel | JumpModel | GomModel",
+    data: Cohort | Survey | Source,
+    **options: object,
 ) -> float:
     """The log-likelihood of `model` on a cohort, a panel or a survey, with all constants, in the data's units.
 

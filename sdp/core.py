@@ -20,7 +20,8 @@ from sdp.actuarial.interest import require_rate
 from sdp.base.coefficients import Coefficients, Followed, require_coefficients, vector_of
 from sdp.errors import InputError, position, require_number
 from sdp.facade import inner
-from sdp.tables.life_table import LAST_AGE, require_start_age
+from sdp.tables.clock import LAST_AGE
+from sdp.tables.life_table import require_start_age
 
 __all__ = ["annuity", "life_expectancy", "moments", "survival"]
 

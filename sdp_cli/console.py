@@ -23,6 +23,7 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 _PAUSE = 5.0
 #: What the report of a fit writes, so that an input of such a name is refused before the fit and not after.
 FIT_FILES = ("report.html", "model.json", "fit.json", "parameters.csv", "life_table.csv")
+PANEL_FILES = (*FIT_FILES, "prevalence.csv", "moves.csv", "paths.csv")
 
 
 def say(message: str) -> None:

@@ -65,8 +65,7 @@ def active_life(progress: Progress) -> Report:
     table = pd.concat(waves, ignore_index=True).round(4)
     survey = estimation.read_survey(table, profiles.items)
     grading = estimation.fit_gom(survey, 3, method="marginal", starts=1, progress=progress)
-    grading = replace(grading, model=_named(grading.model, description=f"Fitted to {name}."))
-    panel = _named(estimation.read_panel(table, estimation.grades(grading.model, survey), group="sex"), source=name)
+    panel = _named(estimation.read_panel(table, grading.model, group="sex"), source=name)
     found = {
         label: estimation.fit_fuzzy(group, age_order=2, hazard_rank=1, bootstrap=30, progress=progress)
         for label, group in panel.groups().items()
@@ -79,7 +78,7 @@ def active_life(progress: Progress) -> Report:
     report.synthetic = f"These people are synthetic. From 65, the made-up models give {' and '.join(true_rows)}."
     report.attach(name, table)
     fits.describe_groups(report, found, 65)
-    gom.profiles(report, grading, "gom.json")
+    gom.profiles(report, gom.as_refitted(grading, found), "gom.json")
     return report
 
 

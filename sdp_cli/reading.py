@@ -37,6 +37,16 @@ class Rows(Format):
 
 
 @dataclass(frozen=True)
+class People(Rows):
+    """A file that has one row a person, whatever the options."""
+
+    written: Annotated[Keys, Declared(DataFile)]
+    keywords: Annotated[
+        Keys, Declared(reading.Reading, without=("layout", "times", "measure", "value", "age", "age_at", "last_alive"))
+    ]
+
+
+@dataclass(frozen=True)
 class Reading(Rows):
     panel = "The layout"
 

@@ -67,3 +67,16 @@ def panel(people, seed, precision, waves, decline=1.0):
     return table.assign(
         exit_age=np.minimum(death[table["id"]], end), cause=np.where(death[table["id"]] < end, "dead", "censored")
     )
+
+
+def profiles(items):
+    """The chance (classes, items) of a yes. Half of the items mark any disability, and half a severe one."""
+    steps = np.linspace(0, 1, items)
+    return np.array([0.02 + 0.08 * (1 - steps), 0.9 - 0.8 * steps**1.5, 0.97 - 0.12 * steps])
+
+
+def answered(table, items, seed):
+    """`table` with yes/no answers i0, i1… in place of its scores."""
+    chances = table[CLASSES].to_numpy() @ profiles(items)
+    answers = 1 * (np.random.default_rng(seed).random(chances.shape) < chances)
+    return table.drop(columns=CLASSES).assign(**{f"i{j}": column for j, column in enumerate(answers.T)})

@@ -11,6 +11,7 @@ class Prevalence(NamedTuple):
     mean: Floats  #: (terms, K)
     variance_ratio: Floats
     correlation: Floats
+    ratio_by_age: Floats  #: (terms,): of the summed variances to their bound
 
 
 def prevalence(scores: Floats, ages: Floats, basis: Floats, weights: Floats) -> Prevalence:
@@ -29,7 +30,13 @@ def prevalence(scores: Floats, ages: Floats, basis: Floats, weights: Floats) -> 
     covariance = (scores - fitted).T * weights @ (scores - fitted)
     size = np.sqrt(covariance.diagonal()) + 1e-150
     ratio = covariance.diagonal() / (weights @ (fitted * (1 - fitted)) + 1e-300)
-    return Prevalence(mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size))
+    bounds = (fitted * (1 - fitted)).sum(1) * basis
+    by_age = np.linalg.lstsq(
+        bounds * weights @ bounds.T, bounds @ (weights * ((scores - fitted) ** 2).sum(1)), rcond=1e-12
+    )[0]
+    return Prevalence(
+        mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size), by_age.clip(0, 1)
+    )
 
 
 def unexplained(before: Floats, after: Floats, basis: Floats, weights: Floats) -> float:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from estimation.data.cohorts.items import GRADED_BY
 from estimation.data.cohorts.read_panel import MOST_CLASSES
 from estimation.data.formats.files import Source
 from estimation.data.surveys.survey import Records, Survey
@@ -222,7 +223,8 @@ def grades(model: GomModel, survey: Survey | Source, **options: object) -> pd.Da
     table[records.in_crisp, -1] = 1
     columns = [*model.classes, *filter(None, [model.crisp])]
     frame = pd.DataFrame(table / table.sum(axis=1, keepdims=True), records.table.frame.index, columns)
-    # `read_panel` needs these to lay a wide table out in the same rows.
+    # With these, `read_panel` lays a wide table out in the same rows, and keeps the answers for a fit.
+    frame.attrs[GRADED_BY] = inner(model).body()
     frame.attrs["items"] = [*records.items, *filter(None, [records.crisp])]
     return frame
 

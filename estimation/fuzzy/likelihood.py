@@ -1,8 +1,11 @@
-"""The quasi-likelihood of a panel of scores. For crisp states it is the exact likelihood.
+"""The likelihood of a panel of scores, or of the answers behind them.
 
-From each wave the mean scores are carried forward a year at a time: thinned by death, and then moved by C. The
-next wave adds Σ g log m, whose maximum makes the conditional mean hold; a death adds the log of the hazard.
-Unseen scores are taken to be Dirichlet about their mean, which is exact with no spread and for crisp states.
+From each wave the mean scores are carried forward a year at a time: thinned by death, and then moved by C. Unseen
+scores are taken to be Dirichlet about their mean. A death adds the log of the hazard.
+
+Given scores, the next wave adds Σ g log m, whose maximum makes the conditional mean hold. That is a quasi-likelihood,
+and exact for crisp states. Given answers, nobody's scores are ever seen: each answer adds the log of its chance, and
+sharpens the Dirichlet. Noise in the answers then does not count as movement between the classes.
 """
 
 from typing import NamedTuple
@@ -11,16 +14,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.data.cohorts.histories import Histories
-from estimation.data.cohorts.spans import Spans
+from estimation.data.cohorts.histories import UNKNOWN, Histories
+from estimation.data.cohorts.spans import Spans, first_seen
+from estimation.fuzzy.steps import Coefficients, death_rate, entry_mean_of, matrix_of, survivors_of
 from estimation.search.packing import Packing
-from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.arrays import Array, Floats, Integers
 from sdp._numerics.bernstein import bernstein
-from sdp._numerics.compilation import compiled
-from sdp.fuzzy.parameters import class_rates
+from sdp._numerics.compilation import compiled, recomputed
+from sdp._numerics.threads import in_threads
+from sdp.fuzzy.spread import after_answer, after_deaths, after_move, for_hazard
 
 #: A gap that is this little over a whole number of steps is that number.
 _ROUNDING = 1e-3
+#: The chunks in a sample.
+_SAMPLED = 4
 
 
 class Spread(NamedTuple):
@@ -33,95 +40,177 @@ class Spread(NamedTuple):
         return self.population * (1 - self.kept**steps)
 
 
-class Coefficients(NamedTuple):
-    transitions: Array  #: (terms, K, K)
-    theta: Array
-    quadratic: Array
+class Frame(NamedTuple):
+    """How a model counts time."""
+
+    reference_age: float
+    ages: tuple[float, float]  #: the span of the polynomials
+    terms: int
+    step: float = 1
+
+
+class Belief(NamedTuple):
+    """What is known of someone's scores."""
+
+    mean: Array
+    ratios: Array  #: as in `sdp.fuzzy.spread`
 
 
 class _Slots(NamedTuple):
+    """A step each. With answers, a person's first slot has no length, and is closed by their first wave."""
+
     continues: Array
     start: Array  #: (K,): the scores that open a span
     s: Array
     length: Array
     share: Array  #: of a whole step
     basis: Array  #: (terms,)
+    terms: Array  #: of the covariates
     ratio: Array
     dies: Array
-    end: Array  #: (K,): the scores that close a span, and otherwise 0
+    fatal: Array  #: (causes,)
+    end: (
+        Array  #: (K,): the scores that close a span and otherwise 0; with answers, 1 for the classes that are ruled out
+    )
+    answers: Array  #: (items,): those that close a span, counted from 1, and otherwise 0
 
 
 class Likelihood:
-    """Call it in float64."""
+    """Call it in float64. `covariates` holds the terms (terms, visits)."""
 
-    def __init__(
-        self,
-        cohort: Histories,
-        spans: Spans,
-        spread: Spread,
-        reference_age: float,
-        ages: tuple[float, float],
-        terms: int,
-        step: float = 1,
-    ) -> None:
-        counts = np.maximum(np.ceil(spans.length / step - _ROUNDING), 1).astype(np.int64)
+    def __init__(self, cohort: Histories, spans: Spans, spread: Spread, frame: Frame, covariates: Floats) -> None:
+        self._cohort, step, scores = cohort, frame.step, np.nan_to_num(cohort.values).T
+        self.spans, entering = spans.with_entries(first_seen(cohort)[: cohort.visits * bool(cohort.profiles)])
+        counts = np.maximum(np.ceil(self.spans.length / step - _ROUNDING), 1).astype(np.int64)
         self._span = span = np.repeat(np.arange(len(counts)), counts)
+        visit, closing, length, dies = (part[span] for part in self.spans)
         number = np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
-        final, age = number == counts[span] - 1, cohort.age[spans.visit][span] + number * step
-        length = np.where(final, spans.length[span] - number * step, step)
-        scores = np.vstack([np.nan_to_num(cohort.values), np.zeros(len(cohort.factors))]).T
+        final, age = number == counts[span] - 1, cohort.age[visit] + number * step
+        length, self._closing = np.where(final, length - number * step, step), np.where(final, closing, -1)
+        cause = cohort.cause[cohort.person[visit]]
         slots = _Slots(
-            continues=number > 0,
-            start=scores[:, spans.visit[span]],
-            s=age - reference_age,
+            continues=~entering[span] if cohort.profiles else number > 0,
+            start=scores[:, visit],
+            s=age - frame.reference_age,
             length=length,
             share=np.minimum(length / step, 1),
-            basis=bernstein(age, ages, terms),
+            basis=bernstein(age, frame.ages, frame.terms),
+            terms=covariates[:, visit],
             ratio=spread.after(number),
-            dies=final & spans.dies[span],
-            end=scores[:, spans.closing[span]] * final,
+            dies=final & dies,
+            fatal=(cause == np.arange(len(cohort.causes))[:, None]) | (cause == UNKNOWN),
+            end=(_ruled_out(cohort) if cohort.profiles else scores)[:, closing] * (self._closing >= 0),
+            answers=(cohort.design.answers.T[:, closing] + 1) * (self._closing >= 0),
         )
-        self._packing = Packing(slots.continues, 1024, multiple=2)
-        self._slots = jax.device_put(_Slots(*map(self._packing.pack, slots)))
+        self._packing = Packing(slots.continues, 256 if cohort.profiles else 1024, multiple=2, pieces=2)
+        # Padding repeats a real slot and has no weight. Zeros would give no valid scores.
+        self._real = self._packing.pack(np.ones(len(span), dtype=bool))
+        self._places: Integers = self._packing.pack(np.arange(len(span)))
+        self._chunks = jax.device_put(
+            [_Slots(*(np.moveaxis(part[..., own], -2, 0) for part in slots)) for own in self._places]
+        )
 
-    def weights(self, of_survival: Floats, of_scores: Floats) -> Array:
-        """The weights of each span's two parts, as `weighted` takes them."""
-        return jax.device_put(self._packing.pack(np.array([of_survival, of_scores])[:, self._span]))
+    @property
+    def large(self) -> bool:
+        """Whether a search gains from starting on a sample."""
+        return len(self._chunks) > 3 * _SAMPLED
 
-    def weighted(self, coefficients: Coefficients, weights: Array) -> tuple[float, Coefficients]:
-        """The weighted sum, and its gradient."""
-        value, gradient = _value_and_gradient(coefficients, self._slots, weights)
-        return float(value), Coefficients(*map(np.asarray, gradient))
+    def weights(self, of_survival: Floats, of_waves: Floats, of_entry: Floats) -> list[Array]:
+        """The weights of each span's parts, as `weighted` takes them. The last is for the scores that open it."""
+        rows = np.array([of_survival, of_waves, of_entry])[:, self._span[self._places]] * self._real
+        return jax.device_put(list(np.moveaxis(rows, 0, 2)))
+
+    def weighted(self, c: Coefficients, weights: list[Array], *, rough: bool = False) -> tuple[float, Coefficients]:
+        """The weighted sum, and its gradient. A `rough` one is scaled up from a few of the chunks."""
+        chosen = np.linspace(0, len(weights) - 2, _SAMPLED).astype(int) if rough else np.arange(len(weights))
+
+        def one(k: int) -> tuple[Floats, Coefficients]:
+            return jax.tree.map(np.asarray, _value_and_gradient(c, self._chunks[k], weights[k]))
+
+        value, gradient = jax.tree.map(
+            lambda *parts: sum(parts) * (len(weights) / len(chosen)), *in_threads(one, chosen.tolist())
+        )
+        return float(value), gradient
+
+    def filtered(self, c: Coefficients) -> Belief:
+        """At each visit, given the answers up to it. The last axis runs over the visits, and is NaN without answers."""
+        closed = self._closing >= 0
+
+        def by_visit(*chunks: Array) -> Floats:
+            found = self._packing.unpack(np.stack(chunks))
+            placed = np.full((*found.shape[:-1], self._cohort.visits), np.nan)
+            placed[..., self._closing[closed]] = found[..., closed]
+            return placed
+
+        return jax.tree.map(by_visit, *(_beliefs(c, chunk) for chunk in self._chunks))
+
+
+def _ruled_out(cohort: Histories) -> Floats:
+    """A member of the crisp class is in no other, and someone who answers the items is not in that one."""
+    size = len(cohort.factors)
+    if not (cohort.profiles and cohort.profiles.crisp):
+        return np.zeros((size, cohort.visits))
+    crisp, members = np.arange(size)[:, None] == size - 1, cohort.values[:, -1] == 1
+    graded = (cohort.design.answers[:, : len(cohort.profiles.items)] >= 0).any(1)
+    return 1.0 * (crisp & graded | ~crisp & members)
+
+
+def _lived(c: Coefficients, slot: _Slots, mean: Array, ratio: Array) -> tuple[Array, Array]:
+    """The log chance of a step's survival and of any death at its end; and the survivors' mean."""
+    survival, mean, dying = survivors_of(c, mean, ratio, slot.s, slot.length, slot.terms)
+    rate = death_rate(c, dying, slot.fatal, slot.s + slot.length, slot.terms)
+    return jnp.log(survival * jnp.where(slot.dies, rate + 1e-100, 1)), mean
+
+
+def _of_scores(c: Coefficients, slots: _Slots) -> Array:
+    """The three parts (rows, 3, lanes) of the log-likelihood."""
+
+    def advance(mean: Array, slot: _Slots) -> tuple[Array, Array]:
+        lived, mean = _lived(c, slot, jnp.where(slot.continues, mean, slot.start), slot.ratio)
+        ahead = (mean[:, None] * matrix_of(c, slot.basis, slot.share, slot.terms)).sum(0)
+        entry = 0 * lived
+        if len(c.entry_mean):
+            entry = ~slot.continues * (slot.start * jnp.log(entry_mean_of(c, slot.basis, slot.terms) + 1e-100)).sum(0)
+        return ahead, jnp.stack([lived, (slot.end * jnp.log(ahead + 1e-100)).sum(0), entry])
+
+    return jax.lax.scan(advance, slots.start[0], slots)[1]
+
+
+def _of_answers(c: Coefficients, slots: _Slots) -> tuple[Array, Array]:
+    """The same, and the belief (rows, K + 1, lanes) after each slot: the mean scores, and their variance ratio."""
+    # A missing answer is certain in every class, and so changes nothing.
+    profiles = jnp.pad(c.profiles, ((0, 0), (0, 0), (1, 0)), constant_values=1) + 1e-12
+
+    @recomputed
+    def answer(before: tuple[Array, ...], chances: Array) -> tuple[tuple[Array, ...], None]:
+        chance, mean, ratio = after_answer(before[0], before[1], chances)
+        return (mean, ratio, before[2] + jnp.log(chance)), None
+
+    def advance(before: Belief, slot: _Slots) -> tuple[Belief, tuple[Array, Belief]]:
+        mean = jnp.where(slot.continues, before.mean, entry_mean_of(c, slot.basis, slot.terms))
+        ratios = jnp.where(slot.continues, before.ratios, c.entry_ratio @ slot.basis)
+        lived, survivors = _lived(c, slot, mean, ratio := for_hazard(mean, ratios, c.quadratic[..., None]))
+        mean, ratios = after_deaths(mean, ratios, ratio, survivors)
+        mean, ratios = after_move(
+            mean, ratios, matrix_of(c, slot.basis, slot.share, slot.terms), slot.share * c.dispersion
+        )
+        mean = mean * (1 - slot.end)
+        chances = (profiles[..., None] * (slot.answers[:, None, None] == np.arange(profiles.shape[-1])[:, None])).sum(2)
+        mean, ratios, answered = jax.lax.scan(answer, (mean / mean.sum(0), ratios, jnp.log(mean.sum(0))), chances)[0]
+        return Belief(mean, ratios), (jnp.stack([lived, answered, 0 * lived]), Belief(mean, ratios))
+
+    size, lanes = slots.start.shape[1:]
+    return jax.lax.scan(advance, Belief(jnp.ones((size, lanes)), jnp.zeros((size, size, lanes))), slots)[1]
 
 
 @compiled()
 def _value_and_gradient(c: Coefficients, slots: _Slots, weights: Array) -> tuple[Array, Coefficients]:
-    def add(total: Array, chunk: tuple[_Slots, Array]) -> tuple[Array, None]:
-        return jax.tree.map(jnp.add, total, jax.value_and_grad(_total)(c, *chunk)), None
+    def total(c: Coefficients) -> Array:
+        return (weights * (_of_answers(c, slots)[0] if len(c.profiles) else _of_scores(c, slots))).sum()
 
-    return jax.lax.scan(add, (jnp.zeros(()), jax.tree.map(jnp.zeros_like, c)), (slots, weights))[0]
+    return jax.value_and_grad(total)(c)
 
 
-def _total(c: Coefficients, slots: _Slots, weights: Array) -> Array:
-    size, own = len(c.quadratic), c.quadratic.diagonal()[:, None]
-    moves = c.transitions.swapaxes(1, 2).reshape(-1, size)
-    z = c.theta * slots.length
-    rises = jnp.exp(c.theta * slots.s)
-    exposures = rises * slots.length * (1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5 * (1 + z / 6)))))
-
-    def advance(mean: Array, inputs: tuple[_Slots, Array]) -> tuple[Array, tuple[Array, ...]]:
-        slot, exposure = inputs
-        mean = jnp.where(slot.continues, mean, slot.start)
-        rates, variation = class_rates(mean, c.quadratic @ mean, own, slot.ratio)
-        slowing = 1 / (1 + exposure * variation / 2)
-        alive = mean * jnp.exp(-exposure * slowing * rates)
-        survival = alive.sum(0) + 1e-100
-        mean = alive / survival
-        moved = (slot.basis[:, None] * (moves @ mean).reshape(-1, *mean.shape)).sum(0)
-        ahead = mean + slot.share * (moved - mean)
-        return ahead, (survival, (mean * rates).sum(0) * slowing**2, ahead)
-
-    survival, rates, ahead = jax.lax.scan(advance, slots.start[0], (slots, exposures))[1]
-    rise = slots.dies * c.theta * (slots.s + slots.length)
-    lived = jnp.log(survival * jnp.where(slots.dies, rates + 1e-100, 1)) + rise
-    return (weights[:, 0] * lived + weights[:, 1] * (slots.end * jnp.log(ahead + 1e-100)).sum(1)).sum()
+@compiled()
+def _beliefs(c: Coefficients, slots: _Slots) -> Array:
+    return _of_answers(c, slots)[1]

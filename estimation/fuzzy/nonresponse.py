@@ -9,7 +9,7 @@ from scipy import optimize
 from scipy.special import exprel
 
 from estimation.data.cohorts.histories import ALIVE, Histories
-from estimation.fuzzy.likelihood import Coefficients
+from estimation.fuzzy.steps import Coefficients
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError
 

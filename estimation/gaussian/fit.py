@@ -12,22 +12,21 @@ from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import Histories
 from estimation.data.formats.files import Source
 from estimation.data.values.skewness import skewness
-from estimation.gaussian import pilot
 from estimation.gaussian import simplify as simpler
 from estimation.gaussian.form.calendar import reconciled, tables_disagree
 from estimation.gaussian.form.choice import choose_form
 from estimation.gaussian.form.transforms import chosen_transforms
 from estimation.gaussian.likelihood.intervals import off_step_note
 from estimation.gaussian.options import Feedback, Form, Hazard, Theta
-from estimation.gaussian.pilot import pilot_of
 from estimation.gaussian.search import Found, Guess, Search
 from estimation.gaussian.simplify import closure_note
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
 from estimation.inputs.checked import as_cohort
-from estimation.search import processes
+from estimation.search import pilot, processes
 from estimation.search.bootstrap import bootstrap as resample
 from estimation.search.options import MAX_STEPS, Progress, SearchOptions
+from estimation.search.pilot import pilot_of
 from estimation.search.result import Fit, announced, information_criteria, verdict
 from estimation.search.uncertainty import covariance
 from sdp._io.documents import Keys
@@ -153,6 +152,7 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
 def _leave_out_the_unidentified(data: Standardised, structure: Structure, notes: list[str]) -> Structure:
     # On the study's clock, a common start is the rule and deserves no note.
     structure = replace(structure, one_entry_age=data.cohort.clock == "study" and np.ptp(data.cohort.entry_age) < 1e-3)
+    structure = replace(structure, own_dynamics=data.cohort.chain.own_dynamics if data.cohort.chain else ())
     while change := simpler.foreseen(data, structure):
         if not structure.simplify:
             raise InputError(f"{change.reason}. With `simplify`, the model {change.change}.")

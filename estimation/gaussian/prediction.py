@@ -26,8 +26,7 @@ from sdp.gaussian.parts.entry import Entry
 from sdp.gaussian.process import Process
 from sdp.tables import draws
 from sdp.tables.age_cells import weighted
-from sdp.tables.clock import CLOCKS
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import CLOCKS, LAST_AGE
 
 
 def _until(cohort: Histories, years: Floats | float) -> Histories:
@@ -90,7 +89,7 @@ def _personal(model: Process, cohort: Histories, person: object) -> Process:
     chunk = jax.tree.map(
         lambda part: np.repeat(pad(np.moveaxis(part, -1, 0), round_up(count, 16))[..., None], lanes, -1), intervals
     )
-    found = compiled_filter(p, None, chunk, exact_crossing(p, intervals))
+    found = compiled_filter(p, None, chunk, exact_crossing(p.hazards, intervals))
     mean, covariance = (np.asarray(part)[count - 1] for part in found.factors)
     # What was measured without error is known, whatever rounding leaves of its variance.
     unknown = covariance[..., 0].diagonal() > 1e-10

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.data.cohorts.histories import Histories
-from estimation.gaussian import pilot
 from estimation.gaussian.likelihood.total import Likelihood, Weights
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
-from estimation.search import processes
+from estimation.search import pilot, processes
 from estimation.search.checkpoint import Checkpoint
 from estimation.search.maximize import Evaluation, Maximum, Problem, maximize, position_at
 from estimation.search.options import SearchOptions

@@ -52,6 +52,7 @@ def foreseen(data: Standardised, structure: Structure) -> Simpler | None:
 def after_failure(structure: Structure, failure: str) -> Simpler | None:
     """The simpler model to try next: first one without what the `failure` names."""
     choices = [
+        (("by_state",), replace(structure, own_dynamics=()), "has the same feedback and diffusion in every state"),
         (("curve",), replace(structure, curves=()), "has no curves in age"),
         (("background",), replace(structure, background=structure.theta == "zero"), "has no background hazard"),
         (("feedback_age",), replace(structure, feedback_age_slope=False), "has feedback that does not change with age"),

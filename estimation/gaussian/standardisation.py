@@ -21,7 +21,7 @@ from sdp.gaussian.layout import Layout
 from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.parts.keys import Units
 from sdp.gaussian.process import Process
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE, horizon_of
 
 _MOST_ENTRIES = 5000
 
@@ -49,8 +49,10 @@ class Standardised:
         for factor in options.transforms:
             position(factor, cohort.factors, "factor in the transforms:")
         covariates = covariates_of(cohort, changing=_changing(cohort))
+        names, chain = list(terms(covariates)), cohort.chain
+        states = names[: chain.exits.shape[1] - 1] if chain and chain.own_dynamics else ()
         layout = Layout(
-            cohort.factors, cohort.causes, list(terms(covariates)), options.hazard, curved=options.form == "auto"
+            cohort.factors, cohort.causes, names, options.hazard, curved=options.form == "auto", states=states
         )
         if len(layout) > _MOST_ENTRIES:
             raise InputError(
@@ -141,8 +143,7 @@ class Standardised:
         about = f"Fitted to {self.cohort.source}."
         model = Process(self.layout, vector, root, self.age, step, about, origin, {}, self.transforms, self.covariates)
         model = replace(model.straightened().in_units(self.units.inverse()), calendar=self.calendar)
-        if self.cohort.clock == "study":
-            model = replace(model, clock="study", horizon=min(float(np.ceil(2 * origin.last_age)), LAST_AGE))
+        model = replace(model, clock=self.cohort.clock, horizon=horizon_of(self.cohort.clock, origin.last_age))
         return GaussianModel(model if self.reported_age == self.age else model.at_reference(self.reported_age))
 
 

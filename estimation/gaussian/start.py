@@ -68,6 +68,8 @@ def starting_values(data: Standardised, structure: Structure) -> Start:
 
     fixed = np.setdiff1d(np.flatnonzero(leads == np.arange(len(leads))), structure.free(data))
     values[fixed] = bool(step) * np.isin(fixed, index.dynamics.feedback.diagonal())
+    for first, own in zip(index.dynamics, index.by_state, strict=True):
+        values[own], scale[own] = values[first][..., None], 3 * scale[first][..., None]
     if isinstance(curves := index.curves, Curves):
         died = cohort.exit_age[cohort.cause != ALIVE]
         for span, seen in zip(curves[:3], (cohort.entry_age, cohort.age, died), strict=True):

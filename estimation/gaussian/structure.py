@@ -22,6 +22,7 @@ class Structure(GaussianOptions):
     rare: tuple[str, ...] = ()  #: causes that share the θ of the commonest, and have no background
     one_entry_age: bool = False
     curves: tuple[int, ...] = ()  #: the positions of the bends that are estimated
+    own_dynamics: tuple[int, ...] = ()  #: with jumps, the states that do not share those of the first
 
     def free(self, data: Standardised) -> Integers:
         """The positions of the entries to estimate."""
@@ -64,10 +65,19 @@ class Structure(GaussianOptions):
         return np.setdiff1d(np.arange(len(layout)), np.concatenate([part.ravel() for part in absent]))
 
     def leads(self, data: Standardised) -> Integers:
-        """For each entry, the one whose value it takes: itself, or a shared θ."""
+        """For each entry, the one whose value it takes: itself, a shared θ, or the first state's."""
         leads, theta = np.arange(len(data.layout)), data.layout.index.hazards.theta
         commonest = np.argmax([data.cohort.deaths[cause] for cause in data.layout.causes])
         leads[theta[np.isin(data.layout.causes, self.rare) | (self.theta == "shared")]] = theta[commonest]
+        held, sharing = (
+            np.isin(data.layout.factors, self.held),
+            ~np.isin(1 + np.arange(len(data.layout.states)), self.own_dynamics),
+        )
+        across = ~np.eye(len(held), dtype=bool) & (self.feedback == "diagonal") | held[:, None]
+        # A state's intercept differs by its effect as a covariate.
+        shared = np.ones_like(held), held, across, across | (not self.feedback_age_slope), held | held[:, None]
+        for first, own, tied in zip(data.layout.index.dynamics, data.layout.index.by_state, shared, strict=True):
+            leads[own] = np.where(tied[..., None] | sharing, first[..., None], own)
         return leads
 
     def blocks(self, data: Standardised) -> list[Block]:
@@ -75,7 +85,12 @@ class Structure(GaussianOptions):
         index, free = data.layout.index, self.free(data)
 
         variances = [np.array([[k]]) for k in (*index.measurement_variance, *index.hazards.background_level)]
-        matrices = index.entry.covariance, index.dynamics.diffusion, *variances
+        matrices = (
+            index.entry.covariance,
+            index.dynamics.diffusion,
+            *np.moveaxis(index.by_state.diffusion, -1, 0),
+            *variances,
+        )
         blocks = [_free_part(Block(entries, np.ones(entries.shape)), free) for entries in matrices]
         blocks += [block for c in range(len(data.layout.causes)) for block in self.hazard_blocks(data, c)]
         return [block for block in blocks if block.entries.size]
@@ -100,6 +115,7 @@ class Structure(GaussianOptions):
         decade, form = (10 / (self.step or 1)) ** 2, data.layout.unpack(start).hazards.form
         units = form.unit(form.mean(Normal(np.zeros((len(data.layout.factors), 1)), 0))[:, 0])
         penalty[index.dynamics.feedback] = decade * (1 - np.eye(len(index.dynamics.feedback)))
+        penalty[index.by_state.feedback] = penalty[index.dynamics.feedback][..., None]
         for c, j in np.ndindex(len(units), len(data.layout.factors)):
             penalty[data.layout.in_hazard(c, j)] = units[c] ** -2
         penalty[index.effects.hazard], penalty[index.effects.drift] = spread, decade * spread

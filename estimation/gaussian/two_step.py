@@ -38,12 +38,14 @@ def fit_two_step(
     *,
     transforms: Mapping[str, str] | None = None,
     step: float | None = None,
+    feedback_age_slope: bool = False,
     reference_age: float | None = None,
     max_steps: int = MAX_STEPS,
     progress: Progress | None = None,
 ) -> Fit[GaussianModel]:
     """Fit the discrete-time model as Tolley and Manton did, with no measurement error.
 
+    `feedback_age_slope` adds the paper's products of age and each factor to the regression.
     `step` is in years; by default it is the median gap between visits. Visits with a missing value,
     gaps that are not one step and follow-up more than a step after a visit are left out, and counted
     in the notes. `log_likelihood` is that of all the data, so it compares with `fit_gaussian`'s.
@@ -61,7 +63,7 @@ def fit_two_step(
         )
     if step is None:
         step = float(f"{np.median(histories.gap[~histories.last]):.2g}")
-    structure = Structure(step=step, measurement_error=False)
+    structure = Structure(step=step, measurement_error=False, feedback_age_slope=feedback_age_slope)
     start = starting_values(data, structure)
     layout, index, z, s = data.layout, data.layout.index, data.values, histories.age - data.age
     vector, complete = start.values.copy(), ~np.isnan(z).any(axis=1)
@@ -71,7 +73,14 @@ def fit_two_step(
     line = np.column_stack([np.ones(len(s)), s])
     entry = np.column_stack([index.entry.mean, index.entry.age_slope]), index.entry.covariance
     dynamics = (
-        np.column_stack([index.dynamics.intercept, index.dynamics.age_slope, index.dynamics.feedback]),
+        np.column_stack(
+            [
+                index.dynamics.intercept,
+                index.dynamics.age_slope,
+                index.dynamics.feedback,
+                *[index.dynamics.feedback_age_slope] * feedback_age_slope,
+            ]
+        ),
         index.dynamics.diffusion,
     )
     roots = [
@@ -79,7 +88,7 @@ def fit_two_step(
         _regress(
             vector,
             *dynamics,
-            np.column_stack([line, z])[pairs],
+            np.column_stack([line, z, *[s[:, None] * z] * feedback_age_slope])[pairs],
             np.roll(z, -1, axis=0)[pairs],
             f"pairs of complete visits {step:g} years apart",
         ),

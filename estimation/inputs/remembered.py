@@ -8,6 +8,8 @@ import pandas as pd
 
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.read_cohort import read_cohort
+from estimation.data.cohorts.read_illness_death import read_illness_death
+from estimation.data.cohorts.read_jumps import read_jumps
 from estimation.data.cohorts.read_panel import read_panel
 from estimation.data.cohorts.reading import FILE_OPTIONS, Reading
 from estimation.data.formats.data_file import DataFile
@@ -19,13 +21,13 @@ from sdp.errors import InputError, listing, recorded, warn
 from sdp.facade import inner
 
 if TYPE_CHECKING:
-    from sdp import FuzzyModel, GaussianModel, GomModel, MultistateModel
+    from sdp import FuzzyModel, GaussianModel, GomModel, JumpModel, MultistateModel
 
 Checked = TypeVar("Checked", Cohort, Survey)
 
 
 def cohort_for(
-    model: "GaussianModel | MultistateModel | FuzzyModel",
+    model: "GaussianModel | MultistateModel | FuzzyModel | JumpModel",
     data: Cohort | Source,
     options: Mapping[str, object],
     *,
@@ -40,12 +42,18 @@ def cohort_for(
 
     def read(source: Source, given: Keys) -> Cohort:
         given |= covariates | {"valid": [*given.get("valid", ()), *known]}
+        given = {"clock": getattr(model, "clock", "age")} | given
+        if model.kind == "jump":
+            given.setdefault("state", None if given.get("events") else "state")
+            return read_jumps(source, getattr(model, "factors", ()), **given)
         if factors := getattr(model, "factors", ()):
-            given = {"clock": getattr(model, "clock", "age")} | given
             return read_cohort(source, factors, outcomes=outcomes, **given)
+        if "last_well" in given:
+            return read_illness_death(source, **given)
         if model.kind == "multistate" or given.get("state"):
             return read_panel(source, **{"state": "state", **given})
-        return read_panel(source, states, **given)
+        deaths = not origin or origin.deaths > 0
+        return read_panel(source, getattr(model, "profiles", None) or states, outcomes=deaths, **given)
 
     return _as_remembered(
         origin.reading if origin else {}, data, options, read, unused=() if outcomes else ("weight", "where")
@@ -85,7 +93,7 @@ def _as_remembered(
         warn(f"The model was fitted to the rows that meet '{where}'. All rows count here, unless you give `where`.")
     file_options = {key: remembered.pop(key) for key in FILE_OPTIONS if key in remembered}
     # A small file need not hold every code that the fit's file did.
-    remembered["valid"] = [*remembered.get("valid", ()), *remembered.get("recode", ()), *remembered.get("dead", ())]
+    remembered["valid"] = [code for key in ("valid", "recode", "dead", "unsure") for code in remembered.get(key, ())]
     unweighted = {key: value for key, value in remembered.items() if key != "weight"}
     errors: list[InputError] = []
     for layout in (remembered, unweighted, {}) if len(remembered) > 1 else (remembered,):

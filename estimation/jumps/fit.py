@@ -8,36 +8,41 @@ import jax
 import numpy as np
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import UNKNOWN, Chain, Histories
+from estimation.data.cohorts.histories import Histories
 from estimation.data.formats.files import Source
 from estimation.descriptive.start_shares import start_of
 from estimation.gaussian.fit import fit_gaussian
 from estimation.gaussian.options import DRIFT
 from estimation.inputs.active import active_among
 from estimation.inputs.checked import as_jumps
+from estimation.jumps.spells import STATE, by_way, spells_of
 from estimation.search.result import Fit
-from sdp._io.documents import Keys
 from sdp._numerics.arrays import pad
 from sdp.base.shares import require_classes
 from sdp.base.states import ends_of
-from sdp.errors import InputError, names_of, warn
+from sdp.errors import InputError, listing, names_of, warn
 from sdp.facade import inner
-from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.equations.parameters import Effects, Parameters
+from sdp.gaussian.parts.dynamics import ByState
 from sdp.gaussian.process import Process
 from sdp.jumps.model import JumpModel
 from sdp.jumps.process import JumpProcess
 
-_STATE = "state"
 #: With fewer first visits than this in some state, all states share their entry mean and their drift.
 _FEWEST = 10
+#: A state has dynamics of its own if each factor is measured at this many of its visits after a first, for each factor.
+_VISITS = 40
 
 
-def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **options: Any) -> Fit[JumpModel]:
+def fit_jump(
+    cohort: Cohort | Source, *, active: Sequence[str] | None = None, shared_dynamics: bool = False, **options: Any
+) -> Fit[JumpModel]:
     """Fit the jump process to a cohort from `read_jumps`. `options` are those of `fit_gaussian`, but for `step`.
 
     Each jump and cause of death that is seen from a state has its own quadratic rate. Each state has its own entry
-    mean and intercept of the drift; the rest of the dynamics are shared. The `active` states are by default the first.
-    Those who jump are taken to be Gaussian again, so errors are robust ones.
+    mean, drift and diffusion. With `shared_dynamics`, or in a state with few visits, only the drift's intercept is its
+    own. A covariate has one effect on the factors in all states, and its own on each rate. The `active` states are by
+    default the first. Those who jump are taken to be Gaussian again, so errors are robust ones.
     """
     histories = as_jumps(cohort)
     states, membership = histories.conditions, histories.design.conditions
@@ -47,12 +52,19 @@ def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **
         )
     require_classes([*states, *histories.causes])
     active, notes = active_among(states, active)
-    spells, omit = _spells(histories), dict(options.pop("omit", None) or {})
-    omit |= {way: [*names_of(omit.get(way, ())), _STATE] for way in spells.causes}
+    spells = by_way(spells_of(histories))
+    spells = spells if shared_dynamics else _with_own_dynamics(spells, notes)
+    omit = dict(options.pop("omit", None) or {})
+    omit |= {way: [*names_of(omit.get(way, ())), STATE] for way in spells.causes}
     few = membership[histories.first].sum(0).min() < _FEWEST
     if options.pop("form", "classic") != "classic" or histories.clock != "age":
         raise InputError("A jump process has the classic `form`, and runs on the `clock` of age. Leave those out.")
-    fit = fit_gaussian(Cohort(spells), form="classic", omit=omit | ({DRIFT: [_STATE]} if few else {}), **options)
+    fit = fit_gaussian(
+        Cohort(spells),
+        form="classic",
+        omit=omit | ({DRIFT: [*names_of(omit.get(DRIFT, ())), STATE]} if few else {}),
+        **options,
+    )
 
     clusters = histories.design.cluster[histories.first]
     start, start_root = start_of(membership[histories.first], histories.entry_age, histories.weights, clusters)
@@ -67,7 +79,7 @@ def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **
     )
     model = JumpModel(JumpProcess(states, active, padded, start, start_root, fitted.description, origin))
     if few:
-        notes.append(f"Under {_FEWEST} people enter in some state, so all states share their entry mean and drift.")
+        notes.append(f"Under {_FEWEST} people enter in some state, so all states share their entry mean and intercept.")
     for note in notes:
         warn(note)
     return Fit(
@@ -84,44 +96,19 @@ def fit_jump(cohort: Cohort | Source, *, active: Sequence[str] | None = None, **
     )
 
 
-def _spells(cohort: Histories) -> Histories:
-    """Each stay in a state as a person, whose cause is the move that ends it."""
-    state, size = cohort.design.conditions.argmax(1), len(cohort.conditions)
-    opens = cohort.first | (np.diff(state, prepend=-1) != 0)
-    first = np.flatnonzero(opens)
-    person, linked = cohort.person[first], ~cohort.first[first]
-    jumps, death = np.roll(linked, -1), cohort.cause[person]
-    target = np.where(jumps, np.roll(state[first], -1), np.where(death >= 0, size + death, death))
-    ways = np.unique(np.column_stack([state[first], target])[target >= 0], axis=0)
-    cause = np.where(
-        target >= 0, ((ways[:, 0] == state[first, None]) & (ways[:, 1] == target[:, None])).argmax(1), target
-    )
-    exits = ways[:, :1] == np.arange(size)
-    if (cause == UNKNOWN).any() or not exits.any(0).all():
-        raise InputError(
-            f"In {cohort.source}, each death needs a known cause, and someone must leave each state. Recode or merge."
+def _with_own_dynamics(spells: Histories, notes: list[str]) -> Histories:
+    """The states with enough visits get them. The rest share those of the first state."""
+    assert spells.chain is not None
+    later = ~spells.first | spells.chain.linked[spells.person]
+    counts = spells.design.conditions[later].T @ ~np.isnan(spells.values[later])
+    enough = counts.min(1) >= _VISITS * len(spells.factors)
+    own = np.flatnonzero(enough & enough[0])[1:]
+    if len(own) < len(enough) - 1:
+        few = listing(np.array(spells.conditions)[~enough])
+        notes.append(
+            f"There are few repeated visits in {few}, so feedback and diffusion are shared with the first state."
         )
-    names = [*cohort.conditions, *cohort.causes]
-    # Numbers for levels keep the states in their order.
-    design = cohort.design._replace(fixed=np.array([f"{k:02d}" for k in range(size)], dtype=object)[state, None])
-    by_spell: Keys = {
-        "ids": cohort.ids[person],
-        "exit_age": np.where(jumps, np.roll(cohort.age[first], -1), cohort.exit_age[person]),
-        "cause": cause,
-        "last_alive": np.full(len(first), np.nan),
-    }
-    causes = tuple(f"{names[source]} -> {names[to]}" for source, to in ways)
-    chain = Chain(linked, exits, state[first])
-    return dataclasses.replace(
-        cohort,
-        causes=causes,
-        covariates=(_STATE,),
-        person=np.cumsum(opens) - 1,
-        design=design,
-        chain=chain,
-        whole=None,
-        **by_spell,
-    )
+    return dataclasses.replace(spells, chain=spells.chain._replace(own_dynamics=tuple(own.tolist())))
 
 
 def _in_state(model: Process, k: int, states: Sequence[str], causes: Sequence[str]) -> Process:
@@ -137,7 +124,16 @@ def _in_state(model: Process, k: int, states: Sequence[str], causes: Sequence[st
         hazards = hazards._replace(
             theta=open_ways * hazards.theta, background_theta=open_ways * hazards.background_theta
         )
-        return p._replace(hazards=hazards, effects=p.effects._replace(hazard=p.effects.hazard[sources]))
+        return p._replace(
+            hazards=hazards, effects=p.effects._replace(hazard=open_ways[..., None] * p.effects.hazard[sources])
+        )
 
-    own = model.given({_STATE: f"{k:02d}"})
+    others = len(states) - 1
+    p = model.drawn().for_person(np.eye(1 + len(model.layout.terms))[1:, k : k + 1])
+    p = p._replace(
+        effects=Effects(*(part[:, others:] for part in p.effects)),
+        by_state=ByState(*(part[..., :0, :] for part in p.by_state)),
+    )
+    own = model.with_draws(p, model.layout.changed(terms=model.layout.terms[others:]))
+    own = dataclasses.replace(own, covariates={name: one for name, one in model.covariates.items() if name != STATE})
     return own.mapped(routed, own.layout.changed(causes=[*states, *causes]))

@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.data.cohorts.histories import Histories, spelt_as
-from estimation.multistate.likelihood import Likelihood, require_possible
-from sdp._numerics.arrays import Array, array_module
+from estimation.data.cohorts.histories import ALIVE, UNKNOWN, Histories, spelt_as
+from estimation.data.cohorts.read_illness_death import is_of_onsets
+from estimation.multistate.likelihood.choice import likelihood_of
+from estimation.multistate.likelihood.forward import Terms, Wiring
+from estimation.multistate.likelihood.segments import Panel
+from estimation.multistate.likelihood.total import TOLERANCE, PanelLikelihood
+from estimation.multistate.moves import require_possible
+from sdp._numerics.arrays import Array
 from sdp._numerics.precision import float64
-from sdp.base.covariates import coded
 from sdp.errors import InputError, listing
 from sdp.facade import inner
 from sdp.multistate.compartments import Compartments
@@ -17,37 +21,54 @@ from sdp.multistate.model import MultistateModel
 
 
 @float64
-def score(model: MultistateModel, panel: Histories) -> float:
-    return _beside(inner(model), panel)(_with_log_levels(inner(model).coefficients).ravel(), 1).value
+def score(model: MultistateModel, cohort: Histories) -> float:
+    panel, terms = beside(inner(model), cohort), Terms.of(inner(model))
+    likelihood = likelihood_of(panel, inner(model), cohort.weights)
+    likelihood.refine(terms)
+    if not np.isfinite(value := likelihood.value(terms)):
+        raise InputError(
+            f"The model gives no chance to some history in {cohort.source}, or its rates overflow. Check them."
+        )
+    return value
 
 
 @float64
-def of_vector(model: MultistateModel, panel: Histories) -> Callable[[Array], Array]:
+def of_vector(model: MultistateModel, cohort: Histories) -> Callable[[Array], Array]:
     """The same as a traceable function of the vector of coefficients."""
-    total = _beside(inner(model), panel).traceable(1)
-    return lambda vector: total(_with_log_levels(inner(model).split(vector)[0]))
+    own = inner(model)
+    panel = beside(own, cohort)
+    # Only the forward recursion can be traced, and it cannot take an onset at a known age.
+    if is_of_onsets(cohort) and not cohort.gap[~cohort.last].all():
+        raise InputError(f"{cohort.source} has onsets at known ages, which this function cannot take. Use `score`.")
+    likelihood = PanelLikelihood(panel, Wiring.of(own), cohort.weights, TOLERANCE / 20)
+    likelihood.refine(Terms.of(own))
+    total = likelihood.traceable()
+    return lambda vector: total(Terms.of(own, own.split(vector)[0]))
 
 
-def _with_log_levels(coefficients: Array) -> Array:
-    xp = array_module(coefficients)
-    return xp.column_stack([xp.log(coefficients[:, 0] + 1e-300), coefficients[:, 1:]])
-
-
-def _beside(model: Compartments, panel: Histories) -> Likelihood:
-    """The likelihood of a panel in the model's states, with steps that suit the model's rates."""
-    cohort = spelt_as(panel, [*model.states, *model.causes])
+def beside(model: Compartments, cohort: Histories) -> Panel:
+    """A panel in the model's own states, causes and covariates."""
+    cohort = spelt_as(cohort, [*model.states, *model.causes])
     known = set(cohort.factors) <= set(model.states) and set(cohort.causes) <= set(model.causes)
     if not known or set(model.covariates) - set(cohort.covariates):
         raise InputError(
             f"The panel needs the model's states and causes, {listing([*model.states, *model.causes])}, and covariates."
         )
+    if cohort.clock != model.clock:
+        raise InputError(f"The model runs on the `clock` '{model.clock}'. Read {cohort.source} with that too.")
     if model.step or any(move.by_age for move in model.moves):
-        raise InputError("Only rates that are constant or Gompertz in age have a likelihood here. Give such a model.")
-    values = cohort.values @ (np.array(cohort.factors)[:, None] == np.array(model.states))
-    causes = np.array([*map(model.causes.index, cohort.causes), -2, -1])[cohort.cause]
+        raise InputError("Chances in a step, and tables of rates by age, have no likelihood here. Give a fitted model.")
     fixed = cohort.design.fixed[:, [cohort.covariates.index(name) for name in model.covariates]]
-    cohort = replace(cohort, factors=model.states, causes=model.causes, values=values, cause=causes)
-    likelihood = Likelihood(cohort, model.ends, coded(model.covariates, fixed), model.reference_age)
-    require_possible(cohort, likelihood, *model.ends)
-    likelihood.refine(_with_log_levels(model.coefficients).ravel())
-    return likelihood
+    cohort = replace(
+        cohort,
+        factors=model.states,
+        causes=model.causes,
+        values=cohort.values @ (np.array(cohort.factors)[:, None] == np.array(model.states)),
+        cause=np.array([*map(model.causes.index, cohort.causes), UNKNOWN, ALIVE])[cohort.cause],
+        covariates=tuple(model.covariates),
+        design=cohort.design._replace(fixed=fixed),
+    )
+    panel = Panel.of(cohort, model)
+    if not is_of_onsets(cohort):
+        require_possible(panel, model)
+    return panel

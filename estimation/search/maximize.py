@@ -7,7 +7,7 @@ therefore compiled once, and is free to work through its data in pieces.
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,8 @@ class Problem:
     refine: Callable[[Floats], bool] = lambda _: False
     #: For a survey: the variance of the sum of the units' scores (entries, units).
     variance: Callable[[Floats], Floats] | None = None
+    #: The same on a sample, scaled up. The search then starts from its maximum, and steers by its curvature.
+    rough: Callable[[Floats], Evaluation] | None = None
 
 
 class Curvature(NamedTuple):
@@ -84,6 +86,7 @@ class Maximum:
     failure: str  #: why this is not a maximum; empty if it is
     #: From a maximum: the coordinates, the place in them, and a metric in which the curvature there is 1.
     site: tuple[Coordinates, Floats, Floats] | None = None
+    slope: Floats | float = 0  #: what is left there of the gradient by the coordinates
 
     def nearby(self, seed: int) -> Position:
         """Where to start on a likelihood much like this one."""
@@ -92,6 +95,13 @@ class Maximum:
         # A factor that has collapsed to zero has no gradient, and would stay there without a nudge.
         sizes = _NUDGE * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
         return Position(at + metric @ (sizes * np.random.default_rng(seed).normal(size=len(at))), metric, 0)
+
+    def stepped(self, evaluate: Callable[[Floats], Evaluation]) -> Floats:
+        """How the maximum moves under a small change of the likelihood, by one Newton step."""
+        assert self.site is not None
+        coordinates, at, metric = self.site
+        change = _visit(evaluate, coordinates, at).gradient - self.slope
+        return coordinates.vector(at + metric @ (change @ metric))
 
     def moved(self, evaluate: Callable[[Floats], Evaluation], seed: int) -> Floats | None:
         """The maximum of such a likelihood, as a bootstrap's, without a verdict; None if it is not reached."""
@@ -115,7 +125,12 @@ def maximize(
 
     `note` is told each position that is reached.
     """
-    return _Search(problem, max_steps, progress or (lambda _: None), note).run(begin)
+    tell = progress or (lambda _: None)
+    if problem.rough and begin is None:
+        sampled = replace(problem, evaluate=problem.rough, rough=None, variance=None)
+        near = maximize(sampled, max_steps, lambda line: tell(f"On a sample. {line}"))
+        begin = None if near.failure else near.nearby(0)
+    return _Search(problem, max_steps, tell, note).run(begin)
 
 
 def approach(problem: Problem, max_steps: int, near: Floats | None = None) -> tuple[Floats, float, int]:
@@ -177,7 +192,8 @@ class _Search:
             metric = vectors / np.sqrt(np.maximum(np.abs(values), 100 * _FLAT))
             if remaining < TOLERANCE and escape is None:
                 curvature = self.on_edge(curvature, point.at, bent)
-                return Maximum(estimate, curvature, self.steps, remaining, "", (self.coordinates, point.at, metric))
+                site = self.coordinates, point.at, metric
+                return Maximum(estimate, curvature, self.steps, remaining, "", site, point.gradient)
             if self.steps >= self.max_steps:
                 failure = f"it was still climbing at the limit of {self.max_steps} steps"
                 return Maximum(estimate, curvature, self.steps, remaining, failure)

@@ -88,6 +88,13 @@ class Chart:
             self.axes.vlines(x, *band, color=OBSERVED, linewidth=1)
         self._name(self.axes.plot(x, y, "o", color=OBSERVED, markersize=4)[0], label)
 
+    def beside(self, x: Any, observed: Any, band: tuple[Any, Any], expected: Any, label: str) -> None:
+        """Observed points with their limits, and a model's line, in the next colour."""
+        colour = COLOURS[self._series % len(COLOURS)]
+        self.axes.vlines(x, *band, color=colour, linewidth=1)
+        self.axes.plot(x, observed, "osD^v"[self._series % 5], color=colour, markersize=4)
+        self.line(x, expected, label)
+
     def region(self, center: Any, outline: Any, label: str) -> None:
         """A point (x, y) in the next colour, within its `outline` (2, points)."""
         colour = COLOURS[self._series % len(COLOURS)]

@@ -149,9 +149,12 @@ def read_study(path: Path) -> Keys:
             raise InputError(
                 f"It has 'version' {version!r}, and this release reads 1 and {known}. Upgrade stochastic-aging."
             )
-    # In version 1, a Gaussian fit that names no form has the classic one.
+    # In version 1, a Gaussian fit that names no form has the classic one, and the states of a jump process share their
+    # dynamics.
     if version == 1 and keys.get("command") == "fit gaussian":
         keys.setdefault("form", "classic")
+    if version == 1 and keys.get("command") == "fit jump":
+        keys.setdefault("shared_dynamics", True)
     return keys
 
 

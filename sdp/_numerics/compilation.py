@@ -62,6 +62,14 @@ def compiled(*static: str) -> Callable[[Callable[..., Any]], Compiled]:
     return lambda function: Compiled(function, static)
 
 
+def recomputed(step: Callable[..., Any]) -> Callable[..., Any]:
+    """The `step` of a scan, which a gradient works out again in place of keeping its many small intermediate arrays.
+
+    Writing those out and reading them back can take several times as long as the arithmetic.
+    """
+    return jax.checkpoint(step, prevent_cse=False)
+
+
 @functools.cache
 def _options() -> dict[str, object]:
     if _accepted(_CPU_OPTIONS):

@@ -14,7 +14,8 @@ from sdp.actuarial.interest import Discount, Interest
 from sdp.actuarial.payments import Lifetimes, Part, Payments, Timetable, by_year, lengths_of
 from sdp.errors import InputError, context, require_number
 from sdp.tables.age_cells import Dying, joined_ages
-from sdp.tables.life_table import LAST_AGE, Lives
+from sdp.tables.clock import LAST_AGE
+from sdp.tables.life_table import Lives
 
 #: The cells go on until exp(−this) of those alive at valuation are left.
 _EXTINCT = 25.0

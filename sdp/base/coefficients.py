@@ -26,6 +26,10 @@ class Followed(NamedTuple):
 class Equations(Protocol):
     """What a kind of model provides for `sdp.core`. The values of its coefficients stand in one vector."""
 
+    @property
+    def size(self) -> int:
+        """The length of that vector."""
+
     def signature(self) -> Hashable:
         """All that its results depend on, apart from that vector."""
 
@@ -108,7 +112,7 @@ def vector_of(coefficients: Coefficients) -> Array:
             )
     positions = np.concatenate([places[key].ravel() for key in coefficients])
     values = xp.concatenate([xp.ravel(xp.asarray(array, dtype=float)) for array in coefficients.values()])
-    size = 1 + max(index.max(initial=0) for index in places.values())
+    size = inner(coefficients).equations.size
     sums = np.bincount(positions, values, size) if xp is np else xp.zeros(size).at[positions].add(values)
     return sums / np.maximum(np.bincount(positions, minlength=size), 1)
 

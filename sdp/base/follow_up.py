@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp.errors import InputError, require_number, require_whole
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 _MOST_ROWS = 200_000_000
 

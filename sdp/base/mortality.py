@@ -11,8 +11,8 @@ import numpy as np
 from sdp._numerics.arrays import Floats
 from sdp.base.model import D, Definition, Model
 from sdp.base.origin import Origin, warn_of_origin
-from sdp.base.scenario import COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
-from sdp.errors import InputError, context, require_number, warn
+from sdp.base.scenario import ALL_CAUSES, COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
+from sdp.errors import InputError, context, position, require_number, warn
 from sdp.facade import Shown, inner
 from sdp.tables.age_cells import Cells, Dying, joined_ages, mixture
 from sdp.tables.chain import Chain
@@ -128,7 +128,9 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
 
 
 def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) -> None:
-    require_known(scenario, ["eliminate", "reduce"], causes, "cause")
+    require_known(scenario, ["eliminate"], causes, "cause")
+    for name in scenario.reduce.keys() - {ALL_CAUSES}:
+        position(name, causes, "cause in 'reduce':")
     if scenario.independent == "both":
         raise InputError("one life table cannot be 'both'. Set 'independent' to true or false, or use `compare`.")
     if scenario.start_age is not None and not ages[0] <= scenario.start_age <= ages[-1]:

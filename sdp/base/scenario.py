@@ -13,6 +13,8 @@ from sdp.base.covariates import label
 from sdp.errors import InputError, listing, position, require_number
 
 BASELINE = "baseline"
+#: The one cause of a model that tells none apart. In `reduce`, it stands for every cause of any model.
+ALL_CAUSES = "all"
 #: The keys that every kind of model takes.
 COMMON_KEYS = ("name", "start_age", "phase_in", "share", "eliminate", "reduce", "independent", "cost", "initial_cost")
 _ACTIONS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent")
@@ -164,7 +166,9 @@ def phases_of(scenario: Scenario, table_start: float) -> tuple[Floats, Floats]:
 
 def reductions_of(scenario: Scenario, causes: Sequence[str]) -> Floats:
     """The share of each cause's hazard that goes, at full strength."""
-    return np.array([1.0 if cause in scenario.eliminate else scenario.reduce.get(cause, 0.0) for cause in causes])
+    every = 0.0 if ALL_CAUSES in causes else scenario.reduce.get(ALL_CAUSES, 0.0)
+    own = np.array([1.0 if cause in scenario.eliminate else scenario.reduce.get(cause, 0.0) for cause in causes])
+    return own + every * (1 - own)
 
 
 def require_known(scenario: Scenario, keys: Iterable[str], known: Sequence[str], what: str) -> None:

@@ -48,6 +48,10 @@ class Profiles:
     def items(self) -> tuple[str, ...]:
         return tuple(self.answers)
 
+    @property
+    def all_classes(self) -> tuple[str, ...]:
+        return (*self.classes, *filter(None, [self.crisp]))
+
     def by_item(self) -> dict[str, Floats]:
         cuts = np.cumsum([len(answers) for answers in self.answers.values()])[:-1]
         return dict(zip(self.items, np.split(self.chances, cuts, axis=1), strict=True))

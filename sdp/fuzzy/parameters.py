@@ -3,7 +3,8 @@
     E[g next | g] = g C(age)        μ = exp(θ s) gᵀQ g
 
 C, and the population's mean scores, are polynomials in age in Bernstein's form: at each age a weighted average
-of a few stochastic matrices, or of a few rows of shares, and so always one themselves.
+of a few stochastic matrices, or of a few rows of shares, and so always one themselves. Covariates multiply the odds of
+each share in them, and the hazard. Causes of death share out each class's part of the hazard.
 """
 
 import itertools
@@ -12,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.arrays import Array, Floats, array_module
 
 #: How scores are taken to be spread about their mean, within a step of a life table. The paper's is "gaussian".
 Closure = Literal["dirichlet", "gaussian"]
@@ -30,6 +31,15 @@ class FuzzyParameters(NamedTuple):
     correlation: Floats  #: (K, K): of the scores, given age
     theta: Floats
     quadratic: Floats  #: Q, (K, K)
+    # A model that lacks one of the rest has an array with no entries there.
+    entry_effects: Floats  #: (covariates' terms, K), on the log odds
+    transition_effects: Floats  #: (covariates' terms, K, K), on the log odds
+    hazard_effects: Floats  #: (covariates' terms,), on the log
+    cause_shares: Floats  #: (causes, K): of a class's deaths at the reference age
+    cause_slopes: Floats  #: (causes,): in age, of the log odds
+    cause_effects: Floats  #: (causes, covariates' terms), on the log odds
+    #: (terms,): the variance ratio at entry, by age. With it, a life table follows that ratio from step to step.
+    entry_ratio: Floats
 
     def flat(self) -> Floats:
         """All entries, as (entries, lanes)."""
@@ -38,15 +48,33 @@ class FuzzyParameters(NamedTuple):
     def like(self, flat: Floats) -> "FuzzyParameters":
         """The inverse of `flat`, for any number of lanes."""
         parts = np.split(flat, np.cumsum([part[..., 0].size for part in self])[:-1])
-        return FuzzyParameters(*(new.reshape(*old.shape[:-1], -1) for new, old in zip(parts, self, strict=True)))
+        return FuzzyParameters(
+            *(new.reshape(*old.shape[:-1], flat.shape[1]) for new, old in zip(parts, self, strict=True))
+        )
 
-    def names(self, classes: Sequence[str], conditions: Sequence[str]) -> list[str]:
+    def for_person(self, z: Floats) -> "FuzzyParameters":
+        """Those of someone whose covariates have the terms `z`, with no effects left."""
+        return self._replace(
+            entry_mean=tilted(self.entry_mean, np.tensordot(z, self.entry_effects, 1), -2),
+            transitions=tilted(self.transitions, np.tensordot(z, self.transition_effects, 1), -2),
+            quadratic=self.quadratic * np.exp(z @ self.hazard_effects),
+            cause_shares=tilted(self.cause_shares, (z @ self.cause_effects)[:, None], 0),
+            entry_effects=self.entry_effects[:0],
+            transition_effects=self.transition_effects[:0],
+            hazard_effects=self.hazard_effects[:0],
+            cause_effects=self.cause_effects[:, :0],
+        )
+
+    def names(
+        self, classes: Sequence[str], conditions: Sequence[str], terms: Sequence[str], causes: Sequence[str]
+    ) -> list[str]:
         """The name of each of `flat`'s entries: its place in the model file."""
         populations = ["", *(f"without.{condition}." for condition in conditions)]
 
         def each(key: str, *axes: Sequence[object]) -> list[str]:
             return [f"{key}[{','.join(map(str, at))}]" for at in itertools.product(*axes)]
 
+        split = causes[: len(self.cause_shares)]
         means, matrices = (range(1, part.shape[1] + 1) for part in self[:2])
         return [
             *(name for who in populations for name in each(f"{who}entry.mean", means, classes)),
@@ -55,7 +83,20 @@ class FuzzyParameters(NamedTuple):
             *each("entry.correlation", classes, classes),
             "hazard.theta",
             *each("hazard.quadratic", classes, classes),
+            *each("entry.effects", terms, classes),
+            *each("transition_effects", terms, classes, classes),
+            *each("hazard.effects", terms),
+            *(name for cause in split for name in each(f"causes.{cause}.shares", classes)),
+            *(f"causes.{cause}.theta" for cause in split),
+            *(name for cause in split for name in each(f"causes.{cause}.effects", terms)),
+            *each("entry.ratio_by_age", range(1, len(self.entry_ratio) + 1)),
         ]
+
+
+def tilted(shares: Array, logs: Array, axis: int) -> Array:
+    """`shares`, which add up to 1 along `axis`, with the odds of each multiplied by the exponential of its `logs`."""
+    odds = shares * array_module(shares, logs).exp(logs)
+    return odds / odds.sum(axis, keepdims=True)
 
 
 def class_rates(mean: Array, pull: Array, own: Array, ratio: Array) -> tuple[Array, Array]:

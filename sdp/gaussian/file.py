@@ -120,7 +120,7 @@ def read_coefficients(file: GaussianFile) -> tuple[Layout, Floats]:
     for key, path, index in layout.places:
         value: Any = content
         for name in path:
-            value = None if value is None else value[name]
+            value = None if value is None else value.get(name)
         if value is not None:
             vector[index] = _array(value, index.shape, ".".join(path), symmetric=key.symmetric)
 

@@ -12,10 +12,11 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from sdp._numerics.arrays import Array, Floats, Integers
+from sdp._numerics.bends import BENDS
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.hazards.contract import HazardForm
 from sdp.gaussian.hazards.forms import FORMS, USUAL
-from sdp.gaussian.parts.curves import BENDS, AgeCurves, Curves, Straight
+from sdp.gaussian.parts.curves import AgeCurves, Curves, Straight
 from sdp.gaussian.parts.keys import Key
 
 
@@ -52,9 +53,10 @@ class Layout:
         hazard: str = USUAL,
         *,
         curved: bool = False,
+        states: Sequence[str] = (),
     ) -> None:
         self.factors, self.causes, self.terms, self.hazard = tuple(factors), tuple(causes), tuple(terms), hazard
-        self.curved = curved
+        self.curved, self.states = curved, tuple(states)
         self.keys: Parameters = keys_of(Parameters, FORMS[hazard], Curves if curved else Straight)
         self.names: list[str] = []
         keys = jax.tree.leaves(self.keys)
@@ -67,11 +69,12 @@ class Layout:
     def _place(self, key: Key, cause: str = "") -> Place:
         path = tuple(cause if part == "*" else part for part in key.path.split("."))
         axes = {"n": self.factors, "k": self.terms, "b": [str(k + 1) for k in range(BENDS)], "2": ["from", "to"]}
+        axes["v"] = self.states
         labels = [axes[axis] for axis in key.axes]
         index = np.zeros([len(own) for own in labels], dtype=np.int64)
         for at in np.ndindex(index.shape):
             if key.symmetric and at[0] > at[1]:
-                index[at] = index[at[::-1]]
+                index[at] = index[(at[1], at[0], *at[2:])]
             else:
                 index[at] = len(self.names)
                 subscript = f"[{','.join(own[k] for own, k in zip(labels, at, strict=True))}]" if at else ""
@@ -83,7 +86,7 @@ class Layout:
         return np.stack(own) if "*" in key.path else own[0]
 
     def changed(self, **names: Sequence[str]) -> "Layout":
-        """The layout with other `factors`, `causes` or `terms`."""
+        """The layout with other `factors`, `causes` or `terms`, and no dynamics by state."""
         own = {"factors": self.factors, "causes": self.causes, "terms": self.terms} | names
         return Layout(own["factors"], own["causes"], own["terms"], self.hazard, curved=self.curved)
 

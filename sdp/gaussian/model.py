@@ -20,8 +20,7 @@ from sdp.gaussian.life_tables.scenarios import GaussianLaw
 from sdp.gaussian.life_tables.traceable import GaussianEquations
 from sdp.gaussian.process import Process
 from sdp.gaussian.simulation.cohort import simulate_cohort
-from sdp.tables.clock import ClockName
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE, ClockName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -25,8 +25,7 @@ from sdp.gaussian.layout import Layout
 from sdp.gaussian.parts.curves import Curves
 from sdp.gaussian.parts.keys import Normal, Units
 from sdp.tables import draws
-from sdp.tables.clock import ClockName
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE, ClockName
 
 
 @dataclass(frozen=True, eq=False)

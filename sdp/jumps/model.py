@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from sdp.base.covariates import references
 from sdp.base.follow_up import FollowUp
 from sdp.base.mortality import Mortality
 from sdp.base.origin import warn_of_origin
@@ -27,6 +29,11 @@ class JumpModel(Mortality[JumpProcess]):
     factors = Shown[tuple[str, ...]]()
 
     @property
+    def covariates(self) -> dict[str, str | float]:
+        """Each covariate's value for the reference person, whom the model describes unless `given` others."""
+        return references(self._inner.covariates)
+
+    @property
     def _law(self) -> JumpLaw:
         return JumpLaw(self._inner)
 
@@ -36,6 +43,10 @@ class JumpModel(Mortality[JumpProcess]):
     def starting_in(self, state: State) -> "JumpModel":
         """The same model, with life tables for those who start in `state`, not for the population."""
         return JumpModel(replace(self._inner, state=shares_of(state, self.states)))
+
+    def given(self, covariates: Mapping[str, object]) -> "JumpModel":
+        """The model of someone with these `covariates` for life. The rest keep their reference values."""
+        return JumpModel(replace(self._inner, models=tuple(model.given(covariates) for model in self._inner.models)))
 
     def with_floors(self, floors: Mapping[str, float]) -> "JumpModel":
         """As `GaussianModel.with_floors`, in every state."""
@@ -47,7 +58,14 @@ class JumpModel(Mortality[JumpProcess]):
             {name: risks.summary(model) for name, model in zip(self.states, self._inner.models, strict=True)},
             names=["state"],
         )
-        return table[table["estimate"].abs() > 1e-200].reset_index(0).reset_index(drop=True)
+        table, models = (
+            table.reset_index(0).reset_index(drop=True),
+            dict(zip(self.states, self._inner.models, strict=True)),
+        )
+        possible = np.array(
+            [models[state].can_strike(way) for state, way in zip(table["state"], table["cause"], strict=True)]
+        )
+        return table[possible & (table["estimate"].abs() > 1e-200)].reset_index(drop=True)
 
     def summary(self) -> pd.DataFrame:
         """Each state's coefficients, as in `GaussianModel.summary`."""
@@ -71,7 +89,7 @@ class JumpModel(Mortality[JumpProcess]):
         """A synthetic cohort with a `state` on each row: one at each visit, and one without factors at each jump."""
         warn_of_origin(self._inner.origin)
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval, missing_share)
-        return simulate_jumps(self._inner, study)
+        return simulate_jumps(self._inner, study).assign(**self.covariates)
 
 
 def _of_open_ways(model: Process) -> pd.DataFrame:

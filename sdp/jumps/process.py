@@ -8,6 +8,7 @@ import numpy as np
 
 from sdp._io.documents import Keys, Section, validate
 from sdp._numerics.arrays import Floats
+from sdp.base.covariates import Covariates
 from sdp.base.origin import Origin, Uncertainty, provenance
 from sdp.base.shares import require_classes
 from sdp.base.states import Start, StartFile, require_no_state
@@ -16,7 +17,7 @@ from sdp.gaussian.hazards.forms import FORMS, USUAL
 from sdp.gaussian.process import Process
 from sdp.tables import draws
 
-_SHARED = ("factors", "reference_age", "hazard", "transforms", "floors", "measurement_variance")
+_SHARED = ("factors", "reference_age", "hazard", "transforms", "covariates", "floors", "measurement_variance")
 
 
 class _State(Section):
@@ -31,6 +32,7 @@ class _JumpFile(Section):
     reference_age: object
     hazard: object = USUAL
     transforms: object = {}
+    covariates: object = {}
     floors: object = {}
     measurement_variance: object = None
     active: list[str] | None = None
@@ -61,6 +63,10 @@ class JumpProcess:
     @property
     def causes(self) -> tuple[str, ...]:
         return self.models[0].causes[len(self.states) :]
+
+    @property
+    def covariates(self) -> Covariates:
+        return self.models[0].covariates
 
     def shares(self, ages: Floats) -> Floats:
         shares = self.start.at(draws.around(self.start.shares.ravel(), self.start_root), ages)

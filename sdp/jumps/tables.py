@@ -9,6 +9,7 @@ import numpy as np
 
 from sdp._numerics.arrays import Floats, pad, round_up
 from sdp._numerics.precision import float64
+from sdp.base.covariates import warn_of_reference_person
 from sdp.base.mortality import Extent, MortalityLaw
 from sdp.base.origin import warn_of_origin
 from sdp.base.scenario import NOTHING, Scenario, phases_of, strength_at, transition_multipliers
@@ -36,11 +37,14 @@ class JumpLaw(MortalityLaw):
 
     def extent(self, start_age: float) -> Extent:
         warn_of_origin(self.model.origin, start_age)
+        warn_of_reference_person(self.model.covariates)
         return super().extent(start_age)
 
     def check(self, scenario: Scenario, ages: Floats) -> None:
         GaussianLaw(self.model.models[0]).check(scenario, ages)
         transition_multipliers(scenario, self.model.states, self.model.causes)
+        if set(scenario.set) - set(self.model.factors):
+            raise InputError("with jumps, a scenario cannot set a covariate. Compare the tables `given` each value.")
         if scenario.independent:
             raise InputError(
                 "with jumps, causes always depend on one another through the states. Remove 'independent'."

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from sdp._numerics.arrays import Array, Floats, Integers, array_module
-from sdp.tables.life_table import LAST_AGE
+from sdp._numerics.bends import bends, place_in
 
 #: A rate is cut to this, a year. Nobody stays an hour at that rate, and beyond it survival would underflow.
 _FASTEST = 1000.0
@@ -26,13 +26,20 @@ class MoveRates(NamedTuple):
     level: Array  #: (breaks + 1, moves, lanes)
     theta: Array  #: (moves, lanes)
     reference_age: float
+    curves: Array  #: (moves, bends, lanes)
+    curve_span: tuple[float, float] | None
+    horizon: float  #: from this age on the rates stay as they are
 
     def at(self, ages: Array) -> Array:
-        """(ages, moves, lanes). Past the life table's last age they stay as they are."""
+        """(ages, moves, lanes)."""
         xp = array_module(ages, self.level, self.theta)
-        ages = xp.minimum(ages, LAST_AGE)
+        ages = xp.minimum(ages, self.horizon)
         level = xp.asarray(self.level)[(ages[:, None] + 1e-9 > self.breaks).sum(1)]
-        return level * xp.exp(self.theta * (ages[:, None, None] - self.reference_age))
+        logs = self.theta * (ages[:, None, None] - self.reference_age)
+        if self.curve_span:
+            shapes = bends(place_in(self.curve_span, ages))[: self.curves.shape[1]]
+            logs = logs + xp.tensordot(shapes, self.curves, (0, 1))
+        return level * xp.exp(logs)
 
     def across(self, starts: Array, lengths: Array) -> Array:
         """Their means over short cells, by Gauss's rule."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sdp.base.covariates import coded, described, references
+from sdp.base.covariates import references
 from sdp.base.follow_up import FollowUp
 from sdp.base.mortality import Mortality
 from sdp.base.origin import warn_of_origin
@@ -17,9 +17,10 @@ from sdp.errors import InputError, listing, require_number
 from sdp.facade import Shown
 from sdp.multistate.compartments import Compartments
 from sdp.multistate.simulation import simulate_panel
-from sdp.multistate.tables import MultistateLaw
+from sdp.multistate.tables import MultistateLaw, chances_of_entering
 from sdp.tables import draws
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE, ClockName
+from sdp.tables.life_table import require_start_age
 
 if TYPE_CHECKING:
     from sdp.base.coefficients import Coefficients
@@ -29,7 +30,8 @@ class MultistateModel(Mortality[Compartments]):
     """Each move has the rate level × exp(θ s + γᵀz), with s the age less the reference age and z the covariates.
 
     A move's `background` adds a second such term, as in Makeham's law. With a `step`, that is instead the chance of the
-    move within so many years.
+    move within so many years. A log rate may also bend with age, or be raised for a time after its state is entered.
+    All results are for true states, whatever the chances that a visit misreads them.
     """
 
     kind = "multistate"
@@ -37,6 +39,7 @@ class MultistateModel(Mortality[Compartments]):
     active = Shown[tuple[str, ...]]()  #: the states that count as healthy life
     reference_age = Shown[float]()
     step = Shown[float | None]()
+    clock = Shown[ClockName]()  #: "study" if its ages are years since entry
 
     @property
     def covariates(self) -> dict[str, str | float]:
@@ -74,19 +77,21 @@ class MultistateModel(Mortality[Compartments]):
 
     def given(self, covariates: Mapping[str, object]) -> "MultistateModel":
         """The model of someone with these `covariates` for life. The rest keep their reference values."""
-        if not (values := references(self._inner.covariates, covariates)):
-            return self
-        lanes, start = self._inner.lanes()
-        z = coded(self._inner.covariates, np.array([list(values.values())], dtype=object))
-        own = np.stack([lanes[:, 0] * np.exp((lanes[:, 2:] * z).sum(1)), lanes[:, 1]], axis=1)
-        root = draws.deviations(np.vstack([*own, start]))
-        about = f"{self.description} For {described(values)}.".strip()
-        return MultistateModel(
-            replace(self._inner, coefficients=own[..., 0], root=root, covariates={}, description=about)
-        )
+        return MultistateModel(self._inner.given(covariates))
+
+    def lifetime_risks(self, age: float) -> pd.DataFrame:
+        """For each `state` that can be entered: the `risk` that someone who is outside it at `age` ever enters it."""
+        if self.step is not None:
+            raise InputError("A lifetime risk needs a model of rates, and this one has a 'step'. Give it rates.")
+        found = chances_of_entering(self._inner, self._law.extent(require_start_age(age)).ages[0])
+        lanes = np.reshape([*found.values()], (len(found), 1 + self._inner.root.shape[1]))
+        return pd.DataFrame({"state": list(found), **draws.columns("risk", lanes, "logit")})
 
     def rates(self, age: float) -> pd.DataFrame:
-        """Each `transition`'s `rate` a year at `age`, or its chance in a step; from a fit, with 95 % limits."""
+        """Each `transition`'s `rate` a year at `age`, or its chance in a step; from a fit, with 95 % limits.
+
+        A rate that depends on the time since onset is that of long after it.
+        """
         values = self._inner.rates(self._inner.lanes()[0]).at(np.array([require_number("The age", age, 0, LAST_AGE)]))[
             0
         ]
@@ -112,7 +117,11 @@ class MultistateModel(Mortality[Compartments]):
                 row | {"parameter": f"{row['parameter']}[{age:g}]", "estimate": row["estimate"] * value}
                 for age, value in (by_age or {}).items()
             ] or [row]
-        return pd.DataFrame(rows)
+        misread = table.iloc[len(table) - len(self._inner.misread) :].copy()
+        if self._inner.root.size:
+            lanes = draws.around(self._inner.vector(), self._inner.root)[misread.index]
+            misread["lower"], misread["upper"] = draws.bounds(lanes, "logit")
+        return pd.DataFrame([*rows, *misread.to_dict("records")])
 
     def simulate(
         self,
@@ -124,10 +133,15 @@ class MultistateModel(Mortality[Compartments]):
         visit_interval: float | None = None,
         missing_share: float = 0,
     ) -> pd.DataFrame:
-        """A synthetic panel in the cohort layout, with a `state` every `visit_interval` years (by default 2)."""
+        """A synthetic panel in the cohort layout, with a `state` every `visit_interval` years (by default 2).
+
+        If the model misreads states, first visits are right, and a column `sure` marks them. On the study's clock
+        everyone enters at 0, and the columns are `time` and `exit_time`.
+        """
         if self.step is not None:
             raise InputError("Only a model of rates can be simulated, and this one has a 'step'. Give it rates.")
         warn_of_origin(self._inner.origin)
+        entry_ages = entry_ages if self.clock == "age" else (0, 0)
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval or 2, missing_share)
         self._inner.require_mortality(study.youngest)
         return simulate_panel(self._inner, study).assign(**self.covariates)

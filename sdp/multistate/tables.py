@@ -7,15 +7,16 @@ import numpy as np
 
 from sdp._numerics.arrays import Floats
 from sdp.base.covariates import warn_of_reference_person
-from sdp.base.mortality import Extent, MortalityLaw
+from sdp.base.mortality import Extent, MortalityLaw, study_extent
 from sdp.base.origin import warn_of_origin
-from sdp.base.scenario import Scenario, phases_of, reductions_of, strength_at, transition_multipliers
+from sdp.base.scenario import NOTHING, Scenario, phases_of, reductions_of, strength_at, transition_multipliers
 from sdp.errors import InputError
 from sdp.multistate.compartments import Compartments
 from sdp.multistate.equations import GAUSS, as_flows, crossings, for_good, from_chances, occupancy
+from sdp.multistate.onsets import with_mean_ratios
 from sdp.tables.age_cells import Cells, States, Traits, joined_ages
 from sdp.tables.chain import Chain
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 #: Rates are taken as constant over cells of this many years, at the most.
 CELL = 0.25
@@ -29,8 +30,10 @@ class MultistateLaw(MortalityLaw):
     scenario_keys = ("transitions", "mortality")
 
     def extent(self, start_age: float) -> Extent:
-        warn_of_origin(self.model.origin, start_age if self.model.state is None else None)
         warn_of_reference_person(self.model.covariates)
+        if self.model.clock == "study":
+            return study_extent(start_age, self.model.horizon, self.model.origin)
+        warn_of_origin(self.model.origin, start_age if self.model.state is None else None)
         return super().extent(start_age)
 
     def check(self, scenario: Scenario, ages: Floats) -> None:
@@ -39,8 +42,8 @@ class MultistateLaw(MortalityLaw):
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         return [_follow(self.model, ages, scenario) for scenario in scenarios]
 
-    def chain(self, ages: Floats, scenario: Scenario) -> Chain:
-        return _chain(self.model, ages, scenario)
+    def chain(self, ages: Floats, scenario: Scenario) -> Chain | None:
+        return None if self.model.half_life else _chain(self.model, ages, scenario)
 
 
 def _edges(model: Compartments, ages: Floats, scenario: Scenario, last: float) -> tuple[Floats, Floats]:
@@ -93,7 +96,9 @@ def _follow(model: Compartments, ages: Floats, scenario: Scenario) -> Cells:
     else:
         values = rates.at(steps[np.searchsorted(steps, edges, side="right") - 1])
     flows, moves = _flows(model, values, edges, steps, scenario)
-    shares, years, hazard, flows = occupancy(model.shares(ages[:1])[0].T, flows, moves, lengths)
+    start = model.shares(ages[:1])[0].T
+    flows = with_mean_ratios(model, flows, start, lengths) if model.half_life else flows
+    shares, years, hazard, flows = occupancy(start, flows, moves, lengths)
     years[-1] = _last_years(flows[-1], shares[-1], np.exp(-hazard[:, 0].sum()))
     hazard[-1], deaths = np.inf, np.einsum("cli,clik->ckl", years, flows[..., size:])
     deaths *= (-np.expm1(-hazard) / (deaths.sum(1) + 1e-300))[:, None]
@@ -101,6 +106,26 @@ def _follow(model: Compartments, ages: Floats, scenario: Scenario) -> Cells:
     none, untreated = Traits.none(*hazard.shape), np.zeros((len(hazard), 2, hazard.shape[1]))
     cells = Cells(edges, hazard, states.years.sum(1), deaths, model.causes, none, untreated, states)
     return cells.merged(np.searchsorted(edges, ages))
+
+
+def chances_of_entering(model: Compartments, age: float) -> dict[str, Floats]:
+    """For each state, on lanes: the chance that someone who is outside it at `age` ever enters it."""
+    edges, steps = _edges(model, np.array([age]), NOTHING, LAST_AGE + CELL)
+    lengths, found = np.diff(edges, append=edges[-1]), {}
+    flows = _flows(model, model.rates(model.lanes()[0]).across(edges, lengths), edges, steps, NOTHING)[0]
+    for k, name in enumerate(model.states):
+        others = np.delete(np.arange(len(model.states)), k)
+        start = model.shares(edges[:1])[0].T[:, others]
+        if start[0].sum() < 1e-9 or not flows[..., k].any():
+            continue
+        # The state counts as one more cause of death.
+        ways = np.concatenate([others, np.arange(len(model.states), flows.shape[-1]), [k]])
+        shares, years, hazard, rates = occupancy(
+            start / start.sum(1, keepdims=True), flows[:, :, others][..., ways], None, lengths
+        )
+        years[-1] = for_good(rates[-1], shares[-1])
+        found[name] = (np.exp(hazard - np.cumsum(hazard, axis=0)) * (years * rates[..., -1]).sum(-1)).sum(0)
+    return found
 
 
 def _require_chances(model: Compartments, chances: Floats, edges: Floats) -> None:

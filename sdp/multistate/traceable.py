@@ -10,10 +10,11 @@ import numpy as np
 from sdp._numerics.arrays import Array, Floats, Integers
 from sdp._numerics.grids import merged
 from sdp.base.coefficients import Followed
+from sdp.errors import InputError
 from sdp.multistate.compartments import Compartments
 from sdp.multistate.equations import as_flows, for_good, from_chances, occupancy
 from sdp.multistate.tables import CELL, TAIL
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,20 @@ class MultistateEquations:
 
     model: Compartments
 
+    def __post_init__(self) -> None:
+        if self.model.half_life:
+            raise InputError("Rates that depend on the time since onset have no JAX functions. Use the life table.")
+
+    @property
+    def size(self) -> int:
+        return self.model.coefficients.size + len(self.model.levels_by_age())
+
     def signature(self) -> Hashable:
         model = self.model
         start = model.start.shares.round(12).tolist(), model.start.ages, None if model.state is None else [*model.state]
         moves = [(*move[:3], move.background, list(move.by_age or ())) for move in model.moves]
-        return repr((model.states, model.causes, moves, model.reference_age, model.step, dict(model.covariates), start))
+        ages = model.reference_age, model.step, model.curve_span, model.horizon
+        return repr((model.states, model.causes, moves, ages, dict(model.covariates), start, model.misread))
 
     def places(self) -> dict[str, Integers]:
         model = self.model
@@ -36,7 +46,8 @@ class MultistateEquations:
             model.moves, np.arange(model.coefficients.size).reshape(len(model.moves), -1), strict=True
         ):
             own = np.array([next(numbers) for _ in move.by_age] if move.by_age else row[0])
-            arrays = {level: own, "theta": np.array(row[1]), "effects": row[2:][: len(row) * (not move.background)]}
+            arrays = {level: own, "theta": np.array(row[1])}
+            arrays |= {} if move.background else {"effects": row[model.effects], "curve": row[model.curve]}
             places |= {move.key(key): index for key, index in arrays.items() if index.size}
         return places
 

@@ -13,7 +13,7 @@ from sdp.errors import InputError, require_number, require_whole
 from sdp.rates.schedule import RateSchedule
 from sdp.rates.single_years import SingleYears, scaled
 from sdp.tables.age_cells import Cells
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 #: The share by which mortality falls in a year: one for all, a Series by age, or a DataFrame by age and year.
 Scale = float | pd.Series | pd.DataFrame

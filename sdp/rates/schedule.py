@@ -18,7 +18,8 @@ from sdp.base.scenario import Scenario, phases_of, reductions_of, strength_at
 from sdp.errors import InputError, warn
 from sdp.rates.frailty import Mixing
 from sdp.tables.age_cells import Cells, Traits, joined_ages
-from sdp.tables.life_table import LAST_AGE, EarlyStop, table_ages
+from sdp.tables.clock import LAST_AGE
+from sdp.tables.life_table import EarlyStop, table_ages
 
 Within = Literal["constant", "uniform"]
 

@@ -21,7 +21,7 @@ DRAW = 1e-5
 #: The 97.5th percentile of the normal distribution.
 Z = 1.959963984540054
 
-Scale = Literal["linear", "log"]
+Scale = Literal["linear", "log", "logit"]
 
 
 def around(estimate: Floats, root: Floats) -> Floats:
@@ -40,6 +40,10 @@ def standard_error(values: Floats) -> Floats:
 
 def bounds(values: Floats, scale: Scale = "linear") -> tuple[Floats, Floats]:
     """The 95 % limits of results given on lanes, symmetric on `scale`."""
+    if scale == "logit":
+        inside = np.clip(values, 1e-12, 1 - 1e-12)
+        lower, upper = (np.exp(-np.logaddexp(0, -end)) for end in bounds(np.log(inside / (1 - inside))))
+        return lower, upper
     estimate, margin = values[..., 0], Z * standard_error(values)
     if scale == "linear":
         return estimate - margin, estimate + margin

@@ -12,14 +12,12 @@ from sdp.facade import Facade
 from sdp.tables import draws
 from sdp.tables.age_cells import Cells, Dying
 from sdp.tables.chain import Chain
-from sdp.tables.clock import AGE, Clock
+from sdp.tables.clock import AGE, LAST_AGE, Clock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RADIX = 100_000
-#: Tables end here, with an open row.
-LAST_AGE = 130.0
 
 
 #: Gives a cohort's cells for any rising ages, of which the first is the table's own.

@@ -27,7 +27,7 @@ Years = Annotated[float, typer.Option(help="The horizon of the risk of death, in
 
 
 #: All that the papers' two-step fit takes of a model's shape.
-_OF_TWO_STEP = ("transforms", "step", "reference_age")
+_OF_TWO_STEP = ("transforms", "step", "feedback_age_slope", "reference_age")
 
 
 @grouped
@@ -71,7 +71,10 @@ def gaussian(
         require_start_age(start_age)
     beyond = {key: value for key, value in shape.items() if key not in (*_OF_TWO_STEP, "measurement_error", "form")}
     if two_step and (folds or GaussianOptions(**beyond) != GaussianOptions()):
-        raise InputError("--two-step fits the papers' one model, and takes no options of shape or --folds. Use --step.")
+        raise InputError(
+            "--two-step fits the papers' model, and of its shape takes only --step and "
+            "--feedback-age-slope. Leave out the rest, and --folds."
+        )
     require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv"))
     team.join()
     options: Keys = shape | search | {"checkpoint": out / "checkpoint.json"}
@@ -157,7 +160,7 @@ def score(
     from estimation.inputs.remembered import cohort_for, survey_for
     from sdp._io.documents import format_json
 
-    loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate")
+    loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate", "jump")
     if loaded.kind == "gom":
         survey = survey_for(loaded, reading.file(data), reading.options())
         result = {"log_likelihood": estimation.score(loaded, survey), "people": survey.records}

@@ -15,7 +15,7 @@ from sdp_cli import console
 from sdp_cli.groups import by_group
 from sdp_cli.machines import Device
 from sdp_cli.option_groups import Search, grouped
-from sdp_cli.options import FirstAge, Folder, ModelFile, TableFile, names, numbers
+from sdp_cli.options import FirstAge, Folder, ModelFile, TableFile, amounts, names, numbers
 from sdp_cli.reading import Reading, Rows
 from sdp_cli.sources import load_kind
 
@@ -112,6 +112,12 @@ def fuzzy(
         Literal["dirichlet", "gaussian"],
         typer.Option(help="How life tables spread the scores. The paper's is gaussian."),
     ] = "dirichlet",
+    mortality: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="For a panel without deaths: a life table to take them from.")
+    ] = None,
+    mortality_ratios: Annotated[
+        str | None, typer.Option(metavar="g2=1.5,g3=3", help="With --mortality: how fast these classes die, against 1.")
+    ] = None,
     bootstrap: Annotated[int, typer.Option(help="Resamples for the intervals; 0 for none.")] = 100,
     start_age: FirstAge = None,
 ) -> None:
@@ -119,16 +125,20 @@ def fuzzy(
     if sum(map(bool, (scores, state, grading != Grading()))) != 1:
         raise InputError("Give one of --scores, --state, or --items with --classes.")
     note_input(data)
-    require_folder(out, (*console.FIT_FILES, "sullivan.csv"))
+    table = mortality and (
+        load_kind(mortality, "rates") if mortality.suffix == ".json" else estimation.read_rates(mortality)
+    )
+    require_folder(out, (*console.PANEL_FILES, "sullivan.csv"))
     device.choose()
     with console.progress() as progress:
         search = search | {"progress": progress}
         profiles = None if scores or state else grading.fit(data, reading, **search)
-        given = estimation.grades(profiles.model, profiles.data) if profiles else names(scores)
+        columns: Keys = {"state": state, "conditions": names(conditions), "outcomes": mortality is None}
         panel = estimation.read_panel(
-            reading.file(data), given, state=state, conditions=names(conditions), **reading.options()
+            reading.file(data), profiles.model if profiles else names(scores), **columns, **reading.options()
         )
         shape: Keys = {"age_order": age_order, "hazard_rank": hazard_rank, "closure": closure}
+        shape |= {"mortality": table, "mortality_ratios": amounts(mortality_ratios, "--mortality-ratios")}
         fits, converged = by_group(
             panel,
             lambda one: estimation.fit_fuzzy(

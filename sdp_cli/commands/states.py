@@ -9,6 +9,7 @@ import estimation
 import sdp
 import sdp_cli
 from estimation.gaussian.options import GaussianOptions
+from estimation.multistate.options import MultistateOptions
 from sdp._io.documents import Keys
 from sdp._io.files import require_folder
 from sdp_cli import console
@@ -17,7 +18,7 @@ from sdp_cli.groups import by_group
 from sdp_cli.machines import Device
 from sdp_cli.option_groups import Declared, Search, UnseededSearch, grouped
 from sdp_cli.options import Dead, FirstAge, Folder, names, pairs
-from sdp_cli.reading import Data, Reading
+from sdp_cli.reading import Data, People, Reading
 
 Active = Annotated[str | None, typer.Option(metavar="A,B", help="The states of healthy life. [default: the first]")]
 
@@ -29,24 +30,55 @@ def multistate(
     out: Folder,
     reading: Reading,
     device: Device,
+    shape: Annotated[Keys, Declared(MultistateOptions, without=("since_onset",))],
     search: UnseededSearch,
     state: Annotated[str, typer.Option(metavar="COLUMN", help="The state at the visit.")] = "state",
     dead: Dead = None,
-    constant_rates: Annotated[
-        bool, typer.Option("--constant-rates", help="Rates that do not change with age.")
-    ] = False,
+    sure: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --misread: yes or 1 where the state cannot be wrong.")
+    ] = None,
+    unsure: Annotated[str | None, typer.Option(metavar="99=1+2", help="Codes that stand for a set of states.")] = None,
     active: Active = None,
     start_age: FirstAge = None,
 ) -> None:
     """Fit the rates between states to a panel, and give the years lived in each."""
-    panel = estimation.read_panel(reading.file(data), state=state, dead=names(dead), **reading.options())
-    require_folder(out, console.FIT_FILES)
+    sets = {code: names(members.replace("+", ",")) for code, members in pairs(unsure, "--unsure").items()}
+    panel = estimation.read_panel(
+        reading.file(data), state=state, dead=names(dead), sure=sure, unsure=sets, **reading.options()
+    )
+    require_folder(out, console.PANEL_FILES)
     device.choose()
     with console.progress() as progress:
-        options: Keys = search | {"constant_rates": constant_rates, "active": names(active)}
+        options: Keys = shape | search | {"active": names(active)}
         fits, converged = by_group(
             panel, lambda one: estimation.fit_multistate(one, names(transitions), progress=progress, **options)
         )
+        summary = sdp_cli.write_report(fits, out, start_age=start_age)
+    console.finish(out, summary, converged=converged)
+
+
+@grouped
+def illness_death(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table with one row a person.")],
+    last_well: Annotated[str, typer.Option(metavar="COLUMN", help="The age at the last visit that found them well.")],
+    first_ill: Annotated[str, typer.Option(metavar="COLUMN", help="The age at the first visit that found them ill.")],
+    ill: Annotated[str, typer.Option(metavar="COLUMN", help="Yes or no: whether any visit found them ill.")],
+    out: Folder,
+    reading: People,
+    device: Device,
+    shape: Annotated[Keys, Declared(MultistateOptions, without=("misread",))],
+    search: UnseededSearch,
+    entry: Annotated[str | None, typer.Option(metavar="COLUMN", help="The age at entry. [default: age]")] = None,
+    start_age: FirstAge = None,
+) -> None:
+    """Fit the onset of an illness that is known only between visits, and give the years lived with and without it."""
+    columns: Keys = {"entry": entry, "last_well": last_well, "first_ill": first_ill, "ill": ill}
+    cohort = estimation.read_illness_death(reading.file(data), **columns, **reading.options())
+    require_folder(out, console.PANEL_FILES)
+    device.choose()
+    with console.progress() as progress:
+        options: Keys = shape | search
+        fits, converged = by_group(cohort, lambda one: estimation.fit_illness_death(one, progress=progress, **options))
         summary = sdp_cli.write_report(fits, out, start_age=start_age)
     console.finish(out, summary, converged=converged)
 
@@ -69,6 +101,9 @@ def jump(
     state: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Or each row's state, entered at its age.")
     ] = None,
+    shared_dynamics: Annotated[
+        bool, typer.Option("--shared-dynamics", help="Give all states one feedback, slope in age and diffusion.")
+    ] = False,
     active: Active = None,
     start_age: FirstAge = None,
 ) -> None:
@@ -82,6 +117,7 @@ def jump(
     require_folder(out, console.FIT_FILES)
     device.choose()
     options: Keys = shape | search | {"active": names(active), "checkpoint": out / "checkpoint.json"}
+    options["shared_dynamics"] = shared_dynamics
     with console.progress() as progress:
         fits, converged = by_group(cohort, lambda one: estimation.fit_jump(one, progress=progress, **options))
         summary = sdp_cli.write_report(fits, out, start_age=start_age)

@@ -1,14 +1,12 @@
 """The report on a fit of the Gaussian model."""
 
-import numpy as np
 import pandas as pd
 
 import estimation
-from estimation import Cohort, Fit
+from estimation import Fit
 from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.checks.deaths import By
 from sdp import GaussianModel, LifeTable
-from sdp._io.documents import format_json
 from sdp.base.covariates import described
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS, Clock
@@ -30,8 +28,6 @@ _SURVIVAL = {
     "observed_upper": "95 % upper",
     "expected": "life table",
 }
-#: A larger cohort is set beside the model by a sample of this many people.
-_SAMPLE = 20_000
 
 
 def first_age(cohort: Histories) -> float:
@@ -81,7 +77,9 @@ def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -
     if table is not None:
         report.facts(facts := parts.headlines(table, inner(fit.data).exit_age.max()))
         if fit.converged:
-            report.summary += " {} is {}".format(*next(iter(facts.items()))).replace(", years", "")
+            report.summary += " {} is {}".format(*[*facts.items()][0 if fit.model.clock == "age" else -1]).replace(
+                ", years", ""
+            )
             report.summary += " years" * (fit.model.clock == "age")
             report.summary += f" for {described(fit.model.covariates)}" * bool(fit.model.covariates) + "."
             kind = fit.details.get("errors", "asymptotic")
@@ -112,17 +110,9 @@ def _by_covariate(report: Report, model: GaussianModel, start_age: float, follow
 
 
 def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
-    cohort: Histories = inner(fit.data)
-    if sampled := cohort.people > _SAMPLE:
-        cohort = cohort.of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)
-    diagnostics = estimation.diagnose(fit.model, Cohort(cohort))
-    report.section("Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled)
-    verdict = diagnostics.verdict()
-    for sentence in verdict:
-        report.text(sentence)
-    if fit.converged:
-        report.judge(verdict[1:])
-        report.attach("fit.json", format_json(fit.to_dict() | {"departures": verdict[1:]}))
+    sample, sampled = parts.sample_of(fit.data)
+    diagnostics = estimation.diagnose(fit.model, sample)
+    parts.judged(report, fit, diagnostics.verdict(), sampled)
     if len(checked := diagnostics.table_survival()):
         report.table(checked.rename(columns=_SURVIVAL), "The life table's survival beside Kaplan-Meier's")
     kinds: list[By] = ["age", "risk", "cause"] if len(fit.model.causes) > 1 else ["age", "risk"]
@@ -142,7 +132,7 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
         "Model and data",
         "The solid line is what the model expects of people who enter as these did, and should follow the "
         "observations. The dashed line follows one cohort from the life table's start. "
-        + "The two part where late entrants differ from those who aged within the study." * (cohort.clock == "age")
+        + "The two part where late entrants differ from those who aged within the study." * (fit.model.clock == "age")
         + " The life table leaves out the changes with calendar time." * bool(inner(fit.model).calendar),
     )
     plots = [plot for f in fit.model.factors for plot in (diagnostics.plot_mean(f, table), diagnostics.plot_spread(f))]

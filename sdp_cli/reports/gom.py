@@ -1,5 +1,8 @@
 """The report on a fit of Grade of Membership."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +12,7 @@ from sdp import GomModel
 from sdp._io.charts import Chart
 from sdp._io.documents import format_json
 from sdp.errors import counted
+from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
 
@@ -24,6 +28,15 @@ def describe(report: Report, fit: Fit[GomModel]) -> None:
     _search(report, fit)
     if tried := fit.details.get("classes_tried"):
         _choice(report, pd.DataFrame(tried), fit.details["held_out_records"])
+
+
+def as_refitted(fit: Fit[GomModel], result: object) -> Fit[GomModel]:
+    """`fit` with the profiles of the panel's own fit, or fits by group, if that has estimated them again."""
+    first = next(iter(result.values())) if isinstance(result, Mapping) else result
+    if not (isinstance(first, Fit) and (own := getattr(first.model, "profiles", None))):
+        return fit
+    shares = inner(own).dirichlet / inner(own).dirichlet.sum()
+    return replace(fit, model=own, details={**fit.details, "shares": shares.tolist()})
 
 
 def profiles(report: Report, fit: Fit[GomModel], model_file: str) -> None:

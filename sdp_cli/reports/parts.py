@@ -1,8 +1,11 @@
 """Parts that the reports of several models share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from estimation.data.cohorts.cohort import Cohort
 from estimation.search.result import Fit
 from sdp._io.documents import format_json
 from sdp.actuarial.interest import Interest
@@ -15,6 +18,8 @@ from sdp.tables.life_table import LifeTable, populated, require_start_age
 from sdp_cli.formats import interval
 from sdp_cli.reports.page import Report
 
+#: A larger cohort is set beside the model by a sample of this many people.
+_SAMPLE = 20_000
 _HEADINGS = {"standard_error": "standard error", "lower": "95 % lower", "upper": "95 % upper"}
 
 
@@ -45,6 +50,23 @@ def life_table_of(report: Report, model: Mortality, start_age: float) -> LifeTab
         return None
     report.attach("life_table.csv", table.to_frame())
     return table
+
+
+def sample_of(cohort: Cohort) -> tuple[Cohort, bool]:
+    """The people to set beside a model, and whether they are only some."""
+    if cohort.people <= _SAMPLE:
+        return cohort, False
+    return Cohort(inner(cohort).of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)), True
+
+
+def judged(report: Report, fit: Fit, verdict: Sequence[str], sampled: bool) -> None:
+    """Open the section on how well a model fits."""
+    report.section(
+        "Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled, *verdict
+    )
+    if fit.converged:
+        report.judge(verdict[1:])
+        report.attach("fit.json", format_json(fit.to_dict() | {"departures": verdict[1:]}))
 
 
 def counts(fit: Fit) -> str:

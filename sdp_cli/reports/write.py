@@ -105,5 +105,5 @@ def _described(
             case _:
                 raise InputError(f"There is no report for a {type(result).__name__}. Give a fit or a comparison.")
         if gom is not None:
-            grading.profiles(report, gom, "gom.json")
+            grading.profiles(report, grading.as_refitted(gom, result), "gom.json")
     return report

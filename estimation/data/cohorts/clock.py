@@ -14,7 +14,7 @@ from estimation.data.values.dates import YEAR
 from estimation.data.values.missing_codes import measurement_codes
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import suggestion
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": YEAR / 7, "days": YEAR}
 

@@ -30,6 +30,8 @@ class Design(NamedTuple):
     conditions: Floats  #: (visits, conditions): each from 0 to 1
     fixed: np.ndarray  #: (visits, covariates): numbers or labels; each holds until the next visit
     row: np.ndarray  #: its line in the file
+    sure: Flags  #: whether its state is known to be recorded rightly
+    answers: Integers  #: (visits, items): positions among the answers of the cohort's `profiles`, or −1
 
     def take(self, rows: Integers) -> "Design":
         return Design(*(part[rows] for part in self))
@@ -58,7 +60,20 @@ def read_design(
     cluster, stratum, clusters = _clusters(table, person, reading)
     own = np.ones(len(person), dtype=bool)
     weights, groups = read_weights(table, reading.weight), _groups(table, reading.group)
-    design = Design(weights, cluster, stratum, clusters, groups, own, conditions, fixed, table.frame.index.to_numpy())
+    lines = table.frame.index.to_numpy()
+    design = Design(
+        weights,
+        cluster,
+        stratum,
+        clusters,
+        groups,
+        own,
+        conditions,
+        fixed,
+        lines,
+        ~own,
+        np.zeros((len(own), 0), dtype=np.int8),
+    )
     return design, [*notes, *few_clusters(design, table.name)]
 
 

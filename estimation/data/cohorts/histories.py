@@ -12,6 +12,7 @@ from pydantic import JsonValue
 from estimation.data.cohorts.design import Design, few_clusters
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, warn
+from sdp.fuzzy.gom import Profiles
 from sdp.tables.clock import ClockName
 
 #: The `cause` of someone who was alive at exit, and of a death from any of the causes.
@@ -26,6 +27,7 @@ class Chain(NamedTuple):
     linked: Flags  #: whether each spell goes on from the one before
     exits: Flags  #: (causes, states): those that are open to each state
     state: Integers  #: each spell's
+    own_dynamics: tuple[int, ...] = ()  #: the states that do not share those of the first
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +52,7 @@ class Histories:
     conditions: tuple[str, ...] = ()  #: those that a fuzzy-state fit can remove; or, with jumps, the states
     clock: ClockName = "age"  #: "study" if the ages are years since entry
     uncorrected: Floats | None = None  #: the weights before a correction for non-response
+    profiles: Profiles | None = None  #: those by which its scores were graded, if it holds the answers too
     chain: "Chain | None" = None
     whole: "Histories | None" = None  #: the cohort of which it is a group
     reading: Mapping[str, JsonValue] = field(

@@ -8,14 +8,15 @@ import pandas as pd
 
 from estimation.data.cohorts.clock import read_ages
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import Histories
-from estimation.data.cohorts.layouts import read_visits
+from estimation.data.cohorts.histories import Histories, with_reading
+from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.outcomes import require_plain_blanks
 from estimation.data.cohorts.read_cohort import cohort_of, read_factors
 from estimation.data.cohorts.read_panel import MOST_CLASSES, in_order
 from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
 from estimation.data.tables.answers import require_answers
+from sdp._io.documents import Keys
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, names_of, position, warn
 
@@ -39,15 +40,18 @@ def read_jumps(
     are "healthy". The time is empty if it did not happen, unless `happened` names a yes/no column for that state.
     An event at the moment of death is taken as a death from the state before. `options` are those of `read_cohort`.
     """
-    if (state is None) == (not events) or options.get("covariates") or options.get("last_alive"):
-        raise InputError(
-            "Name either the column of the `state` or those of the `events`, and no `covariates` or `last_alive`."
-        )
+    if (state is None) == (not events) or options.get("last_alive"):
+        raise InputError("Name either the column of the `state` or those of the `events`, and no `last_alive`.")
     if happened and not events:
         raise InputError("`happened` goes with `events`. With a `state` on each row, leave it out.")
     factors, events = names_of(factors), dict(events or {})
     table, reading, notes = read_visits(data, people_file, Reading.of(options), [*factors, *filter(None, [state])])
     values, odd = read_factors(table, factors, reading.valid)
+    used: Keys = options_used(data, table, Reading.of(options)) | {
+        "state": state,
+        "events": events,
+        "happened": dict(happened or {}),
+    }
     if state is not None:
         require_answers(table, state, reading.valid)
         labels = table.measured(state).categories(state, required=True)
@@ -57,11 +61,8 @@ def read_jumps(
                 f"{table.name}: column '{state}' has {len(states):,} states, and the limit is {MOST_CLASSES}."
             )
         membership = (labels[:, None] == np.array(states)).astype(float)
-        return Cohort(
-            replace(
-                cohort_of(table, reading, factors, values, membership, [*notes, *odd], blank=False), conditions=states
-            )
-        )
+        cohort = cohort_of(table, reading, factors, values, membership, [*notes, *odd], blank=False)
+        return Cohort(with_reading(replace(cohort, conditions=states), used))
 
     person, ages = pd.factorize(table.labels(reading.id))[0], []
     for name in happened or ():
@@ -76,9 +77,8 @@ def read_jumps(
             require_plain_blanks(table, column, np.isnan(age))
         ages.append(pd.Series(age).groupby(person).transform("min").to_numpy())
     cohort = cohort_of(table, reading, factors, values, np.transpose(ages), [*notes, *odd])
-    return Cohort(
-        replace(_with_events(cohort, cohort.design.conditions[cohort.first]), conditions=(FIRST_STATE, *events))
-    )
+    cohort = _with_events(cohort, cohort.design.conditions[cohort.first])
+    return Cohort(with_reading(replace(cohort, conditions=(FIRST_STATE, *events)), used))
 
 
 def _with_events(cohort: Histories, events: Floats) -> Histories:

@@ -1,6 +1,6 @@
 """A cohort whose measurements are grades of membership in classes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from estimation.data.cohorts.clock import read_ages
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import with_reading
+from estimation.data.cohorts.items import profiles_behind, read_answers
 from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.read_cohort import cohort_of
 from estimation.data.cohorts.reading import Reading
@@ -19,7 +20,9 @@ from estimation.data.tables.where import matching
 from estimation.data.values.words import says_dead
 from sdp._io.documents import Keys
 from sdp._numerics.arrays import Floats
-from sdp.errors import InputError, counted, listing, names_of, warn
+from sdp.errors import InputError, counted, listing, names_of, position, warn
+from sdp.facade import inner
+from sdp.fuzzy.gom import GomModel
 
 MOST_CLASSES = 20
 _OF_EXITS = ("exit_age", "exit_time", "exit_date", "cause", "died", "death_at", "censored", "recode")
@@ -30,39 +33,57 @@ _NOT_AMONG_DEAD = (
 
 def read_panel(
     data: Source,
-    scores: Sequence[str] | pd.DataFrame = (),
+    scores: Sequence[str] | pd.DataFrame | GomModel = (),
     *,
     state: str | None = None,
     dead: Sequence[str] = (),
     conditions: Sequence[str] = (),
+    sure: str | None = None,
+    unsure: Mapping[str, Sequence[str]] | None = None,
+    outcomes: bool = True,
     people_file: Source | None = None,
     **options: object,
 ) -> Cohort:
     """Read survey waves in the cohort layout, with `scores` for factors; or with one crisp `state` a row.
 
-    `scores` names columns that add up to 1, or is the table that `grades` gave for the same rows. A row without
+    `scores` names columns that add up to 1, or is a Grade of Membership model whose items the file holds, or the
+    table that `grades` gave for the same rows. With those two, a fit works from the answers themselves. A row without
     scores is a wave at which the person was alive and gave no answer. Each of `conditions` is a column of yes/no
     or of shares, or a test such as "marital=single"; the fit then also gives the population without it.
     If death is a row of its own, `dead` lists the states that stand for it, and no exit or cause is read.
+    `unsure` gives the states that a code stands for, as in {"99": ["1", "2"]}. `sure` names a yes/no column that marks
+    the visits whose state cannot be misread. Without `outcomes`, the panel says nothing of deaths.
     `options` are those of `read_cohort`; `covariates` may change from row to row.
     """
     if options.get("last_alive"):
         raise InputError("A panel of classes or states needs exact deaths, and takes no `last_alive`. Leave it out.")
-    if bool(len(scores)) == (state is not None):
+    if (isinstance(scores, GomModel) or bool(len(scores))) == (state is not None):
         raise InputError("Name either the columns of `scores` or the one column of the `state`.")
-    measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
+    if isinstance(scores, GomModel):
+        measured = (*scores.items, *filter(None, [scores.crisp]))
+    else:
+        measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
     table, reading, joining = read_visits(data, people_file, Reading.of(options), measured)
-    used = options_used(data, table, Reading.of(options)) | {"state": state}
+    used: Keys = options_used(data, table, Reading.of(options)) | {"state": state, "sure": sure}
+    sets = {str(code): list(names_of(members)) for code, members in (unsure or {}).items()}
+    if (sets or sure) and state is None:
+        raise InputError("`sure` and `unsure` are for a column of the `state`. Name that column.")
     if state is not None:
-        require_answers(table.measured(state), state, [*reading.valid, *names_of(np.atleast_1d(dead))])
+        require_answers(table.measured(state), state, [*reading.valid, *sets, *names_of(np.atleast_1d(dead))])
     if dead := names_of(np.atleast_1d(dead)):
         if state is None:
             raise InputError("`dead` lists labels in the column of the `state`. Name that column.")
         table, reading = _with_exits(table, reading, state, dead)
+    profiles = (
+        profiles_behind(scores)
+        if isinstance(scores, GomModel) or all(table.find([name]) for name in measured)
+        else None
+    )
+    answers, rough = read_answers(table, profiles) if profiles else np.zeros((2, len(table.frame), 0))
     if state is not None:
-        labels = table.measured(state).categories(state)
-        classes = in_order(table.measured(state), state)
-        values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(classes[: MOST_CLASSES + 1]))
+        classes, values = _states(table, state, sets, reading.valid)
+    elif isinstance(scores, GomModel):
+        classes, values = inner(scores).all_classes, rough
     elif isinstance(scores, pd.DataFrame):
         if not scores.index.equals(table.frame.index):
             raise InputError(f"The scores are not for the rows of {table.name}. Read both with the same `where`.")
@@ -72,11 +93,42 @@ def read_panel(
         values = np.column_stack([table.measured(name).numbers(name) for name in classes])
     if not 1 + (state is None) <= len(set(classes)) == len(classes) <= MOST_CLASSES:
         raise InputError(f"There must be from 2 to {MOST_CLASSES} different classes, not {listing(classes)}.")
-    values, notes = _on_simplex(table, classes, values)
+    values, notes = (values, []) if state else _on_simplex(table, classes, values)
     conditions = names_of(conditions)
     shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
-    cohort = cohort_of(table, reading, classes, values, shares, [*joining, *notes], changing=True)
-    return Cohort(with_reading(replace(cohort, conditions=conditions), used | {"dead": list(dead)}))
+    marks = np.nan_to_num(table.measured(sure).shares(sure, crisp=True)) > 0 if sure else np.zeros(len(values), bool)
+    # What belongs to each row is put in the order of the visits along with the conditions.
+    carried = np.column_stack([marks, answers, shares])
+    cohort = cohort_of(table, reading, classes, values, carried, [*joining, *notes], changing=True, outcomes=outcomes)
+    marks, answers, shares = np.split(cohort.design.conditions, [1, 1 + answers.shape[1]], axis=1)
+    design = cohort.design._replace(conditions=shares, sure=marks[:, 0] > 0, answers=answers.astype(np.int8))
+    cohort = replace(cohort, design=design, profiles=profiles)
+    used |= {"dead": list(dead), "unsure": sets}
+    return Cohort(with_reading(replace(cohort, conditions=conditions), used))
+
+
+def _states(
+    table: Table, state: str, unsure: Mapping[str, Sequence[str]], valid: Sequence[str]
+) -> tuple[tuple[str, ...], Floats]:
+    """The states, and for each row a 1 for each state that it may be in."""
+    column = table.measured(state)
+    labels, codes = column.categories(state), column.labels(state)
+    rows = {code: (_lower(labels) == code.lower()) | (_lower(codes) == code.lower()) for code in unsure}
+    plain = ~np.any([np.zeros(len(labels), dtype=bool), *rows.values()], axis=0)
+    states = in_order(column.rows(plain), state)
+    values = np.where((labels == "")[:, None], np.nan, labels[:, None] == np.array(states[: MOST_CLASSES + 1]))
+    spelt = dict(zip(_lower(codes[plain]), labels[plain], strict=True)) | {name.lower(): name for name in states}
+    for code, members in unsure.items():
+        if not rows[code].any() and code not in valid:
+            raise InputError(f"{table.name}: column '{state}' never holds '{code}'. Correct `unsure`.")
+        for name in members:
+            k = position(spelt.get(name.lower(), name), states[:MOST_CLASSES], "living state in `unsure`:")
+            values[rows[code], k] = 1
+    return states, values
+
+
+def _lower(labels: np.ndarray) -> np.ndarray:
+    return pd.Series(labels, dtype=object).str.lower().to_numpy()
 
 
 def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...]) -> tuple[Table, Reading]:
@@ -110,15 +162,12 @@ def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...
             warn(f"`where` takes out the deaths of {counted(lost, 'person', 'people')}, who then count as survivors.")
     cause = np.full(person.max() + 1, "censored", dtype=object)
     cause[person[dies]] = labels[dies]
-    columns: Keys = {
-        "age": "age in years",
-        "exit_age": "age at the last row",
-        "cause": "state at the last row",
-    }
+    visit, end = ("age", "exit_age") if reading.clock == "age" else ("time", "exit_time")
+    columns: Keys = {visit: f"{visit} in years", end: f"{visit} at the last row", "cause": "state at the last row"}
     frame = table.frame.assign(**dict(zip(columns.values(), (ages.visit, ages.exit, cause[person]), strict=True)))
-    kept = reading.model_dump(
-        include={"id", "covariates", "weight", "cluster", "strata", "group", "causes", "min_deaths", "valid"}
-    )
+    kept: Keys = reading.model_dump(
+        include={"id", "covariates", "weight", "cluster", "strata", "group", "causes", "min_deaths", "valid", "clock"}
+    ) | {"time_unit": None if reading.clock == "age" else "years"}
     return replace(table, frame=frame[~dies]), Reading(
         **kept, **columns, recode={label: label for label in labels[dies]}
     )

@@ -1,5 +1,6 @@
 """A panel cut into spans, from one wave with a state or scores to the next."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,3 +29,24 @@ class Spans(NamedTuple):
         spans = cls(stops, closing, ends - cohort.age[stops], last & (cohort.cause[person] != ALIVE))
         kept = answered[stops] & cohort.design.own[stops] & ((spans.length > 0) | spans.dies)
         return cls(*(part[kept] for part in spans))
+
+    def with_entries(self, visits: Integers) -> tuple["Spans", Flags]:
+        """With a span of no length before each of these `visits`, which that visit closes; and which are new."""
+        nothing = np.zeros(len(visits))
+        joined = [np.concatenate(parts) for parts in zip((visits, visits, nothing, nothing > 0), self, strict=True)]
+        order = np.argsort(joined[0], kind="stable")
+        return Spans(*(part[order] for part in joined)), order < len(visits)
+
+
+def first_seen(cohort: Histories) -> Integers:
+    """Each person's first visit with a state or scores."""
+    seen = np.flatnonzero(~np.isnan(cohort.values[:, 0]) & cohort.design.own)
+    return seen[np.diff(cohort.person[seen], prepend=-1) != 0]
+
+
+def by_rank(continues: Flags) -> Iterator[Integers]:
+    """The first item of every run, then the second of each that has one, and so on. `continues` is false at a first."""
+    places = np.flatnonzero(~continues)
+    while len(places):
+        yield places
+        places = (places + 1)[np.append(continues, False)[places + 1]]

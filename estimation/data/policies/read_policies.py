@@ -15,7 +15,7 @@ from sdp.base.mortality import Mortality
 from sdp.errors import listing, warn
 from sdp.facade import inner
 from sdp.portfolio.policies import Book, Policies
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 _NUMBERS = ["start_age", "from_age", "to_age", "born"]
 

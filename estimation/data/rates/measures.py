@@ -13,7 +13,7 @@ from estimation.data.tables.table import Table
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, warn
 from sdp.rates.schedule import FEW_LEFT, OLD_ENOUGH, Within
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 _CERTAIN = 1 - 1e-9
 #: The columns that show when in an age group people die.

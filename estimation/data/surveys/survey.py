@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.design import read_weights
+from estimation.data.cohorts.items import positions_of
 from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
@@ -17,7 +18,6 @@ from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, names_of, warn
 from sdp.facade import Facade, Shown
 
-MISSING = -1
 _MOST_ANSWERS, _MOST_ITEMS = 30, 500
 
 
@@ -70,16 +70,9 @@ class Records:
             raise InputError(
                 f"The survey was read without some of the model's items. Read it with {listing(answers, 50)}."
             )
-        return np.column_stack([self._code(item, known) for item, known in answers.items()])
-
-    def _code(self, item: str, known: Sequence[str]) -> Integers:
-        labels = self.labels[:, self.items.index(item)]
-        codes = pd.Index(known).get_indexer(pd.Index(labels))
-        self.table.refuse(
-            (codes == MISSING) & (labels != "") & self.graded,
-            lambda row: f"column '{item}' holds '{labels[row]}', and the model knows only {listing(known)}. Recode it.",
+        return np.column_stack(
+            [positions_of(self.table, item, [*known], self.graded) for item, known in answers.items()]
         )
-        return codes
 
     def rows(self, rows: Flags) -> "Records":
         table = self.table.rows(rows)

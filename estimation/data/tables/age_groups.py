@@ -12,7 +12,7 @@ from estimation.data.values.ages import age_group
 from estimation.data.values.words import says_nothing, says_total
 from sdp._numerics.arrays import Flags, Floats
 from sdp.errors import counted, listing, warn
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 
 class AgeGroups(NamedTuple):

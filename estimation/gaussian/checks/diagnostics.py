@@ -5,19 +5,14 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import Histories
-from estimation.data.formats.files import Source
 from estimation.gaussian.checks import verdict
 from estimation.gaussian.checks.deaths import By, deaths_by, deaths_in_tails
 from estimation.gaussian.checks.expectations import Expectations
 from estimation.gaussian.checks.factors import means_by_age, residuals_of
 from estimation.gaussian.checks.survival import study_survival, table_survival
-from estimation.gaussian.standardisation import require_gaussian
-from estimation.inputs.remembered import cohort_for
 from sdp.errors import position
 from sdp.facade import inner
-from sdp.gaussian.model import GaussianModel
 from sdp.gaussian.process import Process
 from sdp.tables.clock import CLOCKS
 from sdp.tables.life_table import LifeTable
@@ -165,11 +160,3 @@ class Diagnostics:
         chart.line(means[time], means["expected_sd"], _EXPECTED)
         chart.axes.set_ylim(bottom=0)
         return chart.finish()
-
-
-def diagnose(model: GaussianModel, cohort: Cohort | Source, **options: object) -> Diagnostics:
-    """Set a model beside the cohort that it was fitted to, or beside another.
-
-    `cohort` may be a DataFrame or a file. It is then read as the model's own data were, and by any `options`.
-    """
-    return Diagnostics(inner(require_gaussian(model)), inner(cohort_for(model, cohort, options)))

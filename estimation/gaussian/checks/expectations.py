@@ -10,9 +10,7 @@ from estimation.gaussian.likelihood.intervals import at_ages, intervals_of
 from estimation.gaussian.likelihood.kalman import Findings, findings_of
 from estimation.gaussian.standardisation import Standardised
 from sdp.gaussian.process import Process
-from sdp.tables.clock import CLOCKS
-
-_BANDS = 0.1, 0.25, 0.5, 1, 2, 5
+from sdp.tables.clock import CLOCKS, band_starts
 
 
 class Expectations:
@@ -26,15 +24,14 @@ class Expectations:
         self.cohort = replace(own, exit_age=exits, last_alive=np.nan * exits)
         self.data, self.parameters = data.on(self.cohort), model.in_units(data.units).estimates()
         #: The width of a band of age, or of time since entry.
-        self.band = 5 if model.clock == "age" else min(_BANDS, key=lambda width: abs(exits.max() / width - 6))
+        self.band = self.clock.band(exits.max())
         self.intervals = at_ages(intervals_of(self.data, model.step), data.age, self.band / 2)
         self.ages, self.weights = self.intervals.s + data.age, own.weights[self.intervals.person]
 
     @cached_property
     def bands(self) -> np.ndarray:
         """The start of each interval's band."""
-        starts = ((self.ages + 1e-6) // self.band * self.band).round(2)
-        return starts.astype(int) if self.band >= 1 else starts
+        return band_starts(self.ages, self.band)
 
     @cached_property
     def seen(self) -> Findings:

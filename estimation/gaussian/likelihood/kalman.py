@@ -1,7 +1,7 @@
 """The likelihood of each history, assembled from its parts: a Kalman filter in which surviving is also observed."""
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -18,10 +18,20 @@ from sdp._numerics.compilation import Compiled
 from sdp._numerics.precision import float64
 from sdp._numerics.threads import in_threads
 from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.hazards.causes import Hazards
 from sdp.gaussian.parts.keys import Normal
 
 #: The lanes of a chunk whose intervals are each solved exactly.
 _LANES = 32
+
+
+class Population(Protocol):
+    """`Parameters`, or whatever else gives those of each person."""
+
+    @property
+    def hazards(self) -> Hazards: ...
+
+    def for_person(self, terms: Array) -> Parameters: ...
 
 
 class Findings(NamedTuple):
@@ -36,7 +46,7 @@ class Findings(NamedTuple):
     hazard: Array  #: (causes,): the cumulative hazard across the span, shared out by the rates at its two ends
 
 
-def run_filter(everyone: Parameters, table: Array, chunk: Intervals, crossing: Crossing) -> Findings:
+def run_filter(everyone: Population, table: Array, chunk: Intervals, crossing: Crossing) -> Findings:
     """The findings (rows, ..., lanes) in a chunk of packed histories."""
 
     def advance(state: tuple[Normal, Array], interval: Intervals) -> tuple[tuple[Normal, Array], Findings]:
@@ -69,9 +79,12 @@ def chunks_of(intervals: Intervals, packing: Packing) -> list[Intervals]:
 
 
 @float64
-def findings_of(p: Parameters, intervals: Intervals) -> Findings:
+def findings_of(p: Population, intervals: Intervals) -> Findings:
     """The exact findings in every interval. One compilation serves most cohorts."""
-    packing, crossing = Packing(intervals.continues, _LANES, multiple=32, fixed=True), exact_crossing(p, intervals)
+    packing, crossing = (
+        Packing(intervals.continues, _LANES, multiple=32, fixed=True),
+        exact_crossing(p.hazards, intervals),
+    )
     found = in_threads(
         lambda chunk: jax.tree.map(np.asarray, compiled_filter(p, None, chunk, crossing)),
         chunks_of(intervals._replace(place=None), packing),

@@ -11,7 +11,7 @@ from estimation.gaussian.likelihood.integration import Integrated, SolvedMoments
 from estimation.gaussian.likelihood.intervals import Intervals, in_pieces, intervals_of
 from estimation.gaussian.standardisation import Standardised
 from sdp._numerics.arrays import Floats, Integers
-from sdp.gaussian.equations.parameters import Parameters
+from sdp.gaussian.hazards.causes import Hazards
 
 #: A crossing is refined until the absolute error of a person's log-likelihood averages less than its tolerance. The
 #: classic model's kernels reach the first at no cost. The second moves estimates by a small part of their error.
@@ -37,6 +37,8 @@ def plan_for(data: Standardised, step: float | None) -> Plan:
     if step:
         return Plan(intervals, [Stepped()], TOLERANCE)
     if chain := data.cohort.chain:
+        if len(data.covariates) > 1:
+            return _integrated(intervals)
         return _on_grid(
             data, intervals, InterpolatedByState, np.eye(chain.exits.shape[1])[1:], chain.exits.astype(float)
         )
@@ -51,8 +53,8 @@ def plan_for(data: Standardised, step: float | None) -> Plan:
     return plan._replace(kinds=kinds[intervals.person])
 
 
-def exact_crossing(p: Parameters, intervals: Intervals) -> Crossing:
-    if p.hazards.form.polynomial() is None:
+def exact_crossing(hazards: Hazards, intervals: Intervals) -> Crossing:
+    if hazards.form.polynomial() is None:
         return SolvedMoments()
     return Solved() if intervals.moves is None else Stepped()
 

@@ -9,7 +9,7 @@ from sdp._numerics.small_matrices import matvec
 from sdp.gaussian.hazards.causes import Hazards, Risks
 from sdp.gaussian.hazards.quadratic import Quadratic
 from sdp.gaussian.parts.curves import AgeCurves, Straight
-from sdp.gaussian.parts.dynamics import Drift, Dynamics
+from sdp.gaussian.parts.dynamics import ByState, Drift, Dynamics
 from sdp.gaussian.parts.entry import Entry
 from sdp.gaussian.parts.keys import Key, Normal, Units
 
@@ -33,6 +33,7 @@ class Parameters(NamedTuple):
     hazards: Hazards
     effects: Effects
     curves: AgeCurves
+    by_state: ByState
 
     @property
     def size(self) -> int:
@@ -70,9 +71,10 @@ class Parameters(NamedTuple):
         if not len(terms):
             return self
         entry, drift, hazard = (matvec(effects, terms) for effects in self.effects)
+        dynamics = self.by_state.chosen(self.dynamics, terms[: self.by_state.states])
         return self._replace(
             entry=self.entry._replace(mean=self.entry.mean + entry),
-            dynamics=self.dynamics._replace(intercept=self.dynamics.intercept + drift),
+            dynamics=dynamics._replace(intercept=dynamics.intercept + drift),
             hazards=self.hazards.scaled(array_module(hazard).exp(hazard)),
         )
 
@@ -93,12 +95,14 @@ class Parameters(NamedTuple):
             self.hazards.in_units(units),
             Effects(self.effects.entry / scale, self.effects.drift / scale, self.effects.hazard),
             self.curves.in_units(units),
+            self.by_state.changed(lambda own: own.in_units(units, rest)),
         )
 
     def later(self, years: Array) -> "Parameters":
         """The same model, written for a reference age that is so many `years` later."""
         entry, dynamics, hazards = self.entry.later(years), self.dynamics.later(years), self.hazards.later(years)
-        return self._replace(entry=entry, dynamics=dynamics, hazards=hazards, curves=self.curves.later(years))
+        curves, by_state = self.curves.later(years), self.by_state.changed(lambda own: own.later(years))
+        return self._replace(entry=entry, dynamics=dynamics, hazards=hazards, curves=curves, by_state=by_state)
 
     def standard_units(self, s: Array) -> Units:
         """Units in which the factors are of order one at age s, by the first lane."""

@@ -16,12 +16,16 @@ from sdp.gaussian.equations.moments import Controls, Passage, Schedule, entering
 from sdp.gaussian.file import places_in_use
 from sdp.gaussian.life_tables.course import TAIL, floors_of
 from sdp.gaussian.process import Process
-from sdp.tables.life_table import LAST_AGE
+from sdp.tables.clock import LAST_AGE
 
 
 @dataclass(frozen=True)
 class GaussianEquations:
     model: Process
+
+    @property
+    def size(self) -> int:
+        return len(self.model.layout)
 
     def signature(self) -> Hashable:
         model = self.model

@@ -3,6 +3,7 @@
 In discrete time the same coefficients give the next value, and not a rate of change.
 """
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 from sdp._numerics.arrays import Array
@@ -43,3 +44,34 @@ class Dynamics(NamedTuple):
     def later(self, years: Array) -> "Dynamics":
         intercept, feedback, _ = self.at(years)
         return self._replace(intercept=intercept, feedback=feedback)
+
+
+class ByState(NamedTuple):
+    """In the fit of a jump process, what the states after the first have in place of the first's `Dynamics`.
+
+    Their last axis before the lanes runs over those states. In any other model it is empty.
+    """
+
+    intercept: Annotated[Array, Key("by_state.intercept", "nv", optional=True)]
+    age_slope: Annotated[Array, Key("by_state.age_slope", "nv", optional=True)]
+    feedback: Annotated[Array, Key("by_state.feedback", "nnv", optional=True)]
+    feedback_age_slope: Annotated[Array, Key("by_state.feedback_age_slope", "nnv", optional=True)]
+    diffusion: Annotated[Array, Key("by_state.diffusion", "nnv", symmetric=True, optional=True)]
+
+    @property
+    def states(self) -> int:
+        return self.intercept.shape[1]
+
+    def chosen(self, first: Dynamics, indicators: Array) -> Dynamics:
+        """The dynamics of those whose states have these `indicators` (states, lanes)."""
+        if not self.states:
+            return first
+        in_first = 1 - indicators.sum(0)
+        return Dynamics(*(in_first * one + (own * indicators).sum(-2) for one, own in zip(first, self, strict=True)))
+
+    def changed(self, change: Callable[[Dynamics], Dynamics]) -> "ByState":
+        """With each state's dynamics after a `change`."""
+        if not self.states:
+            return self
+        side_by_side = change(Dynamics(*(part.reshape(*part.shape[:-2], -1) for part in self)))
+        return ByState(*(new.reshape(old.shape) for new, old in zip(side_by_side, self, strict=True)))

@@ -11,9 +11,8 @@ class Key:
     """Annotates an array of coefficients. The model file, the summary and the fit all follow from it."""
 
     path: str  #: its place in the model file, where * stands for a cause; the array then has a first axis of causes
-    axes: str = (
-        ""  #: n for an axis over the factors, k over the terms of covariates, b over the bends, and 2 for a span
-    )
+    #: n for an axis over the factors, k over the terms of covariates, b over the bends, v over states, and 2 for a span
+    axes: str = ""
     symmetric: bool = False
     nonnegative: bool = False  #: of a symmetric matrix, this holds for the diagonal
     optional: bool = False  #: a file leaves it out where it is zero

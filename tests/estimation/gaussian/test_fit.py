@@ -153,3 +153,15 @@ def test_readable_risks_of_a_known_model():
 def test_a_risk_that_only_rises_has_no_lowest_value():
     content = models.two_factors() | {"causes": {"all": models.bowl(0.001, 0.08, [0, 80], [[1e-6, 0], [0, 0]])}}
     assert "lowest_risk_value" not in set(models.load(content).risk_summary()["quantity"])
+
+
+def test_two_step_with_age_by_factor_terms_is_the_regression():
+    visits = models.load(models.discrete() | {"measurement_variance": [0, 0]}).simulate(1500, seed=4)
+    model = estimation.fit_two_step(estimation.read_cohort(visits, FACTORS), feedback_age_slope=True).model
+    later = visits.groupby("id")[FACTORS].shift(-1).dropna()
+    x, s = (
+        visits.loc[later.index, FACTORS].to_numpy(),
+        visits.loc[later.index, ["age"]].to_numpy() - model.reference_age,
+    )
+    slopes = np.linalg.lstsq(np.hstack([s**0, s, x, s * x]), later.to_numpy(), rcond=None)[0].T
+    np.testing.assert_allclose(model.to_dict()["dynamics"]["feedback_age_slope"], slopes[:, -2:], rtol=1e-6)

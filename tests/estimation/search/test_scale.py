@@ -14,11 +14,10 @@ import pandas as pd
 import pytest
 
 import estimation
-from estimation.gaussian import pilot
 from estimation.gaussian.likelihood import kalman, total
 from estimation.gaussian.likelihood.crossings import Solved
 from estimation.gaussian.standardisation import Standardised
-from estimation.search import checkpoint
+from estimation.search import checkpoint, pilot
 from estimation.search.packing import Packing
 from sdp.facade import inner
 from sdp.gaussian.equations.moments import propagate

@@ -38,5 +38,15 @@ def _joined(own: Histories) -> Histories:
     }
     person = np.cumsum(whole.pop("first")) - 1
     nothing = np.full(len(person), "", dtype=object), person >= 0, np.zeros((len(person), 0))
-    design = Design(whole.pop("weight"), person, 0 * person, 0 * person, *nothing, whole.pop("fixed"), person)
+    design = Design(
+        whole.pop("weight"),
+        person,
+        0 * person,
+        0 * person,
+        *nothing,
+        whole.pop("fixed"),
+        person,
+        person < 0,
+        nothing[-1],
+    )
     return replace(own, causes=causes, person=person, design=design, ids=np.arange(person[-1] + 1), **whole)
