@@ -40,6 +40,15 @@ def test_a_trial_goes_from_its_file_to_predictions_with_no_word_of_age(run, tria
     run("life-table", "run/model.json", "--start-age", "2").refused("years since entry", "start at 0")
 
 
+def test_a_trial_read_without_options_predicts_for_patients_without_exits(trial):
+    model = estimation.fit_gaussian(
+        estimation.read_cohort(trial, ["marker"], clock="study"), hazard="exponential"
+    ).model
+    whole = trial[trial["id"] <= 3]
+    risks = estimation.predict_risk(model, whole[["id", "time", "marker"]], 1)
+    pd.testing.assert_frame_equal(risks, estimation.predict_risk(model, whole, 1))
+
+
 def test_ages_or_dates_give_the_same_times_since_entry(trial):
     model, entry = models.load(models.trial()), 40 + trial["id"] % 30
     aged = trial.assign(age=trial["time"] + entry, exit_age=trial["exit_time"] + entry).drop(

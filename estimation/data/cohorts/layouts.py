@@ -19,6 +19,8 @@ from sdp._numerics.arrays import Integers
 from sdp.errors import InputError, counted, listing, suggestion
 
 _STPM = {"age": "t1", "exit_age": "t2", "cause": "xi"}
+#: How a file on the study's clock is read, if it has these columns and no option says otherwise.
+USUAL_TIMES = {"time": "time", "exit_time": "exit_time", "time_unit": "years"}
 _WAVE_TIME = "time of the wave"
 
 
@@ -33,7 +35,7 @@ def read_visits(
         and table.find(["time"])
         and table.find(["exit_time"])
     ):
-        reading = reading.model_copy(update={"time": "time", "exit_time": "exit_time", "time_unit": "years"})
+        reading = reading.model_copy(update=USUAL_TIMES)
     if reading.layout is None and not table.find([reading.age]) and all(table.find([c]) for c in _STPM.values()):
         reading = reading.model_copy(update={"layout": "stpm"})
     if reading.layout in ("single", "wide") and not (reading.given("id") or table.find([reading.id])):

@@ -11,7 +11,7 @@ from estimation.data.cohorts.clock import Ages, read_ages
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.design import read_design
 from estimation.data.cohorts.histories import Histories, with_reading
-from estimation.data.cohorts.layouts import options_used, read_visits
+from estimation.data.cohorts.layouts import USUAL_TIMES, options_used, read_visits
 from estimation.data.cohorts.outcomes import read_outcomes
 from estimation.data.cohorts.reading import Reading
 from estimation.data.cohorts.vital_status import Exits
@@ -120,7 +120,9 @@ def cohort_of(
     causes, codes, pooling = code_causes(ends[first], reading.causes, reading.min_deaths)
     notes = [*notes, *ages.notes, *more, *pooling]
     if blank and (empty := int(np.isnan(values).all(axis=1).sum())):
-        notes.append(f"Nothing was measured at {counted(empty, 'visit')}. Those show only that the person was alive.")
+        notes.append(
+            f"Nothing was measured at {counted(empty, 'visit')}. Such a visit shows only that the person was alive."
+        )
     for note in notes:
         warn(note)
     exits = ages.exit[first]
@@ -130,6 +132,9 @@ def cohort_of(
         table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates)
     )
     cohort = replace(cohort, clock=reading.clock)
+    # A file for prediction has no column of exits, so it cannot show this layout by itself.
+    if all(getattr(reading, key) == value for key, value in USUAL_TIMES.items()):
+        cohort = with_reading(cohort, USUAL_TIMES)
     return with_reading(cohort, ages.detected | {"causes": list(causes) if pooling else None})
 
 

@@ -28,7 +28,7 @@ _FEWEST_VISITS = 50
 def sentences(expected: Expectations) -> list[str]:
     model = expected.model
     curves = (
-        "Try `form` auto, which lets the model bend with age, or a covariate such as sex or year of birth."
+        "Try a covariate such as sex or year of birth or, if you chose the classic form, `form` auto."
         if not model.layout.curved and model.clock == "age"
         else "Try a covariate that the model lacks, `feedback_age_slope`, or a fit for each `group`."
     )
