@@ -22,6 +22,7 @@ from estimation.search.bootstrap import multipliers
 from estimation.search.options import MAX_STEPS, Progress, SearchOptions, require_replicates
 from estimation.search.result import Fit, announced, origin_of, verdict
 from sdp._io.documents import Keys
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Floats
 from sdp._numerics.precision import float64
 from sdp.base.scenario import ALL_CAUSES
@@ -50,6 +51,7 @@ class _Shape:
 
 
 @float64
+@shows_progress
 def fit_fuzzy(
     panel: Cohort | Source,
     *,

@@ -20,6 +20,7 @@ from estimation.inputs.remembered import survey_for
 from estimation.search.options import MAX_STEPS, Progress
 from estimation.search.result import Fit, announced
 from sdp._io.documents import Keys
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Floats
 from sdp._numerics.precision import float64
 from sdp.base.shares import require_classes
@@ -30,6 +31,7 @@ from sdp.fuzzy.gom import GomModel, Profiles
 Method = Literal["joint", "marginal"]
 
 
+@shows_progress
 def fit_gom(
     survey: Survey | Source,
     classes: int | Sequence[int],

@@ -30,6 +30,7 @@ from estimation.search.pilot import pilot_of
 from estimation.search.result import Fit, announced, information_criteria, verdict
 from estimation.search.uncertainty import covariance
 from sdp._io.documents import Keys
+from sdp._io.progress import shows_progress
 from sdp._numerics.precision import float64
 from sdp.base.origin import Origin
 from sdp.errors import InputError, position
@@ -38,6 +39,7 @@ from sdp.gaussian.model import GaussianModel
 
 
 @float64
+@shows_progress
 def fit_gaussian(
     cohort: Cohort | Source,
     *,

@@ -24,6 +24,7 @@ from estimation.search.maximize import Evaluation, Problem, maximize
 from estimation.search.options import MAX_STEPS, Progress
 from estimation.search.result import Fit, announced, verdict
 from estimation.search.uncertainty import covariance
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Array, Flags, Floats, Integers, matrix_root
 from sdp._numerics.compilation import compiled
 from sdp._numerics.precision import float64
@@ -33,6 +34,7 @@ from sdp.gaussian.model import GaussianModel
 
 
 @float64
+@shows_progress
 def fit_two_step(
     cohort: Cohort | Source,
     *,

@@ -18,6 +18,7 @@ from estimation.search.options import MAX_STEPS, Progress
 from estimation.search.result import Fit, announced, verdict
 from estimation.search.uncertainty import covariance
 from sdp._io.documents import Keys, validate
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Array, Floats, pad, round_up
 from sdp._numerics.compilation import compiled
 from sdp._numerics.precision import float64
@@ -44,6 +45,7 @@ class _Found(NamedTuple):
 
 
 @float64
+@shows_progress
 def fit_incidence(
     register: Register | Source,
     survival: RelativeSurvival | Source,

@@ -21,6 +21,7 @@ from estimation.multistate.unknowns import Unknowns, outline
 from estimation.search.options import MAX_STEPS, Progress, SearchOptions
 from estimation.search.result import Fit, announced, information_criteria, origin_of, verdict
 from sdp._io.documents import Keys
+from sdp._io.progress import shows_progress
 from sdp._numerics.precision import float64
 from sdp.base.shares import require_classes
 from sdp.errors import InputError, names_of
@@ -29,6 +30,7 @@ from sdp.multistate.model import MultistateModel
 from sdp.tables import draws
 
 
+@shows_progress
 def fit_multistate(
     panel: Cohort | Source,
     transitions: Sequence[str],
@@ -53,6 +55,7 @@ def fit_multistate(
     return _fit(as_panel(panel), names_of(transitions), shape, active, SearchOptions(0, max_steps, progress))
 
 
+@shows_progress
 def fit_illness_death(
     cohort: Cohort,
     *,

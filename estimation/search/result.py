@@ -10,10 +10,11 @@ import pandas as pd
 
 from estimation.data.cohorts.histories import Histories
 from sdp._io.documents import Keys
+from sdp._io.notebook import summary_html
 from sdp._numerics.arrays import Floats
 from sdp.base.model import Model
 from sdp.base.origin import Origin
-from sdp.errors import warn
+from sdp.errors import counted, warn
 
 M = TypeVar("M", bound=Model, covariant=True)
 
@@ -38,6 +39,20 @@ class Fit(Generic[M]):
         verdict = "converged" if self.converged else "NOT CONVERGED"
         value = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.3f}"
         return f"<Fit of {self.model!r}: {verdict}{value}>"
+
+    def _repr_html_(self) -> str:
+        facts = [
+            self.people is not None and counted(self.people, "person", "people"),
+            self.deaths is not None and counted(self.deaths, "death"),
+            counted(self.parameters, "parameter"),
+            self.log_likelihood is not None and f"log-likelihood {self.log_likelihood:,.2f}",
+            "aic" in self.details and f"AIC {self.details['aic']:,.1f}",
+        ]
+        outcome = "Converged" if self.converged else "NOT CONVERGED"
+        title = f"{outcome}: {type(self.model).__name__} with {', '.join(fact for fact in facts if fact)}"
+        warnings = self.notes if self.converged else (self.message, *self.notes)
+        footer = "summary() gives this table, and sdp_cli.write_report(fit, folder) the whole report."
+        return summary_html(title, self.summary(), footer, warnings)
 
     def summary(self) -> pd.DataFrame:
         """One row a parameter, in the data's units, with its standard error and 95 % limits."""

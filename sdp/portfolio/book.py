@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdp._io.documents import Keys
+from sdp._io.progress import shows_progress
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Discount, Interest
 from sdp.actuarial.values import require_flows
@@ -95,6 +96,7 @@ class Portfolio:
         return chart.finish()
 
 
+@shows_progress
 def value_portfolio(
     model: Mortality,
     policies: Policies,

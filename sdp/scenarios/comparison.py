@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sdp._io.documents import Keys
+from sdp._io.notebook import summary_html, with_limits
 from sdp._numerics.arrays import Floats
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Interest
 from sdp.base.mortality import Mortality, lives_under
 from sdp.base.scenario import BASELINE, NOTHING, Scenario
-from sdp.errors import InputError, position, recorded, require_whole, warn
+from sdp.errors import InputError, listing, position, recorded, require_whole, warn
 from sdp.facade import inner
 from sdp.scenarios.costs import Outcome, outcomes_of
 from sdp.scenarios.decomposition import contributions
@@ -49,6 +50,20 @@ class Comparison:
         self._clock = tables[0].clock
         self._uncertain = any(table.cells.lanes > 1 for table in tables)
         self._simulated = any(table.cells.noise for table in tables)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {listing(scenario.name for scenario in self.scenarios)} with the baseline>"
+
+    def _repr_html_(self) -> str:
+        rows = self.to_frame().drop_duplicates("scenario")
+        shown = pd.DataFrame({"scenario": rows["scenario"]})
+        for column in ("ex", "gain", "restricted_ex", "restricted_gain", "active_ex", "active_gain"):
+            if column in rows:
+                shown[column] = with_limits(rows, column)
+        title = f"Years left at {self._clock.at(rows[self._clock.column].iloc[0])}, and the gain over the baseline"
+        failure = [] if self.converged else ["The model comes from a fit that did not converge."]
+        footer = "Brackets hold 95 % limits. " * self._uncertain + "to_frame() gives every row and column."
+        return summary_html(title, shown, footer, [*failure, *self.notes])
 
     def life_table(self, scenario: str = BASELINE) -> LifeTable:
         """The whole life table of the `scenario` with this name."""

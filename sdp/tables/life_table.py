@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdp._io.notebook import summary_html, with_limits
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, require_number
 from sdp.facade import Facade
@@ -66,6 +67,22 @@ class LifeTable(Facade[Lives]):
         if self._inner.stop:
             return f"<LifeTable from age {age:g} to {self._inner.stop.age:g}>"
         return f"<LifeTable from {self._inner.clock.at(age)}: life expectancy {self.life_expectancy():.2f}>"
+
+    def _repr_html_(self) -> str:
+        clock = self._inner.clock
+        title = f"Life table from {clock.at(self._inner.cells.ages[0])}"
+        if self._inner.stop:
+            return summary_html(title, pd.DataFrame(), "It gives values for a term.", [self._inner.stop.refusal])
+        # The last row is open, so its qx is not that of a year.
+        rows = populated(self.to_frame().iloc[: max(len(self._inner.cells.ages) - 1, 1)])
+        rows = rows.iloc[:: 10 if len(rows) > 60 else 5 if len(rows) > 20 else 1]
+        shown = rows[[clock.column, "lx", "qx"]].assign(lx=rows["lx"].round().astype(int))
+        expectancies = ["ex", *(["restricted_ex"] if self._inner.restriction else [])]
+        for column in [*expectancies, *self._inner.cells.state_expectancies()]:
+            shown[column] = with_limits(rows, column)
+        brackets = " Brackets hold 95 % limits." * ("ex_lower" in rows)
+        footer = f"lx: alive, of {RADIX:,}. qx: the chance of death in that year. ex: the years left.{brackets}"
+        return summary_html(title, shown, f"{footer} to_frame() gives every row and column.")
 
     def to_frame(self) -> pd.DataFrame:
         """One row an age; the last row is open, and holds everyone who reaches it.

@@ -5,6 +5,7 @@ import pandas as pd
 
 from estimation.data.cohorts.histories import UNKNOWN_CAUSE, Histories
 from estimation.data.cohorts.identifiability import require_fit
+from sdp._io.notebook import summary_html
 from sdp.errors import counted, listing
 from sdp.facade import Facade, Shown
 
@@ -27,6 +28,10 @@ class Cohort(Facade[Histories]):
         people = counted(self.people, "person", "people")
         deaths = counted(sum(self.deaths.values()), "death")
         return f"<Cohort of {people}, {counted(self.visits, 'visit')}, {deaths}; factors {listing(self.factors)}>"
+
+    def _repr_html_(self) -> str:
+        title = f"Cohort from {self.source}, with {self.person_years:,.0f} person-years"
+        return summary_html(title, self.summary(), "summary() gives this table, and to_frame() the visits.", self.notes)
 
     def summary(self) -> pd.DataFrame:
         """What was read, one row an `item`: its `count` and, for ages and factors, its mean and range."""
