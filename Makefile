@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint install lock
+.PHONY: demo test test-slow docs docs-output lint install lock
 
 demo: install
 	$(BIN)/sdp demo --out demo
@@ -13,6 +13,14 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow
+
+# `make test` checks the output that the other pages show.
+docs: $(VENV)/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	$(BIN)/python -m manual --check docs/tutorials/*.md
+
+docs-output: $(VENV)/.installed-dev
+	$(BIN)/python -m manual
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

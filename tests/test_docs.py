@@ -1,34 +1,22 @@
-"""Every `python` and `sh` block of the manual runs, and every link in it leads somewhere."""
+"""Every `python` and `sh` block of the manual runs and prints what its page shows, and every link leads somewhere."""
 
 import re
-import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 
-from sdp_cli.main import main
+from manual import GUIDES, TUTORIALS
+from manual.pages import rerun
+from manual.session import DEMOS, write_demo
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-#: The folder that the manual expects each demo in.
-DEMOS = {
-    "demo": "cohort",
-    "active": "active-life",
-    "morbidity": "morbidity",
-    "population": "population",
-    "actuarial": "actuarial",
-}
+STALE = "The page is stale. Run `make docs-output`, and check the text around each changed figure."
 
 
 @pytest.fixture(scope="module")
 def demos(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demos")
-    for place, name in DEMOS.items():
-        with pytest.raises(SystemExit) as ending:
-            main(["demo", name, "--out", str(folder / place)])
-        assert ending.value.code == 0
+    for place in DEMOS:
+        write_demo(folder / place)
     return folder
 
 
@@ -39,19 +27,21 @@ def test_the_demos_say_that_they_are_synthetic(demos):
             assert "synthetic" in path.read_text(encoding="utf-8"), path
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, demos, run):
-    text, names = page.read_text(encoding="utf-8"), {}
-    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / link).exists(), link
+def test_links():
+    for page in [*GUIDES, *TUTORIALS]:
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_page(page, demos, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(demos, ".", dirs_exist_ok=True)
-    for language, title, code in BLOCK.findall(text):
-        if title:
-            Path(title).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(code, names)
-        elif language == "sh":
-            for line in code.replace("\\\n", "").splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                outcome = run(*arguments)
-                assert (program, outcome.status) == ("sdp", 0), outcome.err
+    assert rerun(page).differences() == "", STALE
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_tutorial(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert rerun(page).differences() == "", STALE
