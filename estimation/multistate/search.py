@@ -9,6 +9,7 @@ import numpy as np
 from estimation.multistate.likelihood.choice import likelihood_of
 from estimation.multistate.likelihood.forward import Wiring, rates_at
 from estimation.multistate.likelihood.segments import Panel
+from estimation.multistate.likelihood.total import TOLERANCE
 from estimation.multistate.unknowns import Unknowns
 from estimation.search import pilot
 from estimation.search.maximize import Maximum, maximize
@@ -19,6 +20,10 @@ from sdp.errors import listing
 
 #: A rate that would give fewer moves than this in the whole panel has fallen to zero.
 _VANISHED = 0.01
+#: The solver's error for a person in a large panel. It moves a rate by about a part in 10,000.
+_IN_LARGE = 1e-4
+#: The same where only the curvature is wanted, or a place to start.
+_FOR_CURVATURE = 1e-2
 
 
 class Found(NamedTuple):
@@ -29,20 +34,18 @@ class Found(NamedTuple):
 
 
 def search(panel: Panel, unknowns: Unknowns, options: SearchOptions, precision: Floats | float = 0) -> Found:
-    """A large panel's search starts from the maximum on a sample of its people, and steers by the curvature there."""
-    cohort, model, begin = panel.cohort, unknowns.model, None
-    likelihood = likelihood_of(panel, model, cohort.weights)
-    problem = unknowns.problem(likelihood, cohort.people, precision)
+    cohort, model = panel.cohort, unknowns.model
+    large = cohort.people > 3 * pilot.PEOPLE
+    likelihood = likelihood_of(panel, model, cohort.weights, _IN_LARGE if large else TOLERANCE)
+    problem, begin = unknowns.problem(likelihood, cohort.people, precision), None
     if cohort.surveyed:
         design = cohort.design.take(np.flatnonzero(cohort.first))
         problem = replace(problem, variance=functools.partial(design_variance, design))
-    if cohort.people > 3 * pilot.PEOPLE:
-        sample = pilot.pilot_of(cohort)
-        rough = likelihood_of(Panel.of(sample, model), model, sample.weights * cohort.people / sample.people)
-        tell = lambda line: options.tell(f"On a sample. {line}")  # noqa: E731
-        if not (near := maximize(unknowns.problem(rough, cohort.people, precision), options.max_steps, tell)).failure:
-            begin = near.nearby(0)
-            problem.refine(near.estimate)
+    if large and not (near := _on_a_sample(panel, unknowns, options, precision)).failure:
+        coarse = unknowns.problem(likelihood_of(panel, model, cohort.weights, _FOR_CURVATURE), cohort.people, precision)
+        for one in (problem, coarse):
+            one.refine(near.estimate)
+        problem, begin = replace(problem, curved_alike=coarse.evaluate), near.nearby(0)
     maximum = maximize(problem, options.max_steps, options.tell, begin)
     terms, failure, root = unknowns.terms(maximum.estimate), maximum.failure, np.zeros((len(unknowns.start), 0))
     if not failure:
@@ -52,6 +55,15 @@ def search(panel: Panel, unknowns: Unknowns, options: SearchOptions, precision: 
     if gone := np.array(model.names())[vanished(panel, unknowns, maximum.estimate)].tolist():
         failure = failure or f"{listing(gone)} falls to zero, which has no interval"
     return Found(maximum, root[:, :0] if failure else root, failure, likelihood.value(terms))
+
+
+def _on_a_sample(panel: Panel, unknowns: Unknowns, options: SearchOptions, precision: Floats | float) -> Maximum:
+    """A large panel's search starts from this maximum, and steers by the curvature there."""
+    sample, people = pilot.pilot_of(panel.cohort), panel.cohort.people
+    weights = sample.weights * people / sample.people
+    likelihood = likelihood_of(Panel.of(sample, unknowns.model), unknowns.model, weights, _FOR_CURVATURE)
+    problem = unknowns.problem(likelihood, people, precision)
+    return maximize(problem, options.max_steps, lambda line: options.tell(f"On a sample. {line}"))
 
 
 def vanished(panel: Panel, unknowns: Unknowns, vector: Floats) -> Flags:

@@ -64,6 +64,8 @@ class Problem:
     variance: Callable[[Floats], Floats] | None = None
     #: The same on a sample, scaled up. The search then starts from its maximum, and steers by its curvature.
     rough: Callable[[Floats], Evaluation] | None = None
+    #: A cheaper likelihood whose curvature is the same to within about 1 %. It stands in for the Hessian alone.
+    curved_alike: Callable[[Floats], Evaluation] | None = None
 
 
 class Curvature(NamedTuple):
@@ -127,7 +129,7 @@ def maximize(
     """
     tell = progress or (lambda _: None)
     if problem.rough and begin is None:
-        sampled = replace(problem, evaluate=problem.rough, rough=None, variance=None)
+        sampled = replace(problem, evaluate=problem.rough, rough=None, variance=None, curved_alike=None)
         near = maximize(sampled, max_steps, lambda line: tell(f"On a sample. {line}"))
         begin = None if near.failure else near.nearby(0)
     return _Search(problem, max_steps, tell, note).run(begin)
@@ -234,7 +236,8 @@ class _Search:
 
         Second derivatives by JAX would take longer to compile than a small fit takes in all.
         """
-        center, size = self.problem.evaluate(estimate), len(estimate)
+        evaluate = self.problem.curved_alike or self.problem.evaluate
+        center, size = evaluate(estimate), len(estimate)
         free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
         hessian = np.zeros((size, size))
         scores = np.zeros((size, len(center.terms) * bool(variance)))
@@ -242,7 +245,7 @@ class _Search:
         def differ(entry: int) -> None:
             self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")
             step = _DIFFERENCE * self.problem.scale[entry]
-            moved = self.problem.evaluate(estimate + step * (np.arange(size) == entry))
+            moved = evaluate(estimate + step * (np.arange(size) == entry))
             hessian[entry, free] = (moved.gradient - center.gradient)[free] / step
             if variance:
                 scores[entry] = (moved.terms - center.terms) / step
@@ -253,4 +256,5 @@ class _Search:
                 differ(entry)
         else:
             in_threads(differ, list(free))
-        return center.gradient, Curvature(-(hessian + hessian.T) / 2, variance(scores) if variance else None)
+        gradient = (self.problem.evaluate(estimate) if self.problem.curved_alike else center).gradient
+        return gradient, Curvature(-(hessian + hessian.T) / 2, variance(scores) if variance else None)

@@ -14,9 +14,11 @@ from sdp._numerics.arrays import Array, Floats, Integers
 from sdp._numerics.compilation import compiled
 from sdp._numerics.threads import in_threads
 
-#: Steps are halved until a person's log-likelihood changes by less than this, on average, when they are halved again.
+#: Steps are added until halving them all changes a person's log-likelihood by less than this, on average.
 TOLERANCE = 2e-5
 _MOST_STEPS = 256
+#: A refinement aims at an error this many times below the allowed one, so that one is enough.
+_MARGIN = 1.5
 #: The lanes of a chunk, in a small panel and in one with more steps than the third.
 _NARROW, _WIDE, _MANY = 64, 256, 100_000
 
@@ -69,10 +71,12 @@ class PanelLikelihood(Likelihood):
     def refine(self, terms: Terms) -> bool:
         before = self._counts
         while (errors := self._errors(terms)).sum() > self._allowed:
-            rough = (errors > self._allowed / len(errors) / 2) & (self._counts < _MOST_STEPS)
-            if not (rough := rough & (self._panel.segments.length > 0)).any():
+            # An error falls with the fourth power of the steps, so the fifth root spends a given total of them best.
+            growth = np.clip((errors / (self._allowed / len(errors)) * _MARGIN) ** 0.2, 1, 2)
+            counts = np.minimum(np.ceil(self._counts * growth), _MOST_STEPS).astype(np.int64)
+            if ((counts := np.where(self._panel.segments.length > 0, counts, 1)) == self._counts).all():
                 break
-            self._repack(self._counts * np.where(rough, 2, 1))
+            self._repack(counts)
         return self._counts is not before
 
     def traceable(self) -> Callable[[Terms], Array]:
