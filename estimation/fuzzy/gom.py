@@ -201,7 +201,7 @@ def _assess(model: Profiles, survey: Records) -> tuple[Floats, float, Floats]:
         terms, error, scores = marginal.integrate(data, model.chances, model.dirichlet)
     else:
         even = np.full((len(model.classes), len(data.weights)), 1 / len(model.classes))
-        (scores, terms), error = map(np.asarray, joint.best_scores(data, model.chances, even)), 0
+        (scores, terms), error = joint.best_scores(data, model.chances, even), 0
     return terms[which], error, scores.T[which]
 
 

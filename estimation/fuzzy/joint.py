@@ -13,12 +13,17 @@ import numpy as np
 from estimation.fuzzy.patterns import Patterns
 from estimation.search.line_search import Point, Stop, climb
 from estimation.search.options import Progress
-from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.arrays import Array, Floats, pad, round_up
 from sdp._numerics.compilation import compiled
 from sdp._numerics.threads import in_threads
 
 STARTS = 64
-_QUICK_STEPS = 400
+#: The steps of EM that every start takes, and those that the leading ones take after that.
+_FIRST_STEPS, _LATER_STEPS = 60, 300
+#: The starts that go on, and the classes that are seeded anew before the best result is taken again.
+_FINALISTS, _ROUND = 10, 12
+#: Patterns are graded this many at a time, which keeps them in the processor's cache.
+_BATCH = 256
 #: The fit has converged when the `remaining` gain is below this for each record.
 TOLERANCE = 1e-4
 
@@ -40,39 +45,44 @@ def search(
     rough = jax.device_put(Patterns(*(part.astype(np.float32) for part in data)))
     even = np.full((classes, len(data.weights)), 1 / classes, dtype=np.float32)
 
-    def quick(profiles: Floats) -> Optimum:
-        profiles, scores, value = _explore(rough, profiles.astype(np.float32), even)
-        return Optimum(np.asarray(profiles, float), np.asarray(scores, float), float(value))
+    def climbed(start: Optimum, steps: int) -> Optimum:
+        profiles, scores, value = _explore(rough, start.profiles.astype(np.float32), start.scores, steps)
+        return Optimum(np.asarray(profiles), np.asarray(scores), float(value))
+
+    def raced(seeds: list[Floats], kept: int) -> tuple[list[Optimum], list[float]]:
+        """Every seed takes a few steps, and only those that lead then go on. It gives what each reached, too."""
+        early = _best_first(in_threads(lambda own: climbed(Optimum(own, even, 0), _FIRST_STEPS), seeds))
+        later = in_threads(lambda own: climbed(own, _LATER_STEPS), early[:kept])
+        return later, [one.log_likelihood for one in (*later, *early[kept:])]
 
     def anew(attempt: int) -> Floats:
         kept = np.arange(classes)[:, None] != attempt % classes
         return np.where(kept, data.normalised(best[0].profiles + 0.05), data.seeds(classes, random))
 
-    best: list[Optimum] = []
-    reached: list[float] = []
-    while len(reached) < starts + 3 * starts // 4:
-        # Two at a time whatever the machine, so that a seed gives one result everywhere.
-        pair = [
-            data.seeds(classes, random) if k < starts else anew(k) for k in (len(reached), len(reached) + bool(best))
-        ]
-        found = in_threads(quick, pair)
-        reached += [one.log_likelihood for one in found]
-        best = sorted([*best, *found], key=lambda one: -one.log_likelihood)[:3]
-        progress(f"Search {len(reached)}: best log-likelihood {best[0].log_likelihood:.1f}")
+    best, reached = raced([data.seeds(classes, random) for _ in range(starts)], _FINALISTS)
+    for first in range(0, 3 * starts // 4, _ROUND):
+        best = _best_first(best)
+        progress(f"Search {starts + first}: best log-likelihood {best[0].log_likelihood:.1f}")
+        best += raced([anew(k) for k in range(first, min(first + _ROUND, 3 * starts // 4))], 2)[0]
 
     progress("Polishing the best")
-    polished = in_threads(lambda one: _polish(data, one, Stop(min(150, max_steps), 0.05)), best)
+    finalists = [Optimum(one.profiles.astype(float), one.scores.astype(float), 0) for one in _best_first(best)[:2]]
+    polished = in_threads(lambda one: _polish(data, one, Stop(min(150, max_steps), 0.05)), finalists)
     top = max(polished, key=lambda one: one.log_likelihood)
     for _ in range(max_steps // 500):
         if top.remaining < TOLERANCE * data.weights.sum():
             break
         top = _polish(data, top, Stop(500, 1e-5))
         top = _polish(data, top._replace(scores=best_scores(data, top.profiles, top.scores)[0]), Stop(0, 0))
-    return top, np.array(reached[:starts])
+    return top, np.array(reached)
+
+
+def _best_first(found: list[Optimum]) -> list[Optimum]:
+    return sorted(found, key=lambda one: -one.log_likelihood)
 
 
 @compiled()
-def _explore(data: Patterns, profiles: Array, scores: Array) -> tuple[Array, Array, Array]:
+def _explore(data: Patterns, profiles: Array, scores: Array, steps: Array) -> tuple[Array, Array, Array]:
     """EM, with each step taken about twice as far, and nothing let fall quite to zero."""
 
     def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -81,22 +91,36 @@ def _explore(data: Patterns, profiles: Array, scores: Array) -> tuple[Array, Arr
         by_profiles = (scores * data.weights) @ ratios.T + 1e-12
         by_profiles /= (profiles * by_profiles) @ data.same_item
         scores = scores * (profiles @ ratios) ** 2 + 1e-7
-        return data.normalised(profiles * by_profiles**1.5 + 1e-7), scores / scores.sum(0)
+        return data.normalised(profiles * _further(by_profiles) + 1e-7), scores / scores.sum(0)
 
-    profiles, scores = jax.lax.fori_loop(0, _QUICK_STEPS, step, (profiles, scores))
+    profiles, scores = jax.lax.fori_loop(0, steps, step, (profiles, scores))
     return profiles, scores, (data.answers * jnp.log(profiles.T @ scores)).sum(0) @ data.weights
 
 
-@compiled()
-def best_scores(data: Patterns, profiles: Array, scores: Array) -> tuple[Array, Array]:
+def best_scores(data: Patterns, profiles: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """The most likely scores of each pattern, by EM from `scores`, and its log-likelihood with them."""
+    size = round_up(len(data.weights), _BATCH)
+    batches = [np.split(pad(part, size, 1, repeat=True), size // _BATCH, axis=1) for part in (data.answers, scores)]
+    found = in_threads(
+        lambda own: [np.asarray(part) for part in _best_scores(*own, profiles)], list(zip(*batches, strict=True))
+    )
+    scores, terms = (np.concatenate(parts, axis=-1)[..., : len(data.weights)] for parts in zip(*found, strict=True))
+    return scores, terms
 
+
+@compiled()
+def _best_scores(answers: Array, scores: Array, profiles: Array) -> tuple[Array, Array]:
     def step(_: Array, scores: Array) -> Array:
-        scores = scores * (profiles @ (data.answers / (profiles.T @ scores + 1e-100))) ** 1.5 + 1e-12
+        scores = scores * _further(profiles @ (answers / (profiles.T @ scores + 1e-100))) + 1e-12
         return scores / scores.sum(0)
 
     scores = jax.lax.fori_loop(0, 3000, step, scores)
-    return scores, (data.answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0)
+    return scores, (answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0)
+
+
+def _further(ratio: Array) -> Array:
+    """An EM step's `ratio` to the power 1.5. A root takes a fraction of the time of a general power."""
+    return ratio * jnp.sqrt(ratio)
 
 
 @compiled()

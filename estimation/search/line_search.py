@@ -1,14 +1,12 @@
-"""L-BFGS on the host: optax's directions, and a line search that an overflow cannot mislead."""
+"""L-BFGS on the host, with a line search that an overflow cannot mislead."""
 
-import functools
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import optax
 
 from sdp._numerics.arrays import Floats
-from sdp._numerics.compilation import Compiled
 
 
 class Point(NamedTuple):
@@ -38,17 +36,18 @@ def climb(
 ) -> Point:
     """Climb in the coordinates y of `point.at` + `metric` y, where a vector stands for a diagonal matrix.
 
-    `each` is called after every step. Call it in float64.
+    `each` is called after every step.
     """
-    start, update = _lbfgs(50 if len(point.at) < 2000 else 8)
     times = np.multiply if metric.ndim == 1 else np.matmul
-    position = np.zeros(len(point.at))
-    memory, values = start(position), [point.value]
+    memory: deque[_Step] = deque(maxlen=50 if len(point.at) < 2000 else 8)
+    slope, values = times(point.gradient, metric), [point.value]
     for _ in range(stop.steps):
-        descent, memory = update(-times(point.gradient, metric), memory, position)
-        direction = -np.asarray(descent)
+        direction = _direction(slope, memory)
         size, point = _line_search(visit, point, times(metric, direction))
-        position = position + size * direction
+        before, slope = slope, times(point.gradient, metric)
+        # Wolfe's conditions make this positive, unless the line search gave up.
+        if (bend := size * direction @ (before - slope)) > 0:
+            memory.append(_Step(size * direction, before - slope, bend))
         values.append(point.value)
         each(point)
         if not size or (len(values) > stop.patience and values[-1] - values[-1 - stop.patience] < stop.gain):
@@ -56,10 +55,24 @@ def climb(
     return point
 
 
-@functools.cache
-def _lbfgs(memory: int) -> tuple[Compiled, Compiled]:
-    method = optax.scale_by_lbfgs(memory_size=memory)
-    return Compiled(method.init), Compiled(method.update)
+class _Step(NamedTuple):
+    move: Floats
+    fall: Floats  #: in the gradient
+    bend: float  #: the product of those two
+
+
+def _direction(slope: Floats, memory: Sequence[_Step]) -> Floats:
+    """Nocedal's two loops. In NumPy they take far less time than a call to compiled code, and nothing to compile."""
+    if not memory:
+        return slope / max(1, float(np.linalg.norm(slope)))
+    direction, shares = slope.copy(), []
+    for move, fall, bend in reversed(memory):
+        shares.append(move @ direction / bend)
+        direction -= shares[-1] * fall
+    direction *= memory[-1].bend / (memory[-1].fall @ memory[-1].fall)
+    for (move, fall, bend), share in zip(memory, reversed(shares), strict=True):
+        direction += (share - fall @ direction / bend) * move
+    return direction
 
 
 def _line_search(visit: Visit, point: Point, direction: Floats) -> tuple[float, Point]:

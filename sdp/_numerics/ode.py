@@ -49,10 +49,11 @@ def solve(
     state: State,
     duration: Array,
     finished: Callable[[State], Array] | None = None,
+    tolerance: Array = TOLERANCE,
 ) -> tuple[State, Array]:
     """The solution of state' = rate(time, state) at `duration`, and the time that was reached.
 
-    Each step's error is held to `TOLERANCE` × (1 + size), so the state should be of order one. All
+    Each step's error is held to `tolerance` × (1 + size), so the state should be of order one. All
     lanes take the same steps: differences between nearby lanes are free of the solver's noise.
     It stops early once `finished(state)`. A solution that overflows comes back as NaN.
     """
@@ -71,7 +72,7 @@ def solve(
         # The first slope is known from the attempt before, except at the start.
         slopes = jax.lax.fori_loop(jnp.minimum(count, 1), 7, stage, slopes)
         proposed = now + step * (_WEIGHTS[-1] @ slopes)
-        errors = jnp.abs(step * (_ERROR @ slopes)) / (TOLERANCE * (1 + jnp.abs(now)))
+        errors = jnp.abs(step * (_ERROR @ slopes)) / (tolerance * (1 + jnp.abs(now)))
         error = jax.lax.stop_gradient(jnp.where(jnp.isfinite(errors), errors, jnp.inf).max())
         good = error <= 1
         time = jnp.where(good, jnp.where(last, duration, time + step), time)

@@ -61,7 +61,7 @@ def _eliminate(matrix: Array) -> tuple[Array, Array]:
         others = jnp.where(here[None], 0, work) - outer(work[:, k], row)
         return jnp.where(here[:, None], row[None], others), pivot
 
-    inverse, pivots = jax.lax.scan(sweep, matrix, jnp.arange(size))
+    inverse, pivots = jax.lax.scan(sweep, matrix, jnp.arange(size), unroll=size <= 2)
     return inverse, jnp.log(pivots.prod(0))
 
 

@@ -92,6 +92,12 @@ class Process:
         """Units in which the factors are of order one at `age`, by default the reference age."""
         return self.estimates().standard_units(0 if age is None else age - self.reference_age)
 
+    @cached_property
+    def usual_values(self) -> dict[str, float]:
+        """Each factor's median at entry, at the reference age."""
+        centers = zip(self.factors, self.standard_units().center, strict=True)
+        return {factor: float(transforms.of(self.transforms, factor).inverse(center)) for factor, center in centers}
+
     def in_units(self, units: Units) -> "Process":
         return self.mapped(lambda p: p.in_units(units, self.time.rest))
 

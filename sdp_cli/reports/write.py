@@ -76,7 +76,7 @@ def _described(
 ) -> Report:
     # These load matplotlib, which may itself be what fails.
     from sdp._io.charts import default_style
-    from sdp_cli.reports import comparison, fits, morbidity, portfolio, projection, rates
+    from sdp_cli.reports import comparison, fits, portfolio, projection
     from sdp_cli.reports import gom as grading
 
     with default_style():
@@ -97,11 +97,18 @@ def _described(
                 report.title = f"Grade of Membership in {result.data.source}"
                 grading.describe(report, result)
             case Fit(data=Register()):
+                # This and the next load more of SciPy, which takes half a second.
+                from sdp_cli.reports import morbidity
+
                 morbidity.describe(report, result, ahead)
             case Fit(data=Calibration()):
-                report = rates.calibration(result)
+                from sdp_cli.reports.rates import calibration
+
+                report = calibration(result)
             case Fit(model=Frailty()):
-                report = rates.frailty(result)
+                from sdp_cli.reports.rates import frailty
+
+                report = frailty(result)
             case _:
                 raise InputError(f"There is no report for a {type(result).__name__}. Give a fit or a comparison.")
         if gom is not None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.checks.expectations import Expectations, once
 from sdp._numerics.arrays import Floats
 
 By = Literal["age", "cause", "risk"]
@@ -34,6 +34,7 @@ def deaths_by(expected: Expectations, by: By) -> pd.DataFrame:
     return ratios(table[table["expected"] > 0].reset_index(names=expected.clock.column if by == "age" else by))
 
 
+@once
 def deaths_in_tails(expected: Expectations) -> pd.DataFrame:
     """People count in a tail for as long as their latest measurement lies in it."""
     cohort, intervals, rows = expected.cohort, expected.intervals, []

@@ -1,9 +1,12 @@
 """What a model expects of a cohort, interval by interval."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.likelihood.intervals import at_ages, intervals_of
@@ -26,6 +29,7 @@ class Expectations:
         #: The width of a band of age, or of time since entry.
         self.band = self.clock.band(exits.max())
         self.intervals = at_ages(intervals_of(self.data, model.step), data.age, self.band / 2)
+        self.tables: dict[object, pd.DataFrame] = {}
         self.ages, self.weights = self.intervals.s + data.age, own.weights[self.intervals.person]
 
     @cached_property
@@ -42,3 +46,15 @@ class Expectations:
     def blind(self) -> Findings:
         """Given only the age and the covariates with which each entered."""
         return findings_of(self.parameters, self.intervals._replace(seen=np.zeros_like(self.intervals.seen)))
+
+
+def once(table_of: Callable[[Expectations], pd.DataFrame]) -> Callable[[Expectations], pd.DataFrame]:
+    """For a table that the verdict and several plots all need."""
+
+    @functools.wraps(table_of)
+    def kept(expected: Expectations) -> pd.DataFrame:
+        if table_of not in expected.tables:
+            expected.tables[table_of] = table_of(expected)
+        return expected.tables[table_of].copy()
+
+    return kept

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.checks.expectations import Expectations, once
 from sdp.gaussian import transforms
 from sdp.tables.draws import Z
 
@@ -22,6 +22,7 @@ def residuals_of(expected: Expectations) -> pd.DataFrame:
     )
 
 
+@once
 def means_by_age(expected: Expectations) -> pd.DataFrame:
     model, (center, scale), found = expected.model, expected.data.units, expected.blind.factors
     visit, measured = np.flatnonzero(expected.intervals.seen.any(0)), ~np.isnan(expected.cohort.values).all(axis=1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from estimation.data.cohorts.histories import ALIVE, Histories, first_visits
 from estimation.descriptive.survival import at_risk, kaplan_meier
-from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.checks.expectations import Expectations, once
 from estimation.gaussian.likelihood.intervals import at_ages, intervals_of
 from estimation.gaussian.likelihood.kalman import findings_of
 from sdp._numerics.arrays import Floats
@@ -29,6 +29,7 @@ def study_survival(expected: Expectations) -> pd.DataFrame:
     return table.rename(columns={"age": expected.clock.column})
 
 
+@once
 def table_survival(expected: Expectations) -> pd.DataFrame:
     """Tables from a young and from the median age at entry, each from the latter to a middle and to a late age."""
     cohort, band, rows = expected.cohort, expected.band, []

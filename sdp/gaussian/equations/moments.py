@@ -32,6 +32,7 @@ class Schedule(NamedTuple):
     open: Array  #: whether this is the last cell, which runs to the end of life
     moves: Array  #: discrete time: whether a step ends with the cell
     pace: Array  #: 1, or 0 where the factors and the hazards are held as they are
+    tolerance: Array = None  #: of the solver, if it is not the usual one
 
 
 class Controls(NamedTuple):
@@ -140,6 +141,7 @@ def propagate(
             State(start, nothing, nothing, jnp.zeros_like(p.hazards.theta)),
             cell.length,
             lambda now: cell.open & (now.hazard.min() > EXTINCT),
+            ode.TOLERANCE if cell.tolerance is None else cell.tolerance,
         )
         end = state.moments._replace(mean=_floored(state.moments.mean, control))
         # Whoever outlives the open cell keeps the hazard that it ended with.

@@ -6,9 +6,11 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from sdp._numerics.arrays import Array, Flags, Floats, pad, round_up
+from sdp._numerics import ode
+from sdp._numerics.arrays import Array, Flags, Floats, Integers, pad, round_up
 from sdp._numerics.precision import float64
 from sdp._numerics.small_matrices import outer
+from sdp._numerics.threads import in_threads
 from sdp.errors import InputError
 from sdp.gaussian.equations.moments import Controls, Moments, Passage, Schedule, entering, propagate
 from sdp.gaussian.equations.parameters import Parameters
@@ -20,6 +22,10 @@ from sdp.tables.age_cells import Cells, Traits, joined_ages, weighted
 TAIL = 70.0
 #: Cells and lanes go to the solver in multiples of these, so that one compilation serves many tables.
 _BLOCK, LANES = 32, 8
+#: From this age on, the solver would take most of its steps. A looser tolerance still gives life expectancy to 1e-6.
+_OLD, _WHEN_OLD = 100, 5e-7
+#: Draws give only the intervals, which need few digits. Above `_MANY`, they are solved to this tolerance in batches.
+_FOR_DRAWS, _MANY, _BATCH = 1e-4, 64, 32
 Block = TypeVar("Block")
 
 
@@ -31,6 +37,7 @@ class Course(NamedTuple):
     ages: Floats  #: the starts of the cells that were asked for
     edges: Floats  #: the starts of all
     moves: Flags  #: whether a discrete step ends with each
+    tolerance: float = ode.TOLERANCE
 
     @classmethod
     def of(cls, model: Process, ages: Floats, events: Floats | None = None, tail: float = TAIL) -> "Course":
@@ -58,6 +65,7 @@ class Course(NamedTuple):
             open=(np.arange(size) == last) & (not closed),
             moves=pad(self.moves, size),
             pace=pad(1.0 * (self.edges < self.model.frozen_from - 1e-9), size),
+            tolerance=pad(np.maximum(self.tolerance, _WHEN_OLD * (self.edges >= _OLD)), size, repeat=True),
         )
         for first in range(0, size, cells):
             rows = np.arange(first, first + cells)
@@ -80,6 +88,28 @@ class Course(NamedTuple):
             moments, passage = propagate(p, moments, block, schedule, self.model.time)
             passages.append(passage)
         return self.joined(passages, lanes)
+
+    def follow_draws(self, p: Parameters, controls: Controls) -> Passage:
+        """`follow`, for lanes that are the estimate and its draws.
+
+        A batch holds the estimate too, and all its lanes take the same steps. So the solver's error cancels in the
+        difference, which is then added to the accurate estimate.
+        """
+        if p.lanes <= _MANY:
+            return self.follow(p, controls)
+
+        def batch(draws: Integers) -> Passage:
+            lanes = np.append(0, draws)
+            own = jax.tree.map(lambda part: part[..., lanes] if part.shape[-1] > 1 else part, (p, controls))
+            return (self._replace(tolerance=_FOR_DRAWS) if len(draws) else self).follow(*own, width=_BATCH)
+
+        batches = np.split(np.arange(1, p.lanes), np.arange(0, p.lanes - 1, _BATCH - 1))
+        return jax.tree.map(
+            lambda exact, *rough: np.concatenate(
+                [exact, *(exact + (one[..., 1:] - one[..., :1]) for one in rough)], -1
+            ),
+            *in_threads(batch, batches),
+        )
 
     def joined(self, passages: list[Block], lanes: int) -> Block:
         """The blocks end to end, without their padding."""

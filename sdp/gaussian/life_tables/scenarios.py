@@ -29,7 +29,7 @@ from sdp.tables.life_table import table_ages
 
 _FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
 #: Scenarios of a model without draws share a run, this many at a time.
-_TOGETHER = 128
+_TOGETHER = 32
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,7 @@ class GaussianLaw(MortalityLaw):
 def _warn_beyond_the_data(model: Process, scenario: Scenario, fixed: Mapping[str, float]) -> None:
     """Warn of a scenario that takes a factor's usual value outside the middle 98 % of the fitted ones."""
     for factor, (low, high) in model.origin.factor_ranges.items() if model.origin else ():
-        usual = transforms.of(model.transforms, factor).inverse(
-            model.standard_units().center[model.factors.index(factor)]
-        )
+        usual = model.usual_values[factor]
         shifted = usual * (1 + scenario.shift_percent.get(factor, 0) / 100) + scenario.shift.get(factor, 0)
         value = fixed.get(factor, usual if is_screened(scenario) else shifted)
         if value != usual and not low <= value <= high:
@@ -146,7 +144,9 @@ def _follow(model: Process, ages: Floats, scenarios: Sequence[Scenario], scales:
 def _run(course: Course, scenarios: Sequence[Scenario]) -> list[Cells]:
     p = course.model.in_units(course.units).drawn()
     if p.lanes > 1:
-        return in_threads(lambda scenario: course.cells(course.follow(p, controls_of(scenario, course))), scenarios)
+        return in_threads(
+            lambda scenario: course.cells(course.follow_draws(p, controls_of(scenario, course))), scenarios
+        )
     width = LANES if len(scenarios) <= 4 * LANES else _TOGETHER
 
     def together(first: int) -> list[Cells]:
