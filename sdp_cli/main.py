@@ -66,6 +66,7 @@ _add("sensitivity", scenarios.sensitivity)
 _add("back-calculate", morbidity.back_calculate)
 _add("forward-calculate", morbidity.forward_calculate)
 _add("complete-rates", morbidity.complete_rates)
+_add("rates-by-class", rates.rates_by_class)
 _add("calibrate", rates.calibrate, recorded=True)
 _add("frailty", rates.frailty, recorded=True)
 

@@ -1,6 +1,6 @@
 """Moves between the classes of risk factors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,11 @@ def older(values: Floats, axis: int = 1) -> Floats:
     aged = np.concatenate([0 * values[:1], values[:-1]])
     aged[-1] += values[-1]
     return np.moveaxis(aged, 0, axis)
+
+
+def at_next_age(shares: Floats) -> Floats:
+    """For each age, the shares (sexes, ages, classes) of those who are a year older."""
+    return np.concatenate([shares[:, 1:], shares[:, -1:]], axis=1)
 
 
 def net_moves(before: Floats, after: Floats) -> Floats:
@@ -35,19 +40,23 @@ def with_staying(moves: Floats, factor: RiskFactor) -> Floats:
     return moves + np.eye(len(factor.classes)) * np.maximum(1 - leaving, 0)[..., None]
 
 
-def located(move: str, factors: Sequence[RiskFactor]) -> tuple[int, int, int]:
-    """The factor and the two classes of "current -> former", or of "smoking: current -> former"."""
+def located(move: str, classes: Mapping[str, Sequence[str]]) -> tuple[int, int, int]:
+    """The factor and the two classes of "current -> former", or of "smoking: current -> former".
+
+    `classes` holds those of each factor. Diseases with their stages may follow.
+    """
     found = [
         (f, i, j)
-        for f, factor in enumerate(factors)
-        for i, source in enumerate(factor.classes)
-        for j, target in enumerate(factor.classes)
+        for f, (name, own) in enumerate(classes.items())
+        for i, source in enumerate(own)
+        for j, target in enumerate(own)
         if i != j
-        and "".join(move.split()) in ("".join(f"{head}{source}->{target}".split()) for head in ("", f"{factor.name}:"))
+        and "".join(move.split()) in ("".join(f"{head}{source}->{target}".split()) for head in ("", f"{name}:"))
     ]
     if len(found) != 1:
-        classes = (
-            "; ".join(f"{factor.name} has {listing(factor.classes, 6)}" for factor in factors) or "there are no factors"
+        known = "; ".join(f"{name} has {listing(own, 6)}" for name, own in classes.items() if any(own))
+        raise InputError(
+            f"'{move}' must name one move between two classes, as in \"factor: a -> b\" "
+            f"({known or 'there are no factors'})."
         )
-        raise InputError(f"'{move}' must name one move between two classes, as in \"factor: a -> b\" ({classes}).")
     return found[0]

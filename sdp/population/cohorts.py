@@ -2,7 +2,7 @@
 
 People are counted by sex, age and combination of risk-factor classes. Given those, diseases are independent but for
 the stated effects of one on another, so each needs only its own prevalence, and the work grows with their number.
-Arrays are (sexes, ages, combinations), after an axis of diseases where they have one.
+Arrays are (sexes, ages, combinations), after an axis of diseases or of their stages where they have one.
 """
 
 import math
@@ -15,25 +15,26 @@ from sdp._numerics.arrays import Floats
 from sdp.base.amounts import amounts_at
 from sdp.base.scenario import NOTHING, Scenario
 from sdp.errors import InputError, warn
-from sdp.morbidity.illness_death import Year, advance
-from sdp.population.classes import located, net_moves, older, with_staying
+from sdp.population.classes import at_next_age, located, net_moves, older, with_staying
 from sdp.population.delay import Delay
 from sdp.population.inputs import OTHER, Inputs
+from sdp.population.stages import label_of
 
 #: Every cell holds at least this many, so that it has rates.
 _LEAST = 1e-30
 
 
 class Record(NamedTuple):
-    """One year; or, stacked, all. Arrays are (sexes, ages), after any axis of diseases."""
+    """One year; or, stacked, all. Arrays are (sexes, ages), after any axis of stages."""
 
     population: Floats  #: at its start
     lived: Floats
-    deaths: Floats  #: by disease, and then from other causes
+    deaths: Floats  #: by stage, and then from other causes
     patients: Floats  #: at its start
     patient_years: Floats
     cases: Floats
-    relative_risk: Floats  #: the mean, from the risk factors
+    progressions: Floats  #: those who enter a stage from another
+    relative_risk: Floats  #: by disease: the mean, from the risk factors
     quality_years: Floats
     intervention: Floats  #: the scenario's own cost
     births: Floats  #: (sexes,)
@@ -67,8 +68,11 @@ class Cohorts:
                 "Added together, the relative risks below 1 give a negative risk. Set 'combine' to multiply."
             )
         self._shares = math.prod((f.shares[..., k] for f, k in zip(factors, self._class, strict=True)), start=blank[0])
-        self._ill = self._spread(population.disease_rates.prevalence)
-        self._moves = [net_moves(f.shares, _next(f.shares)) if f.moves is None else f.moves for f in factors]
+        stages, prevalence = population.stages, population.disease_rates.prevalence
+        whole = stages.summed(prevalence)
+        mix = prevalence / np.maximum(stages.repeated(whole), 1e-300)
+        self._ill = stages.repeated(self._spread(whole)) * mix[..., None]
+        self._moves = [net_moves(f.shares, at_next_age(f.shares)) if f.moves is None else f.moves for f in factors]
         self._delays = [Delay.at_start(*own) for own in zip(factors, self._own, self._moves, strict=True)]
         self.excess = np.zeros(blank.shape[1:3], dtype=bool)
         self._calibrate()
@@ -77,10 +81,7 @@ class Cohorts:
         """Every year's record."""
         p, records = self.p, []
         people, ill, delays, reached = self._start()
-        for move in scenario.transitions:
-            f, source, target = located(move, p.factors)
-            if not self._moves[f][:, :, source, target].any():
-                warn(f"Nobody makes the move '{move}', so '{scenario.name}' multiplies nothing there.")
+        transitions, progression = self._multipliers(scenario)
         first, last = scenario.ages or (0, np.inf)
         for t in range(p.years):
             since = p.start_year + t - (p.start_year if scenario.start_year is None else scenario.start_year)
@@ -88,20 +89,36 @@ class Cohorts:
             before, reached = reached, scenario.share * grown * ((p.ages >= first) & (p.ages <= last))
             for f, moves in self._once(scenario, before, reached).items():
                 people, ill, delays[f] = self._moved(people, ill, delays[f], f, moves)
-            record, people, ill, delays = self._year(people, ill, delays, t, scenario, reached)
+            record, people, ill, delays = self._year(people, ill, delays, t, scenario, reached, progression)
             spent = (
                 scenario.cost * reached * record.lived + scenario.initial_cost * (reached - before) * record.population
             )
             for f, factor in enumerate(p.factors):
                 moves = self._moves[f] * (1 + factor.trend) ** min(t, p.trend_years)
-                for move, k in scenario.transitions.items():
-                    if (place := located(move, p.factors))[0] == f:
-                        moves[:, :, place[1], place[2]] *= 1 + reached * (k - 1)
+                moves *= 1 + reached[:, None, None] * (transitions[f] - 1)
                 people, ill, delay = self._moved(people, ill, delays[f].later(), f, moves)
                 delays[f] = delay.aged(self._by_class(people, f))
             births, migrants, people, ill = self._renewed(people, ill, record.lived, p.start_year + t)
             records.append(record._replace(intervention=spent, births=births, migrants=migrants))
         return Record(*map(np.array, zip(*records, strict=True)))
+
+    def _multipliers(self, scenario: Scenario) -> tuple[list[Floats], Floats]:
+        """What a scenario multiplies each factor's moves (from, to) by, and each move between stages."""
+        p = self.p
+        transitions, progression = [np.ones((size, size)) for size in self._sizes], np.ones(len(p.progression))
+        for move, k in scenario.transitions.items():
+            f, source, target = located(move, p.classes | p.stages.names)
+            if f < len(p.factors):
+                transitions[f][source, target] *= k
+                made = self._moves[f][:, :, source, target].any()
+            else:
+                first = p.stages.spans[f - len(p.factors)].start
+                own = np.array([one == (first + source, first + target) for one in p.stages.moves], dtype=bool)
+                progression[own] *= k
+                made = own.any()
+            if not made:
+                warn(f"Nobody makes the move '{move}', so '{scenario.name}' multiplies nothing there.")
+        return transitions, progression
 
     def _start(self) -> tuple[Floats, Floats, list[Delay], Floats]:
         people = np.maximum(self.p.people.population[..., None] * self._shares, _LEAST)
@@ -148,11 +165,10 @@ class Cohorts:
         wanted, mortality = p.disease_rates.incidence, p.people.mortality
         self._base = np.concatenate([wanted, mortality[None]])
         for _ in range(100):
-            record, left, *_ = self._year(people, ill, delays, 0, NOTHING, nobody)
+            record, left, *_ = self._year(people, ill, delays, 0, NOTHING, nobody, np.ones(len(p.progression)))
             rest = np.maximum(mortality - record.deaths[:-1].sum(0) / record.lived, 1e-12)
-            found = np.concatenate(
-                [record.cases / (record.lived - record.patient_years), record.deaths[-1:] / record.lived]
-            )
+            well = record.lived - p.stages.repeated(p.stages.summed(record.patient_years))
+            found = np.concatenate([record.cases / well, record.deaths[-1:] / record.lived])
             change = np.divide(np.concatenate([wanted, rest[None]]), found, out=np.ones_like(found), where=found > 0)
             self._base = self._base * change
             if np.abs(change - 1).max() < 1e-10:
@@ -161,51 +177,78 @@ class Cohorts:
         for f, factor in enumerate(p.factors):
             if factor.moves is None:
                 counts = self._by_class(left, f)
-                self._moves[f] = net_moves(counts / counts.sum(-1, keepdims=True), _next(factor.shares))
+                self._moves[f] = net_moves(counts / counts.sum(-1, keepdims=True), at_next_age(factor.shares))
 
     def _year(
-        self, people: Floats, ill: Floats, delays: list[Delay], t: int, scenario: Scenario, reached: Floats
+        self,
+        people: Floats,
+        ill: Floats,
+        delays: list[Delay],
+        t: int,
+        scenario: Scenario,
+        reached: Floats,
+        pace: Floats,
     ) -> tuple[Record, Floats, Floats, list[Delay]]:
-        """The year's record, and the survivors with their prevalence and their delays."""
-        p, d, names = self.p, self.p.disease_rates, [*self.p.diseases, OTHER]
+        """The year's record, and the survivors with their prevalence and their delays.
 
-        def scaled(multipliers: dict[str, float]) -> Floats:
-            return 1 + np.array([multipliers.get(name, 1.0) - 1 for name in names])[:, None, None] * reached
+        `pace` holds the scenario's multiplier of each move between stages.
+        """
+        p, d, stages = self.p, self.p.disease_rates, self.p.stages
+
+        def scaled(given: dict[str, float]) -> Floats:
+            own = [
+                math.prod(given.get(name, 1.0) for name in {disease, label_of(disease, stage)})
+                for disease, stage in [*stages.pairs, (OTHER, "")]
+            ]
+            return 1 + (np.array(own) - 1)[:, None, None] * reached
 
         trend = (1 + np.concatenate([d.trend, p.people.trend[None]])) ** min(t, p.trend_years)
         multipliers = scaled(scenario.incidence | {OTHER: scenario.mortality.get(OTHER, 1.0)})
-        remission = d.remission * scaled(scenario.remission)[:-1]
-        fatality = d.fatality * scaled(scenario.mortality)[:-1]
+        remission = (d.remission * scaled(scenario.remission)[:-1])[..., None]
+        fatality = (d.fatality * scaled(scenario.mortality)[:-1])[..., None]
+        progression = p.progression * (1 + (pace - 1)[:, None, None] * reached)
         base = (self._base * trend * multipliers)[..., None]
-        in_force, delays = self._delayed(delays, people, fatality[..., None] * ill, base[-1])
-        rates, mean = base * in_force, np.einsum("dsaz,saz->dsa", in_force, people) / people.sum(-1)
-        for source, ratios in self._links.items():
-            rates = rates * (1 + ill[source] * (ratios - 1))
-        year: Year = advance(ill, rates[:-1], remission[..., None], fatality[..., None])
+        ratios, delays = self._delayed(delays, people, stages.summed(fatality * ill), base[-1])
+        mean = np.einsum("dsaz,saz->dsa", ratios, people) / people.sum(-1)
+        for source, own in self._links.items():
+            ratios = ratios * (1 + self._among(ill, source, own - 1))
+        rates = base * stages.repeated(ratios)
+        year = stages.advance(ill, rates[:-1], remission, fatality, progression[..., None])
         hazards = np.concatenate([year.hazard, rates[-1:]])
-        lived, patients = people * exprel(-hazards.sum(0)), ill * people
-        quality = (1 - year.mean_prevalence * d.disability[..., None]).prod(0) * (1 - p.people.disability)[..., None]
-        totals = (
-            people,
-            lived,
-            hazards * lived,
-            patients,
-            year.mean_prevalence * lived,
-            rates[:-1] * (1 - year.mean_prevalence) * lived,
+        lived = people * exprel(-hazards.sum(0))
+        patient_years = (year.mean_prevalence * lived).sum(-1)
+        quality = (1 - stages.summed(year.mean_prevalence * d.disability[..., None])).prod(0)
+        nothing = np.zeros(0)
+        record = Record(
+            population=people.sum(-1),
+            lived=lived.sum(-1),
+            deaths=(hazards * lived).sum(-1),
+            patients=(ill * people).sum(-1),
+            patient_years=patient_years,
+            cases=(rates[:-1] * stages.repeated(1 - stages.summed(year.mean_prevalence)) * lived).sum(-1),
+            progressions=stages.arrivals(progression * patient_years[[source for source, _ in stages.moves]]),
+            relative_risk=mean[:-1],
+            quality_years=(quality * lived).sum(-1) * (1 - p.people.disability),
+            intervention=nothing,
+            births=nothing,
+            migrants=nothing,
+            classes=np.concatenate([nothing, *(np.bincount(which, people.sum((0, 1))) for which in self._class)]),
+            both=self._comorbid(people, ill) if t in (0, p.years - 1) else np.zeros((len(p.diseases),) * 2),
         )
-        classes = [np.bincount(which, people.sum((0, 1))) for which in self._class]
-        both = self._comorbid(people, ill) if t in (0, p.years - 1) else np.zeros((len(ill),) * 2)
-        sums = [*(part.sum(-1) for part in totals), mean[:-1], (quality * lived).sum(-1)]
-        record = Record._make([*sums, None, None, None, np.concatenate([[], *classes]), both])
         return record, np.maximum(people * np.exp(-hazards.sum(0)), _LEAST), year.prevalence, delays
 
+    def _among(self, ill: Floats, disease: int, values: Floats) -> Floats:
+        """The sum over a disease's stages of prevalence times `values` (outcomes, sexes, ages, stages)."""
+        return np.einsum("ksaz,dsak->dsaz", ill[self.p.stages.spans[disease]], values)
+
     def _comorbid(self, people: Floats, ill: Floats) -> Floats:
-        flat = ill.reshape(len(ill), people.size)
+        whole = self.p.stages.summed(ill)
+        flat = whole.reshape(len(whole), people.size)
         both = flat * people.ravel() @ flat.T
         for source, ratios in self._links.items():
-            share = ill[source] * ratios[:-1] / (1 + ill[source] * (ratios[:-1] - 1))
+            share = self._among(ill, source, ratios[:-1]) / (1 + self._among(ill, source, ratios[:-1] - 1))
             linked = np.flatnonzero((ratios[:-1] != 1).any(axis=(1, 2, 3)))
-            joint = np.minimum(ill * share, ill[source]) * people
+            joint = np.minimum(whole * share, whole[source]) * people
             both[source, linked] = both[linked, source] = joint.sum((1, 2, 3))[linked]
         return both
 
@@ -216,7 +259,7 @@ class Cohorts:
         """For each factor, the moves that take a scenario's `move` from one strength to the next."""
         moves: dict[int, Floats] = {}
         for move, share in scenario.move.items() if (reached > before).any() else ():
-            f, source, target = located(move, self.p.factors)
+            f, source, target = located(move, self.p.classes)
             own = moves.setdefault(f, np.zeros_like(self._moves[f]))
             own[:, :, source, target] = (reached - before) * share
         return {
@@ -253,7 +296,3 @@ class Cohorts:
         patients[:, :, 0] += births[:, None] * self._shares[:, 0] * self._ill[:, :, 0]
         people = np.maximum(people, _LEAST)
         return births, migrants, people, patients / people
-
-
-def _next(shares: Floats) -> Floats:
-    return np.concatenate([shares[:, 1:], shares[:, -1:]], axis=1)

@@ -1,4 +1,4 @@
-"""The delay with which risk follows a move between classes: PREVENT's lag and latency.
+"""The delay with which risk follows a move between classes: PREVENT's lag, or McPherson's distributions.
 
 Those who moved lately still have part of their old class's risk, and die at that risk. Each class therefore keeps
 the share of its people who made each move in each recent year.
@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp._numerics.arrays import Floats
-from sdp.population.classes import older, with_staying
+from sdp.population.classes import older
+from sdp.population.history import past
 from sdp.population.inputs import RiskFactor
+
+#: A move is followed until less than this share of its effect is still to come, and for so many years at most.
+_NEGLIGIBLE, _LONGEST = 1e-4, 200
 
 
 class Delay(NamedTuple):
@@ -23,11 +27,14 @@ class Delay(NamedTuple):
 
     @classmethod
     def at_start(cls, factor: RiskFactor, ratios: Floats, moves: Floats) -> "Delay":
-        """Before the start, people are taken to have moved as they do in the first year."""
-        since = np.arange(np.ceil((factor.lag + factor.latency).max()))[:, None] + 0.5
-        delay = cls(ratios, 1 - np.clip((since - factor.latency) / np.maximum(factor.lag, 1e-9), 0, 1), {})
-        for _ in since:
-            delay = delay.later().moved(factor.shares, with_staying(moves, factor)).aged(factor.shares)
+        """With the moves of the years before the first. `moves` are those of the first year."""
+        since = np.arange(_LONGEST) + 0.5
+        pending = np.transpose(
+            [own.pending(since - latency) for own, latency in zip(factor.delays, factor.latency, strict=True)]
+        )
+        delay = cls(ratios, pending[pending.max(1) > _NEGLIGIBLE], {})
+        for shares, chances in past(factor, moves, len(delay.pending)):
+            delay = delay.later().moved(shares, chances).aged(shares)
         return delay
 
     def in_force(self) -> Floats:

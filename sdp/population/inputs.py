@@ -1,12 +1,14 @@
 """A population by sex and single age, with its risk factors and diseases: all that a projection starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from sdp._numerics.arrays import Floats, Integers
+from sdp.base.delays import DelayDistribution
 from sdp.errors import counted, listing
 from sdp.facade import Facade, Shown
+from sdp.population.stages import Stages
 
 #: The deaths that no disease accounts for. A relative risk may name it as it does a disease.
 OTHER = "other"
@@ -25,7 +27,7 @@ class People(NamedTuple):
 
 
 class Diseases(NamedTuple):
-    """Arrays (diseases, sexes, ages)."""
+    """Arrays (stages, sexes, ages). A disease without stages counts as having one."""
 
     incidence: Floats
     prevalence: Floats
@@ -34,7 +36,7 @@ class Diseases(NamedTuple):
     trend: Floats  #: in incidence
     disability: Floats
     cost: Floats  #: a patient-year
-    case_cost: Floats  #: for each new case
+    case_cost: Floats  #: for each person who enters the stage
     bed_days: Floats  #: a patient-year
 
 
@@ -53,8 +55,26 @@ class RiskFactor(NamedTuple):
     moves: Floats | None
     trend: Floats  #: in those chances
     effect: Effect
-    lag: Floats  #: (diseases + 1,): the years over which risk follows a move
-    latency: Floats  #: the years before it starts to
+    latency: Floats  #: (diseases + 1,): the years after a move in which risk stays as it was
+    delays: tuple[DelayDistribution, ...]  #: for each of those outcomes, the further years until it follows
+    past_shares: Mapping[int, Floats]  #: by the number of years before the first
+    past_moves: Mapping[int, Floats]  #: likewise
+
+
+class Standard(NamedTuple):
+    """A standard population."""
+
+    members: Floats  #: (sexes, ages, groups): 1 where a sex and age belongs to a group
+    weights: Floats  #: (groups,), which sum to 1
+
+
+class UncertainRate(NamedTuple):
+    """The error of one input. It moves together over sexes and ages, and is independent of all others."""
+
+    label: str  #: as in "the incidence of diabetes"
+    part: Literal["people", "disease_rates", "progression", "factors"]  #: the field of `Inputs` that holds the input
+    name: str  #: the column, or the factor whose moves it belongs to
+    sd: Floats  #: the standard errors, in the shape of the whole array
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +88,12 @@ class Inputs:
     diseases: tuple[str, ...]
     people: People
     disease_rates: Diseases
+    stages: Stages
+    progression: Floats  #: (moves, sexes, ages): the rate of each move between stages
     factors: tuple[RiskFactor, ...]
-    links: Mapping[int, Effect]  #: the effect of having each of some diseases, as one class
+    links: Mapping[int, Effect]  #: the effect of having each of some diseases, with its stages as the classes
+    standard: Standard | None = None
+    uncertain: tuple[UncertainRate, ...] = ()
     births: float | dict[float, float] | None = None
     migration: float | dict[float, float] = 1.0
     combine: Literal["multiply", "add"] = "multiply"
@@ -78,6 +102,24 @@ class Inputs:
     interest: float = 0.0
     description: str = ""
     notes: tuple[str, ...] = ()  #: the warnings from reading it
+
+    @property
+    def classes(self) -> dict[str, tuple[str, ...]]:
+        """The classes of each risk factor."""
+        return {factor.name: factor.classes for factor in self.factors}
+
+    def shifted(self, rate: UncertainRate, errors: float) -> "Inputs":
+        """With one uncertain rate moved by so many standard `errors`."""
+        step = errors * rate.sd
+        match rate.part:
+            case "progression":
+                return replace(self, progression=self.progression + step)
+            case "factors":
+                factors = (f._replace(moves=f.moves + step) if f.name == rate.name else f for f in self.factors)
+                return replace(self, factors=tuple(factors))
+            case _:
+                part = getattr(self, rate.part)
+                return replace(self, **{rate.part: part._replace(**{rate.name: getattr(part, rate.name) + step})})
 
 
 class Population(Facade[Inputs]):

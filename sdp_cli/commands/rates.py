@@ -11,7 +11,7 @@ import sdp_cli
 from sdp._io.files import require_folder
 from sdp_cli import console
 from sdp_cli.option_groups import grouped
-from sdp_cli.options import Folder, Given, ModelFile, StartAge, groups, names, numbers
+from sdp_cli.options import Folder, Given, ModelFile, StartAge, TableFile, amounts, groups, names, numbers
 from sdp_cli.sources import RateReading, RatesFile, for_someone, load_kind
 
 Distribution = Annotated[Literal["gamma", "exponential", "discrete"], typer.Option(help="The frailty's distribution.")]
@@ -107,7 +107,7 @@ def relative_risks(
     causes: Causes = None,
     to_age: LastAge = None,
 ) -> None:
-    """Build a Gaussian model without a cohort, from published U-shaped relative risks and national rates."""
+    """Build a Gaussian model without a cohort, from published curves of relative risk and national rates."""
     require_folder(out)
     fit = estimation.fit_relative_risks(
         reading.file(curves),
@@ -118,3 +118,33 @@ def relative_risks(
         causes=groups(causes, "--causes"),
     )
     console.finish(out, sdp_cli.write_report(fit, out), converged=fit.converged)
+
+
+def rates_by_class(
+    overall: Annotated[
+        float, typer.Option(metavar="RATE", help="The incidence or death rate of all classes together.")
+    ],
+    prevalence: Annotated[str, typer.Option(metavar="never=0.7,smoker=0.3", help="Every class, with its share.")],
+    relative_risks: Annotated[
+        str | None, typer.Option(metavar="smoker=2", help="Each class's rate divided by the reference class's.")
+    ] = None,
+    excess_rates: Annotated[
+        str | None, typer.Option(metavar="smoker=0.003", help="Or each class's rate less the reference class's.")
+    ] = None,
+    odds_ratios: Annotated[
+        str | None, typer.Option(metavar="smoker=2", help="Or each class's odds ratio, if RATE is a chance.")
+    ] = None,
+    out: TableFile = None,
+) -> None:
+    """Split an overall rate among the classes of a risk factor, and give the share of cases that each accounts for.
+
+    A class that has no relative risk, excess rate or odds ratio is the reference.
+    """
+    table = sdp.rates_by_class(
+        overall,
+        amounts(prevalence, "--prevalence"),
+        relative_risks=amounts(relative_risks, "--relative-risks") or None,
+        excess_rates=amounts(excess_rates, "--excess-rates") or None,
+        odds_ratios=amounts(odds_ratios, "--odds-ratios") or None,
+    )
+    console.show(table, out)

@@ -42,9 +42,26 @@ def calibration(fit: Fit[sdp.GaussianModel]) -> Report:
         chart.logarithmic()
         figures.append(chart.finish())
     report.figures(*figures)
+    if "curves" in fit.details:
+        _approximated(report, pd.DataFrame(fit.details["curves"]))
     gaussian.risks(report, fit.model)
     parts.life_table_section(report, table)
     return report
+
+
+def _approximated(report: Report, curves: pd.DataFrame) -> None:
+    report.section(
+        "The printed curves and the model's",
+        "As printed, these curves give some people a negative risk. The model has the nearest hazard that is never "
+        "negative. Each plot shows the mean risk of the people with one value of a factor, at the start age.",
+    )
+    figures = []
+    for (cause, factor), rows in curves.groupby(["cause", "factor"], sort=False):
+        chart = Chart(f"{cause}: {factor}", str(factor), "Risk relative to the average")
+        chart.line(rows["value"], rows["used"], "The model")
+        chart.line(rows["value"], rows["printed"], "As printed")
+        figures.append(chart.finish())
+    report.figures(*figures)
 
 
 def frailty(fit: Fit[sdp.Frailty]) -> Report:

@@ -1,0 +1,55 @@
+"""The 95 % limits that a projection's tables give for their rates, as in `incidence_lower` and `incidence_upper`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.data.populations.grid import refuse_at, values_at
+from estimation.data.tables.table import Table
+from sdp._numerics.arrays import Floats, Integers
+from sdp.errors import listing, warn
+from sdp.population.inputs import UncertainRate
+from sdp.tables.draws import Z
+
+
+class UncertainRates:
+    """Gathers the errors of a study's rates, if the study wants them.
+
+    The study has to ask, because tables that come from a fit carry such columns whether they are meant or not.
+    """
+
+    def __init__(self, *, wanted: bool) -> None:
+        self.found: list[UncertainRate] = []
+        self._wanted = wanted
+
+    def columns(self, table: Table, rates: Sequence[str]) -> list[str]:
+        """The names of the limits that `table` may have for its `rates`. It warns of limits that will not be used."""
+        names = [f"{rate}_{end}" for rate in rates for end in ("lower", "upper")]
+        given = list(filter(None, (table.find([name]) for name in names)))
+        if not self._wanted:
+            if given:
+                warn(f"{table.name}: {listing(given, 4)} took no part. To use them, set 'uncertain_rates = true'.")
+            return given
+        if others := [c for c in table.frame.columns if c.lower().endswith(("_lower", "_upper")) and c not in given]:
+            warn(f"{table.name}: {listing(others, 4)} took no part, and the intervals leave out that error.")
+        return names
+
+    def errors(self, table: Table | None, rows: Integers, name: str) -> Floats:
+        """The standard errors of a column at `rows`; 0 where it has no limits."""
+        if not self._wanted:
+            return np.zeros(rows.shape)
+        lower, upper = (values_at(table, rows, f"{name}_{end}", default=np.nan) for end in ("lower", "upper"))
+        value = values_at(table, rows, name)
+        refuse_at(
+            table,
+            rows[(np.isnan(lower) != np.isnan(upper)) | (lower > value) | (upper < value)],
+            f"give either no limits for '{name}', or a '{name}_lower' and a '{name}_upper' on either side of it.",
+        )
+        return np.nan_to_num((upper - lower) / (2 * Z))
+
+    def add(self, rate: UncertainRate, where: tuple[int | slice, ...] = ()) -> None:
+        """Keep the part of the `rate`'s errors that lies `where`, unless that part is exact."""
+        if rate.sd[where].any():
+            own = np.zeros_like(rate.sd)
+            own[where] = rate.sd[where]
+            self.found.append(rate._replace(sd=own))
