@@ -34,7 +34,9 @@ class Delay(NamedTuple):
         )
         delay = cls(ratios, pending[pending.max(1) > _NEGLIGIBLE], {})
         for shares, chances in past(factor, moves, len(delay.pending)):
-            delay = delay.later().moved(shares, chances).aged(shares)
+            # A class that was empty before the moves must keep those who have just entered it.
+            counts = np.where(shares > 1e-12, shares, np.einsum("sai,saij->saj", shares, chances))
+            delay = delay.later().moved(shares, chances).aged(counts)
         return delay
 
     def in_force(self) -> Floats:

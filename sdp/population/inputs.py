@@ -115,7 +115,10 @@ class Inputs:
             case "progression":
                 return replace(self, progression=self.progression + step)
             case "factors":
-                factors = (f._replace(moves=f.moves + step) if f.name == rate.name else f for f in self.factors)
+                factors = (
+                    f._replace(moves=f.moves + step) if f.name == rate.name and f.moves is not None else f
+                    for f in self.factors
+                )
                 return replace(self, factors=tuple(factors))
             case _:
                 part = getattr(self, rate.part)

@@ -123,7 +123,7 @@ def _worth(report: Report, changes: pd.DataFrame) -> None:
 
 def _per_many(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with its standardised rates for `_PER` person-years."""
-    return table.assign(**{name: _PER * table[name] for name in table.filter(like="standardised_")})
+    return table.assign(**{name: _PER * table[name] for name in table.columns if name.startswith("standardised_")})
 
 
 def _estimates(table: pd.DataFrame, keys: list[str], columns: dict[str, tuple[str, int]]) -> pd.DataFrame:

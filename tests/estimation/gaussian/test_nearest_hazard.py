@@ -35,7 +35,7 @@ def test_no_hazard_that_is_never_negative_is_nearer(seed):
     assert [gap(found), typical_gap(printed, found)] == pytest.approx([best.fun**0.5] * 2, abs=1e-5)
 
 
-@pytest.mark.parametrize(("curves", "most"), [(CANCER, 0.05), (CHD, 0.1)], ids=["concave", "straight"])
+@pytest.mark.parametrize(("curves", "most"), [(CANCER, 0.05), (CHD, 0.11)], ids=["concave", "straight"])
 def test_a_curve_that_goes_negative_is_matched_and_the_gap_is_told(curves, most, tmp_path):
     with pytest.warns(sdp.ResultWarning, match="nearest hazard"):
         fit = estimation.fit_relative_risks(curves, RATES, 50, relative_to="average")

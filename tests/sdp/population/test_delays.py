@@ -102,3 +102,14 @@ def test_a_past_that_is_idle_or_impossible_is_noted():
     assert "changes nothing" in sdp.project(study({}, 1, past_risk_factors=SHARES)).notes[0]
     steady = MOVES[:1].assign(probability=0.3)
     assert "more people into 'never'" in sdp.project(study({"lag": 10}, 1, past_transitions=steady)).notes[0]
+
+
+def test_without_a_history_a_steady_population_keeps_its_risk():
+    """All who smoke started on turning 55, so the class is empty at the age from which they move."""
+    people = pd.DataFrame({"age": np.arange(50, 70), "population": 1000, "mortality": 1e-9})
+    shares = pd.DataFrame({"class": ["never", "current"] * 2, "age": ["50-54"] * 2 + ["55+"] * 2})
+    shares = shares.assign(factor="smoking", share=[1, 0, 0.5, 0.5])
+    rates = pd.concat([RARE.assign(age="50-59"), RARE.assign(age="60+", incidence=0)])
+    keys = {"population": people, "risk_factors": shares, "transitions": None, "diseases": rates, "births": 1000}
+    found = sdp.project(study({"lag": 10}, 7, **keys)).diseases().query("disease == 'a'")["new_cases"]
+    assert found.to_numpy() == pytest.approx(found.iloc[0], rel=1e-6)

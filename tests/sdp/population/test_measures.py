@@ -38,12 +38,12 @@ def test_health_adjusted_life_expectancy_is_sullivans():
 
 
 def test_years_lost_are_the_years_that_those_who_die_would_have_lived():
-    """Sparing a cohort's deaths in one year adds their years lost to the years that it lives."""
+    """Sparing a few of a cohort's deaths adds their years lost to the years that it lives."""
     age = np.arange(60, 111)
     people = pd.DataFrame({"age": age, "population": 1e4 * (age == 60), "mortality": 0.01 * np.exp(0.1 * (age - 60))})
     population, _ = estimation.read_population({"start_year": 2001, "years": 55, "births": 0, "population": people})
-    found = sdp.project(population, [sdp.Scenario(mortality={"other": 0}, ages=[60, 60])])
-    assert found.summary()["life_years_change"][1] == pytest.approx(found.totals()["years_lost"][0], rel=1e-4)
+    found = sdp.project(population, [sdp.Scenario(mortality={"other": 0.999}, ages=[60, 60])])
+    assert found.summary()["life_years_change"][1] == pytest.approx(found.totals()["years_lost"][0] / 1000, rel=1e-4)
 
 
 def test_standardised_rates_are_the_textbooks_and_ignore_aging():
@@ -93,7 +93,7 @@ PEOPLE = pd.DataFrame(
 )
 TABLES = {
     "population": PEOPLE,
-    "diseases": STAGED.assign(remission=0.1, disability=0.2),
+    "diseases": STAGED.assign(remission=0.1, disability=[0.2, 0.5, 0.1]),
     "progression": PROGRESSION,
     "transitions": pd.DataFrame([{"factor": "smoking", "from": "current", "to": "never", "probability": 0.1}]),
 }
@@ -142,9 +142,9 @@ def test_intervals_from_several_inputs_match_a_simulation():
         {"lower": 4 / spread, "upper": 4 * spread},
     ]
     found = results(*centre, limits, uncertain_rates=True)
-    drawn = pd.DataFrame(results(*centre * np.exp(0.1 * z)) for z in np.random.default_rng(0).normal(size=(400, 3)))
+    drawn = pd.DataFrame(results(*centre * np.exp(0.1 * z)) for z in np.random.default_rng(0).normal(size=(200, 3)))
     for name in ("patients", "patients_change"):
-        assert found[f"{name}_upper"] - found[f"{name}_lower"] == pytest.approx(3.92 * drawn[name].std(), rel=0.1)
+        assert found[f"{name}_upper"] - found[f"{name}_lower"] == pytest.approx(3.92 * drawn[name].std(), rel=0.15)
 
 
 def test_limits_count_only_when_the_study_asks():

@@ -68,11 +68,11 @@ def test_stages_and_a_scenario_on_them_follow_the_matrix_exponential():
         generator = np.array([[-0.012, 0.01, 0.002], [0, -0.05 - up, up], [0, 0, -dying]])
         start = [960, 30, 10] @ expm(10 * generator)
         years = start @ (expm(generator) - np.eye(3)) @ np.linalg.inv(generator)
-        rows = found.stages().query("scenario == @name and year == 2011")
+        rows = found.stages().query(f"scenario == '{name}' and year == 2011")
         assert rows["patients"].tolist() == pytest.approx(start[1:], rel=1e-5)
         assert rows["deaths"].tolist() == pytest.approx(years[1:] * [0.05, dying], rel=1e-3)
         assert rows["progressions"].tolist() == pytest.approx([0, up * years[1]], rel=1e-3)
-        total = found.totals().query("scenario == @name").iloc[-1]
+        total = found.totals().query(f"scenario == '{name}'").iloc[-1]
         assert total["cost"] == pytest.approx(10 * (up * years[1] + 0.002 * years[0]), rel=1e-3)
         assert total["quality_years"] == pytest.approx(years @ [1, 0.9, 0.5], rel=1e-4)
 
