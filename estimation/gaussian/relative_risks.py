@@ -116,7 +116,7 @@ def fit_relative_risks(
 
     body = {
         "description": f"Built from the relative risks in {table.short_name}, taken as relative to the {relative_to}."
-        + "".join(f" {note}" for note in notes),
+        + " Curves that would go below zero are replaced by the nearest that do not." * bool(compared),
         "factors": factors.tolist(),
         "reference_age": start_age,
         "entry": {"mean": mean.tolist(), "age_slope": slope.tolist(), "covariance": np.diag(sd**2).tolist()},

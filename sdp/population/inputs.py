@@ -60,6 +60,12 @@ class RiskFactor(NamedTuple):
     past_shares: Mapping[int, Floats]  #: by the number of years before the first
     past_moves: Mapping[int, Floats]  #: likewise
 
+    def shifted(self, step: Floats) -> "RiskFactor":
+        """With its moves changed by a small `step`, or against it if more than everyone would then leave a class."""
+        if self.moves is None:
+            return self
+        return self._replace(moves=self.moves + (step if (self.moves + step).sum(-1).max() <= 1 else -step))
+
 
 class Standard(NamedTuple):
     """A standard population."""
@@ -115,11 +121,7 @@ class Inputs:
             case "progression":
                 return replace(self, progression=self.progression + step)
             case "factors":
-                factors = (
-                    f._replace(moves=f.moves + step) if f.name == rate.name and f.moves is not None else f
-                    for f in self.factors
-                )
-                return replace(self, factors=tuple(factors))
+                return replace(self, factors=tuple(f.shifted(step) if f.name == rate.name else f for f in self.factors))
             case _:
                 part = getattr(self, rate.part)
                 return replace(self, **{rate.part: part._replace(**{rate.name: getattr(part, rate.name) + step})})

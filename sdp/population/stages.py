@@ -10,10 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from sdp._numerics.arrays import Floats, Integers
+from sdp.errors import InputError
 from sdp.morbidity.illness_death import Year, advance
 
 #: Gauss's rule, moved to the span from 0 to 1.
 _NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(4)) + np.array([[1], [0]])) / 2
+#: The work grows with the fastest rate, a year, of leaving a stage.
+_FASTEST = 1000
 
 
 def label_of(disease: str, stage: str) -> str:
@@ -89,6 +92,10 @@ def _staged_year(prevalence: Floats, rates: Floats, fatality: Floats) -> Year:
     leaving = rates.sum(1)
     leaving[1:] += fatality
     steps = max(math.ceil(leaving.max()), 1)
+    if steps > _FASTEST:
+        raise InputError(
+            f"A disease with stages has a rate above {_FASTEST:,} a year. Use smaller multipliers or trends."
+        )
     generator = rates / steps
     generator[np.diag_indices(len(rates))] = -leaving / steps
     shares = np.concatenate([1 - prevalence.sum(0, keepdims=True), prevalence])

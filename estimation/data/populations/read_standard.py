@@ -5,7 +5,7 @@ import numpy as np
 from estimation.data.populations.grid import Grid
 from estimation.data.tables.age_groups import age_groups
 from estimation.data.tables.table import Table
-from sdp.errors import InputError, warn
+from sdp.errors import InputError, listing, warn
 from sdp.population.inputs import Standard
 
 
@@ -29,10 +29,10 @@ def read_standard(grid: Grid, table: Table) -> Standard:
     if not weights[groups].sum():
         raise InputError(f"{table.name} has nobody at the population's ages, from {first} on. Give weights for them.")
     if (rows < 0).any() or weights[groups].sum() < counts.sum() * (1 - 1e-9):
-        ages = grid.ages[(rows >= 0).any(0)]
+        ages, covered = grid.ages[(rows >= 0).any(0)], (rows >= 0).any(1)
+        who = "people" if covered.all() else f"the sex {listing(np.compress(covered, grid.sexes))},"
         warn(
-            f"{table.name} and the population do not cover the same people. The standardised rates are for those that "
-            f"they share: {' and '.join(np.compress((rows >= 0).any(1), grid.sexes))}, aged {ages[0]} "
-            f"{'and over' if ages[-1] == grid.ages[-1] else f'to {ages[-1]}'}."
+            f"{table.name} and the population do not cover the same people. The standardised rates are for {who} "
+            f"aged {ages[0]} {'and over' if ages[-1] == grid.ages[-1] else f'to {ages[-1]}'}."
         )
     return Standard((rows[..., None] == groups).astype(float), weights[groups] / weights[groups].sum())

@@ -49,7 +49,7 @@ def test_a_curve_that_goes_negative_is_matched_and_the_gap_is_told(curves, most,
     assert float(fit.notes[0].split("printed ones by ")[1].split()[0]) == pytest.approx(typical, abs=0.001)
     table = pd.DataFrame(fit.details["curves"])
     assert 0 < (table["used"] - table["printed"]).abs().max() < most
-    assert fit.notes[0] in fit.model.description
+    assert "nearest" in fit.model.description
     if len(curves) == 1:
         sdp_cli.write_report(fit, tmp_path)
         assert "The printed curves and the model" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -170,3 +170,9 @@ def test_limits_count_only_when_the_study_asks():
 def test_bad_limits_and_standards_are_refused(columns, keys, words):
     with pytest.raises(sdp.InputError, match=words):
         plain(PEOPLE.assign(**columns), **keys)
+
+
+def test_a_move_that_everyone_makes_may_be_uncertain():
+    moves = TABLES["transitions"].assign(probability=1, probability_lower=0.9, probability_upper=1)
+    row = sdp.project(study(years=3, transitions=moves, uncertain_rates=True)).summary().iloc[0]
+    assert row["deaths_lower"] < row["deaths"] < row["deaths_upper"]

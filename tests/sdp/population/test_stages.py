@@ -106,3 +106,9 @@ def test_bad_stages_are_refused(keys, words):
 
 def test_a_stage_that_nobody_enters_is_noted():
     assert "Nobody enters the stage 'a: severe'" in sdp.project(study(years=1, diseases=STAGED)).notes[0]
+
+
+def test_a_rate_that_would_take_hours_is_refused():
+    population = study(years=1, diseases=STAGED, progression=PROGRESSION)
+    with pytest.raises(sdp.InputError, match="above 1,000 a year"):
+        sdp.project(population, [sdp.Scenario(transitions={"mild -> severe": 1e9})])
