@@ -14,11 +14,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sdp_cli import console
-from sdp_cli.demos import STUDIES
 from sdp_cli.main import main
 
 #: The folder that the guides expect each demo in, and the demo's name.
-DEMOS = {{"cohort": "demo", "active-life": "active"}.get(name, name): name for name in STUDIES}
+DEMOS = {
+    "demo": "cohort",
+    "active": "active-life",
+    "morbidity": "morbidity",
+    "population": "population",
+    "actuarial": "actuarial",
+}
 _WIDTH = 100
 
 

@@ -9,7 +9,10 @@ from manual import GUIDES, TUTORIALS
 from manual.pages import rerun
 from manual.session import DEMOS, write_demo
 
-STALE = "The page is stale. Run `make docs-output`, and check the text around each changed figure."
+
+def require_current(page):
+    if differences := rerun(page).differences():
+        pytest.fail(f"Run `make docs-output`, and check the text around each changed figure.\n{differences}")
 
 
 @pytest.fixture(scope="module")
@@ -37,11 +40,11 @@ def test_links():
 def test_page(page, demos, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(demos, ".", dirs_exist_ok=True)
-    assert rerun(page).differences() == "", STALE
+    require_current(page)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
 def test_tutorial(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert rerun(page).differences() == "", STALE
+    require_current(page)
