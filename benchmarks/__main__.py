@@ -22,7 +22,7 @@ SPEED = [
     "morbidity",
     "biobank",
 ]
-PARTS = [*SPEED, "coverage", "cox", "active_life", "items"]
+PARTS = [*SPEED, "release", "coverage", "cox", "active_life", "items"]
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Measure speed, memory or accuracy in one run."

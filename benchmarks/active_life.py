@@ -1,10 +1,9 @@
 """How near the fuzzy-state fit comes to the truth, and how often its intervals cover it."""
 
-import dataclasses
-
 import numpy as np
 
 import estimation
+import sdp
 from tests import slow_fuzzy
 
 
@@ -20,7 +19,7 @@ def run() -> None:
             table = slow_fuzzy.panel(10_000, seed, precision, range(0, 7, gap))
             model = estimation.fit_fuzzy(estimation.read_panel(table, slow_fuzzy.CLASSES), bootstrap=0).model
             for closure, found in errors.items():
-                row = _first(dataclasses.replace(model, closure=closure))
+                row = _first(sdp.load_model(model.to_dict() | {"closure": closure}))
                 found.append([100 * (row["ex"] / truth.sum() - 1), 100 * (row["active_ex"] / truth[0] - 1)])
         for closure, found in errors.items():
             shown = (f"{m:+.1f} ({s:.1f})" for m, s in zip(np.mean(found, 0), np.std(found, 0, ddof=1), strict=True))

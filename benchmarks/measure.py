@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-SHARED = Path(__file__).parents[2] / "shared"
+CHECKOUT = Path(__file__).parents[1]
+SHARED = CHECKOUT.parent / "shared"
 FRAMINGHAM = SHARED / "data/framingham_men.csv"
 TWO = ["pulse_pressure", "diastolic"]
 SEVEN = [*TWO, "bmi", "cholesterol", "glucose", "heart_rate", "cigarettes"]
@@ -30,10 +31,11 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def command(*arguments: object, cache: Path) -> Cost:
+def command(*arguments: object, cache: Path, checkout: Path = CHECKOUT) -> Cost:
     """The wall time and the peak memory of `sdp` as a process of its own."""
     line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "sdp_cli", *map(str, arguments)]
-    done = subprocess.run(line, env=os.environ | {"SDP_CACHE_DIR": str(cache)}, capture_output=True, text=True)
+    environment = os.environ | {"SDP_CACHE_DIR": str(cache)}
+    done = subprocess.run(line, cwd=checkout, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     seconds, memory = map(float, done.stdout.split())

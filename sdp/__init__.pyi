@@ -3,6 +3,7 @@ from .actuarial.cash_flow import CashFlow
 from .actuarial.reserves import Loadings, reserves
 from .actuarial.values import present_values, value
 from .base.scenario import Scenario
+from .cache import use_cache
 from .errors import InputError, ResultWarning
 from .fuzzy.gom import GomModel
 from .fuzzy.model import FuzzyModel
@@ -60,6 +61,7 @@ __all__ = [
     "rates_by_class",
     "reserves",
     "sensitivity",
+    "use_cache",
     "value",
     "value_portfolio",
 ]

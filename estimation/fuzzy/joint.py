@@ -19,9 +19,9 @@ from sdp._numerics.threads import in_threads
 
 STARTS = 64
 #: The steps of EM that every start takes, and those that the leading ones take after that.
-_FIRST_STEPS, _LATER_STEPS = 60, 300
+_FIRST_STEPS, _LATER_STEPS = 80, 300
 #: The starts that go on, and the classes that are seeded anew before the best result is taken again.
-_FINALISTS, _ROUND = 10, 12
+_FINALISTS, _ROUND = 12, 12
 #: Patterns are graded this many at a time, which keeps them in the processor's cache.
 _BATCH = 256
 #: The fit has converged when the `remaining` gain is below this for each record.
@@ -63,7 +63,7 @@ def search(
     for first in range(0, 3 * starts // 4, _ROUND):
         best = _best_first(best)
         progress(f"Search {starts + first}: best log-likelihood {best[0].log_likelihood:.1f}")
-        best += raced([anew(k) for k in range(first, min(first + _ROUND, 3 * starts // 4))], 2)[0]
+        best += raced([anew(k) for k in range(first, min(first + _ROUND, 3 * starts // 4))], 4)[0]
 
     progress("Polishing the best")
     finalists = [Optimum(one.profiles.astype(float), one.scores.astype(float), 0) for one in _best_first(best)[:2]]

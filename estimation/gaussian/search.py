@@ -13,7 +13,7 @@ from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
 from estimation.search import pilot, processes
-from estimation.search.checkpoint import Checkpoint
+from estimation.search.checkpoint import Checkpoint, Position
 from estimation.search.maximize import Evaluation, Maximum, Problem, maximize, position_at
 from estimation.search.options import SearchOptions
 from estimation.search.uncertainty import Covariance, covariance, design_variance
@@ -62,6 +62,10 @@ class Search:
         if self.people > 3 * pilot.PEOPLE and not cohort.chain:
             sample = data.cohort if processes.size() > 1 else pilot.pilot_of(cohort)
             self._pilot = Likelihood(data.on(sample), step, sample.weights * self.people / sample.people)
+        self._alike = None
+        if self.people > 2 * pilot.FOR_CURVATURE and not (cohort.chain or self.surveyed or processes.size() > 1):
+            sample = pilot.pilot_of(cohort, pilot.FOR_CURVATURE)
+            self._alike = Likelihood(data.on(sample), step, sample.weights * self.people / sample.people)
 
     def run(self, structure: Structure, options: SearchOptions, guess: Guess | None = None) -> Found:
         max_steps, progress = options.max_steps, options.tell
@@ -88,7 +92,9 @@ class Search:
             begin = None if found.failure else found.nearby(0)
             self.likelihood.refine(found.estimate[leads] if begin else start.values)
         try:
-            maximum = maximize(problem, max_steps, progress, begin, checkpoint.note)
+            maximum = self._with_sampled_curvature(problem, structure, options, begin, checkpoint) or maximize(
+                problem, max_steps, progress, begin, checkpoint.note
+            )
         except (KeyboardInterrupt, processes.LostProcessError):
             checkpoint.save()
             raise
@@ -102,6 +108,20 @@ class Search:
             spread = covariance(maximum.curvature, free, data.layout.names, rank_known=bool(structure.hazard_rank))
         notes += [f"The search resumed from a checkpoint at step {begin.steps}."] if begin and resumed else []
         return Found(structure, start.values, maximum, estimate, free, spread, failure or spread.failure, notes)
+
+    def _with_sampled_curvature(
+        self, problem: Problem, structure: Structure, options: SearchOptions, begin: Position | None, saved: Checkpoint
+    ) -> Maximum | None:
+        """The maximum on everyone, with the Hessian of a sample. None where a sample cannot show the curvature.
+
+        The Hessian costs a gradient for each parameter, which is more than the whole search from the pilot's maximum.
+        """
+        if not self._alike or begin is None or structure.hazard_rank:
+            return None
+        alike = _penalised(self._data, self._alike, structure, problem.start)
+        maximum = maximize(replace(problem, curved_alike=alike), options.max_steps, options.tell, begin, saved.note)
+        spread = covariance(maximum.curvature, problem.free, self._data.layout.names)
+        return None if maximum.failure or spread.failure or spread.notes else maximum
 
     def refit(self, found: Found, multipliers: Floats, seed: int) -> Floats | None:
         """The estimate with each visit's weight multiplied, as in a resample. None if it is not reached."""

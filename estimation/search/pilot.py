@@ -11,11 +11,13 @@ from estimation.search import processes
 from sdp._io.documents import Keys
 
 PEOPLE = 10_000
+#: The people whose curvature stands in for that of a cohort of more than twice as many.
+FOR_CURVATURE = 30_000
 
 
-def pilot_of(cohort: Histories) -> Histories:
-    """About `PEOPLE`, from all processes. Rare causes and levels are kept whole, and weights make up for that."""
-    first, wanted = cohort.first, PEOPLE // processes.size()
+def pilot_of(cohort: Histories, people: int | None = None) -> Histories:
+    """About so many `people`, from all processes. Rare causes and levels are kept whole, with weights to match."""
+    first, wanted = cohort.first, (people or PEOPLE) // processes.size()
     levels = [pd.factorize(column)[0] for column in cohort.design.fixed[first].T]
     kinds = np.unique([cohort.cause, *(codes for codes in levels if codes.max() < 20)], axis=1, return_inverse=True)[1]
     sizes = np.bincount(kinds)

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import typing
 from collections.abc import Callable
 from typing import Any
 
@@ -26,7 +27,7 @@ class Compiled:
 
     def __init__(self, plain: Callable[..., Any], static: tuple[str, ...] = ()) -> None:
         self.plain, self._static = plain, static
-        self._kept: dict[Any, tuple[Any, Any]] = {}
+        self._kept: dict[Any, Callable[..., Any]] = {}
         self._lock = threading.Lock()
         functools.update_wrapper(self, plain)
 
@@ -36,7 +37,7 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         # A closure's name does not say what it does.
-        if not trace_cache.folder() or "<" in self.plain.__qualname__:
+        if not trace_cache.in_use() or "<" in self.plain.__qualname__:
             return self.jitted(*arguments)
         named = dict(zip(self.plain.__code__.co_varnames, arguments, strict=False))
         static = {name: named.pop(name) for name in self._static}
@@ -47,14 +48,14 @@ class Compiled:
         with self._lock:
             if key not in self._kept:
                 name = [getattr(part, "__qualname__", part) for part in (self.plain, *static.values(), str(structure))]
-                call, results = trace_cache.kept(
+                call = trace_cache.kept(
                     repr([self.plain.__module__, *name]),
                     lambda *some: self.plain(**structure.unflatten(some), **static),
                     leaves,
+                    typing.get_type_hints(self.plain)["return"],
                 )
-                self._kept[key] = jax.jit(call, compiler_options=_options()).lower(*leaves).compile(), results
-        call, results = self._kept[key]
-        return results.unflatten(call(*leaves))
+                self._kept[key] = jax.jit(call, compiler_options=_options()).lower(*leaves).compile()
+        return self._kept[key](*leaves)
 
 
 def compiled(*static: str) -> Callable[[Callable[..., Any]], Compiled]:

@@ -18,7 +18,8 @@ from estimation.search.maximize import Evaluation
 from estimation.search.packing import Packing
 from sdp._numerics.arrays import Array, Flags, Floats
 from sdp._numerics.compilation import compiled
-from sdp._numerics.threads import in_threads
+from sdp._numerics.devices import chosen_devices
+from sdp._numerics.threads import fetched, in_threads
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.layout import Flat
 
@@ -50,7 +51,7 @@ class Likelihood:
         self._intervals, self._level = self.plan.intervals, 0
         self._total = processes.total if shared else lambda own: own
         self._packing = Packing(
-            self._intervals.continues, widest_chunk(), kinds=self.plan.kinds, pieces=2, devices=jax.local_device_count()
+            self._intervals.continues, widest_chunk(), kinds=self.plan.kinds, pieces=2, devices=len(chosen_devices())
         )
         self.chunks = on_devices(chunks_of(self._intervals, self._packing))
         self.weights = self.packed(data.cohort.weights if weights is None else weights)
@@ -70,11 +71,10 @@ class Likelihood:
         flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights or self.weights, self._packing.kinds
         tables = np.asarray(solve_tables(flat, self.plan.grid, self.crossing))
 
-        def one(k: int) -> list[Floats]:
-            found = terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], by_chunk[k], self.crossing)
-            return [np.asarray(part) for part in found]
+        def one(k: int) -> tuple[Array, ...]:
+            return tuple(terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], by_chunk[k], self.crossing))
 
-        values, by_flat, by_table = zip(*in_threads(one, range(len(kinds))), strict=True)
+        values, by_flat, by_table = zip(*fetched(one, range(len(kinds))), strict=True)
         by_tables = np.add.reduceat(by_table, np.unique(kinds, return_index=True)[1])
         gradient = np.sum(by_flat, axis=0) + np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
         terms = np.bincount(self._intervals.person, self._packing.unpack(np.stack(values)))

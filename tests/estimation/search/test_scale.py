@@ -144,3 +144,23 @@ def test_a_team_survives_a_lost_process_and_gives_the_estimates_of_one(start, fi
         assert found["people"] == 1500 and "checkpoint" in found["notes"][-1]
         assert found["log_likelihood"] == pytest.approx(fitted.log_likelihood, abs=0.002)
         assert_same(pd.read_csv("run/parameters.csv"), fitted)
+
+
+def test_the_curvature_of_a_sample_gives_nearly_the_errors_of_everyone(visits, fitted, monkeypatch):
+    monkeypatch.setattr(pilot, "PEOPLE", 450)
+    monkeypatch.setattr(pilot, "FOR_CURVATURE", 700)
+    found, expected = estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS)).summary(), fitted.summary()
+    assert ((found["estimate"] - expected["estimate"]).abs() < 0.05 * expected["standard_error"]).all()
+    assert (found["standard_error"] / expected["standard_error"]).median() == pytest.approx(1, abs=0.05)
+
+
+def test_the_chosen_device_holds_in_worker_threads():
+    code = """
+import jax, jax.numpy as jnp
+from sdp._numerics import threads
+threads.cores = lambda: 2
+with jax.default_device(jax.devices()[1]):
+    print(threads.in_threads(lambda k: jnp.ones(k).device.id, [1, 2, 3]))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
+    assert printed.strip() == b"[1, 1, 1]"
