@@ -20,6 +20,7 @@ SPEED = [
     "states",
     "panels",
     "morbidity",
+    "planning",
     "biobank",
 ]
 PARTS = [*SPEED, "coverage", "cox", "active_life", "items"]

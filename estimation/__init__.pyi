@@ -31,17 +31,25 @@ from .morbidity.fit import fit_incidence
 from .multistate.fit import fit_illness_death, fit_multistate
 from .multistate.paths import true_states
 from .panel_checks.diagnostics import PanelDiagnostics
+from .planning.access import Access, plan_access
+from .planning.care import plan_care
+from .planning.efficiency import plan_efficiency
+from .planning.latency import plan_latency
+from .planning.local_risk import LocalRisk, plan_local_risk
+from .planning.programme import plan_programme
 from .scoring import log_likelihood_function, score
 from .search.processes import join_team
 from .search.result import Fit
 from .search.selection import compare_fits
 
 __all__ = [
+    "Access",
     "Burden",
     "Cohort",
     "DataFile",
     "Diagnostics",
     "Fit",
+    "LocalRisk",
     "PanelDiagnostics",
     "Register",
     "Survey",
@@ -67,6 +75,12 @@ __all__ = [
     "join_team",
     "log_likelihood_function",
     "personal_model",
+    "plan_access",
+    "plan_care",
+    "plan_efficiency",
+    "plan_latency",
+    "plan_local_risk",
+    "plan_programme",
     "predict",
     "predict_risk",
     "read_cohort",

@@ -12,6 +12,10 @@ from .model_file import example_model, load_model
 from .morbidity.model import IncidenceModel
 from .morbidity.survival import RelativeSurvival
 from .multistate.model import MultistateModel
+from .planning.care import Care
+from .planning.envelopment import Efficiency
+from .planning.latency import LatentEffect
+from .planning.programme.simulation import Programme
 from .population.attribution import rates_by_class
 from .population.inputs import Population
 from .population.projection import Projection, project
@@ -27,9 +31,11 @@ from .scenarios.sensitivity import sensitivity
 from .tables.life_table import LifeTable
 
 __all__ = [
+    "Care",
     "CashFlow",
     "Comparison",
     "CostEffectiveness",
+    "Efficiency",
     "Frailty",
     "FuzzyModel",
     "GaussianModel",
@@ -37,12 +43,14 @@ __all__ = [
     "IncidenceModel",
     "InputError",
     "JumpModel",
+    "LatentEffect",
     "LifeTable",
     "Loadings",
     "MultistateModel",
     "Policies",
     "Population",
     "Portfolio",
+    "Programme",
     "Projection",
     "Rates",
     "RelativeSurvival",

@@ -15,6 +15,7 @@ from sdp._io.files import read_text
 from sdp.facade import Facade, inner
 from sdp.fuzzy.simulation import answers
 from sdp.model_file import SHIPPED
+from sdp_cli import planning_demos
 from sdp_cli.reports import comparison, fits, gom, portfolio, projection
 from sdp_cli.reports import morbidity as back
 from sdp_cli.reports.page import Report
@@ -166,4 +167,5 @@ STUDIES: dict[str, Callable[[Progress], Report]] = {
     "morbidity": morbidity,
     "population": population,
     "actuarial": actuarial,
+    **planning_demos.STUDIES,
 }

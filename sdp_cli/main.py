@@ -14,7 +14,7 @@ from sdp._io.files import protecting_inputs
 from sdp.errors import InputError, file_error
 from sdp_cli import console, interrupts, studies
 from sdp_cli.cache import healing_cache, use_compilation_cache
-from sdp_cli.commands import actuarial, cohort, demo, fuzzy, models, morbidity, rates, scenarios, states
+from sdp_cli.commands import actuarial, cohort, demo, fuzzy, models, morbidity, planning, rates, scenarios, states
 from sdp_cli.help import Command
 
 _PLAIN: Keys = {"no_args_is_help": True, "rich_markup_mode": None}
@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {}
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_PLAIN)
 fit = typer.Typer(help="Fit a model to data.", **_PLAIN)
+plan = typer.Typer(help="Plan health services from need.", **_PLAIN)
 
 
 def run_study(
@@ -34,12 +35,13 @@ def run_study(
 
 def _add(name: str, command: Callable[..., None], *, recorded: bool = False) -> None:
     _COMMANDS[name] = command
-    (fit if name.startswith("fit ") else app).command(
+    {"fit": fit, "plan": plan}.get(name.split()[0], app).command(
         name.split()[-1], cls=Command, short_help=(command.__doc__ or "").split("\n")[0]
     )(studies.recording(name, command) if recorded else command)
 
 
 app.add_typer(fit, name="fit", short_help="Fit a model to data: `sdp fit --help` lists the kinds.")
+app.add_typer(plan, name="plan", short_help="Plan health services: `sdp plan --help` lists the questions.")
 _add("demo", demo.demo)
 _add("check", cohort.check)
 _add("fit gaussian", cohort.gaussian, recorded=True)
@@ -51,6 +53,12 @@ _add("fit jump", states.jump, recorded=True)
 _add("fit incidence", morbidity.incidence, recorded=True)
 _add("fit frailty", rates.fit_frailty, recorded=True)
 _add("fit relative-risks", rates.relative_risks, recorded=True)
+_add("plan latency", planning.latency)
+_add("plan programme", planning.programme)
+_add("plan local-risk", planning.local_risk)
+_add("plan access", planning.access, recorded=True)
+_add("plan efficiency", planning.efficiency, recorded=True)
+_add("plan care", planning.care)
 _add("run", run_study)
 _add("compare-fits", cohort.compare_fits)
 _add("score", cohort.score)

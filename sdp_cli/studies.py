@@ -45,11 +45,13 @@ def recording(name: str, command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _save(name: str, options: Keys, folder: Path) -> None:
+def _save(name: str, options: Keys, folder: Path | None) -> None:
     import tomli_w
 
     from sdp._io.documents import STUDY_HEAD
 
+    if folder is None or not folder.is_dir():
+        return
     path = folder / _NAME
     # A study file that a person wrote, or that is being run, is not replaced.
     if is_input(path) or (path.exists() and not path.read_bytes().startswith(_HEAD.encode())):
@@ -69,8 +71,9 @@ def arguments(path: Path, commands: Mapping[str, Callable[..., None]], out: Path
     keys, options, places = {key.replace("-", "_"): value for key, value in read_study(path).items()}, [], []
     with context(path):
         position(name := str(keys.pop("command", "")), list(commands), "'command':")
-        keys = {"study": path.name} if name == "project" else keys
         parameters = inspect.signature(commands[name]).parameters
+        # Such a command reads the study file itself.
+        keys = {"study": path.name} if "study" in parameters else keys
         keys |= {"out": out.absolute()} if out else {}
         for key in keys:
             position(key, list(parameters), "key")

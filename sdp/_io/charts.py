@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sdp._io.documents import Keys
+from sdp._numerics.arrays import Floats
 
 # Jupyter names its backend in MPLBACKEND. In another environment, matplotlib then refuses to be imported at all.
 try:
@@ -87,6 +88,12 @@ class Chart:
         if band is not None:
             self.axes.vlines(x, *band, color=OBSERVED, linewidth=1)
         self._name(self.axes.plot(x, y, "o", color=OBSERVED, markersize=4)[0], label)
+
+    def scatter(self, x: Floats, y: Floats, label: str) -> None:
+        """Points in the next colour."""
+        marker, colour = "osD^v"[self._series % 5], COLOURS[self._series % len(COLOURS)]
+        self._series += 1
+        self._name(self.axes.plot(x, y, marker, color=colour, markersize=4)[0], label)
 
     def beside(self, x: Any, observed: Any, band: tuple[Any, Any], expected: Any, label: str) -> None:
         """Observed points with their limits, and a model's line, in the next colour."""

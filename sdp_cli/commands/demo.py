@@ -12,7 +12,20 @@ from sdp_cli.options import Folder
 def demo(
     out: Folder,
     name: Annotated[
-        Literal["cohort", "active-life", "morbidity", "population", "actuarial"], typer.Argument(help="Which study.")
+        Literal[
+            "cohort",
+            "active-life",
+            "morbidity",
+            "population",
+            "actuarial",
+            "latency",
+            "programme",
+            "local-risk",
+            "access",
+            "efficiency",
+            "care",
+        ],
+        typer.Argument(help="Which study."),
     ] = "cohort",
 ) -> None:
     """Run a worked study on synthetic data."""

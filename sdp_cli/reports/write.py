@@ -9,12 +9,13 @@ from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Portfolio, Projection
 from sdp._io.documents import format_json
 from sdp.actuarial.interest import Interest
+from sdp.planning.plan import Plan
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.parts import open_fit
 
 
 def write_report(
-    result: Fit | Mapping[str, Fit] | Comparison | Projection | Portfolio,
+    result: Fit | Mapping[str, Fit] | Comparison | Projection | Portfolio | Plan,
     out: str | os.PathLike[str],
     *,
     start_age: float | None = None,
@@ -25,8 +26,8 @@ def write_report(
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
-    The result is a fit, fits under the names of their groups, a comparison, a projection or a portfolio. Life tables
-    start at `start_age`, by default near the youngest age at entry. A comparison shows costs if it is given `interest`.
+    The result is a fit, fits under the names of their groups, a comparison, a projection, a portfolio or a plan. Life
+    tables start at `start_age`, by default near the youngest at entry. A comparison shows costs if given `interest`.
     `gom` adds the fit that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
     It returns the main result in words.
     """
@@ -89,6 +90,11 @@ def _described(
                 projection.describe(report, result)
             case Portfolio():
                 portfolio.describe(report, result)
+            case Plan():
+                # Only this report needs the solver of linear programmes, which is slow to load.
+                from sdp_cli.reports.planning.plans import report_of
+
+                report = report_of(result)
             case Mapping():
                 fits.describe_groups(report, result, start_age)
             case Fit(data=Cohort()):
