@@ -113,7 +113,7 @@ def local_risk(progress: Progress) -> Report:
                 "country": country,
                 "year": year,
                 "age": age,
-                "rate": round(np.exp(level + slopes["age"] * (age - 0.5)) / 5, 7),
+                "rate": np.round(np.exp(level + slopes["age"] * (age - 0.5)) / 5, 7),
             }
             for year in (2010, 2015, 2020) * (k < 16)
             for age in range(40, 65, 5)
@@ -141,7 +141,7 @@ def efficiency(progress: Progress) -> Report:
     }
     table = pd.DataFrame(hospitals).round().astype(int)
     table.insert(0, "hospital", [f"H{k + 1:02}" for k in range(size)])
-    found = estimation.plan_efficiency(**_study("efficiency", tables := {"hospitals.csv": table}))
+    found = estimation.plan_efficiency(**_study("efficiency", tables := {"synthetic_hospitals.csv": table}))
     description = "These hospitals are synthetic: their staff and their patients are made up."
     return _report("efficiency", replace(found, description=description), tables)
 
@@ -161,9 +161,10 @@ def access(progress: Progress) -> Report:
     pull = flows["beds_needed"] * np.exp(-0.03 * flows["minutes"]) * random.gamma(200, 1 / 200, len(flows))
     flows["admissions"] = random.poisson(40 * flows["beds"] * pull / pull.groupby(flows["hospital"]).transform("sum"))
     tables = {"flows.csv": flows, "projection/totals.csv": projection.totals()}
-    what_if = _study("what-if", tables)
-    what_if["need"]["projection"] = projection
-    report = _report("access", estimation.plan_access(**_study("access", tables) | {"what_if": what_if}), tables)
+    options = _study("access", tables)
+    options["what_if"] = _study("what-if", tables)
+    options["what_if"]["need"]["projection"] = projection
+    report = _report("access", estimation.plan_access(**options), tables)
     report.attach("inputs/what-if.toml", read_text(_FOLDER / "what-if.toml"))
     return report
 

@@ -138,7 +138,7 @@ def plan_access(
             }
             tables += _outcomes(model, cases, [*CASE, "option"])
     power = "need_power" if fixed == "destinations" else "capacity_power"
-    fit = {"decay": model.decay, "decay_error": errors[0], power: model.power, f"{power}_error": errors[1]}
+    fit: Keys = {"decay": model.decay, "decay_error": errors[0], power: model.power, f"{power}_error": errors[1]}
     fit |= {"deterrence": deterrence, "fixed": fixed, "pairs": len(pairs), **quality}
     return Access(fit, pairs, *tables, description=keys.description, notes=tuple(notes))
 
@@ -212,10 +212,7 @@ def _future_need(keys: _Need, study: Study, network: Network) -> pd.DataFrame:
 def _outcomes(model: Gravity, cases: Mapping[tuple[object, ...], Network], names: list[str]) -> list[pd.DataFrame]:
     found = {}
     for case, network in cases.items():
-        with context(
-            ", ".join(f"{name} '{key}'" for name, key in zip(names, case, strict=True)).replace(
-                names[0], names[0].title(), 1
-            )
-        ):
+        place = ", ".join(f"{name} '{key}'" for name, key in zip(names, case, strict=True))
+        with context(f"With {place}"):
             found[case] = model.outcomes(network)
     return [stacked({case: tables[k] for case, tables in found.items()}, names) for k in range(3)]

@@ -103,7 +103,7 @@ def _need(keys: _Keys, study: Study) -> dict[tuple[str | int, ...], Floats]:
         if keys.need.model_fields_set:
             warn("Every group states its 'people', so 'need' is not used. Give a group a 'disease' or a 'state'.")
         return {(): np.array(list(fixed.values()), dtype=float)}
-    table = side_by_side(projected).assign(**fixed)[[group.name for group in keys.group]]
+    table = side_by_side(projected).reindex(columns=[group.name for group in keys.group]).fillna(fixed)
     return dict(zip(table.index, table.to_numpy(float), strict=True))
 
 

@@ -93,7 +93,8 @@ def _regressed(surveys: pd.DataFrame) -> LocalRisk:
     predicted, margin = first.predicted(known), stdtrit(countries - 1, 0.975) * table["left_out_error"][0]
     if (outside := (first.x < first.x[known].min()) | (first.x > first.x[known].max())).any():
         warn(
-            f"The risk in {listing(surveys['survey'][outside])} lies outside that of the fitted surveys: trust its prediction less."
+            f"The risk in {listing(surveys['survey'][outside])} lies outside that of the fitted surveys, so "
+            "its prediction is less certain than its limits say."
         )
     new = surveys.drop(columns="national").assign(
         predicted=predicted, predicted_lower=np.maximum(predicted - margin, 0), predicted_upper=predicted + margin

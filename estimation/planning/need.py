@@ -25,6 +25,8 @@ from sdp.tables.life_table import LifeTable
 
 #: What tells one case of need from another.
 CASE = ["scenario", "year"]
+#: A cohort is followed until this share of it is left.
+_LAST_SURVIVORS = 1e-4
 
 
 class Sources(Section):
@@ -118,9 +120,11 @@ class Need:
                 raise self._error("A 'cohort' follows one life table. Give 'life_table' as one file.")
             # The last row of a life table is open, and is no single year.
             people = sources.cohort * years[""]["in_state"].to_numpy()[:-1]
-            people = people[years[""]["lived"].to_numpy()[:-1] > 1e-4]
-            cases = [[BASELINE], sources.start_year + np.arange(len(people))]
-            return pd.Series(people, pd.MultiIndex.from_product(cases, names=CASE))
+            people = people[years[""]["lived"].to_numpy()[:-1] > _LAST_SURVIVORS]
+            if not len(people):
+                raise self._error("A 'cohort' needs a life table with more than one age. Add the later ages.")
+            cases = [(BASELINE, sources.start_year + k) for k in range(len(people))]
+            return pd.Series(people, pd.MultiIndex.from_tuples(cases, names=CASE))
         table, sexes, starts, ends = self._people
         shares = np.zeros(len(starts))
         for sex in pd.unique(sexes):
@@ -196,7 +200,9 @@ def _prevalence(table: Table, starts: Floats, ends: Floats, years: pd.DataFrame)
     if (starts < first).any():
         warn(f"The life table starts at {first}, so nobody younger is counted in its states.")
     remaining = np.vstack([years.to_numpy()[::-1].cumsum(0)[::-1], [0, 0]])
-    low, high = (np.clip(age - first, 0, len(years)).astype(int) for age in (starts, ends + 1))
+    # The table's last row is open, and holds for all later ages.
+    low = np.clip(starts - first, 0, len(years) - 1).astype(int)
+    high = np.clip(ends + 1 - first, 0, len(years)).astype(int)
     lived, in_state = (remaining[low] - remaining[high]).T
     table.refuse(
         (lived <= 0) & (starts >= first),

@@ -29,7 +29,7 @@ class Standard(NamedTuple):
 def survey_risks(records: Table, coefficients: Table, standard: Standard, weight: str | None) -> pd.DataFrame:
     """A row a survey: its name, country, region, year and people, and its risk by each set of coefficients."""
     surveys, survey = _surveys(records)
-    terms = [name for name in coefficients.frame if name not in map(coefficients.find, (["region"], ["intercept"]))]
+    terms = [name for name in coefficients.frame.columns if name.lower() not in ("", "region", "intercept")]
     ages = records.measured("age").numbers("age")
     values = np.column_stack([np.ones(len(ages)), *(records.measured(name).numbers(name) for name in terms)])
     for name, column in zip(terms, values.T[1:], strict=True):

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from sdp._io.documents import Keys
-from sdp._numerics.arrays import Floats
 
 # Jupyter names its backend in MPLBACKEND. In another environment, matplotlib then refuses to be imported at all.
 try:
@@ -89,7 +88,7 @@ class Chart:
             self.axes.vlines(x, *band, color=OBSERVED, linewidth=1)
         self._name(self.axes.plot(x, y, "o", color=OBSERVED, markersize=4)[0], label)
 
-    def scatter(self, x: Floats, y: Floats, label: str) -> None:
+    def scatter(self, x: np.ndarray, y: np.ndarray, label: str) -> None:
         """Points in the next colour."""
         marker, colour = "osD^v"[self._series % 5], COLOURS[self._series % len(COLOURS)]
         self._series += 1

@@ -1,4 +1,4 @@
-"""The arithmetic of planning services: `latency`, a `programme` with scarce supply, `gravity`, `envelopment` and `care`.
+"""The arithmetic of planning: `latency`, a `programme` with scarce supply, `gravity`, `envelopment` and `care`.
 
 These take checked arrays. `estimation.planning` reads the user's files for them. Every result is a `Plan`.
 """

@@ -1,6 +1,6 @@
 """What the results of all the planning systems share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ class Plan:
     """A result that is a few tables."""
 
     description: str = ""  #: the study's own
-    notes: tuple[str, ...] = field(default=())  #: the warnings from reading the study and from working it out
+    notes: tuple[str, ...] = ()  #: the warnings from reading the study and from working it out
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table, under the name of its file without `.csv`."""

@@ -27,7 +27,7 @@ class CostCurve(NamedTuple):
 
     @classmethod
     def of_days(cls, cumulative: Floats, later_rate: float, on_entry: float) -> "CostCurve":
-        """From the cost of staying 1, 2, … days. A day that is begun counts whole, so stays end at midday on average."""
+        """From the cost of staying 1, 2, … days. A day that is begun counts whole, so each is put at its middle."""
         years = np.append(0, np.arange(len(cumulative)) + 0.5) / _DAYS
         return cls(years, on_entry + np.append(cumulative[0], cumulative), later_rate)
 

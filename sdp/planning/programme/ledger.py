@@ -15,7 +15,7 @@ class Ledger(NamedTuple):
     runs: int
     years: int
 
-    def count(self, run: Integers, time: Floats, weights: Floats | None = None) -> Floats:
+    def tally(self, run: Integers, time: Floats, weights: Floats | None = None) -> Floats:
         """The events, or the sum of their `weights`."""
         year = np.clip(time + 1, 0, self.years + 1).astype(int)
         counts = np.bincount(run * (self.years + 2) + year, weights, self.runs * (self.years + 2))
@@ -24,8 +24,8 @@ class Ledger(NamedTuple):
     def occupancy(self, stays: Stays) -> tuple[Floats, Floats]:
         """The people at the end of each year, and the years that they spend in it."""
         entry, leaves = np.clip(stays.entry, 0, self.years), np.clip(stays.exit, 0, self.years)
-        people = (self.count(stays.run, entry) - self.count(stays.run, leaves)).cumsum(1)
-        return people, people - self.count(stays.run, entry, entry % 1) + self.count(stays.run, leaves, leaves % 1)
+        people = (self.tally(stays.run, entry) - self.tally(stays.run, leaves)).cumsum(1)
+        return people, people - self.tally(stays.run, entry, entry % 1) + self.tally(stays.run, leaves, leaves % 1)
 
     def cost(self, stays: Stays, curve: CostCurve, lived: Floats) -> Floats:
         """What the stays cost in each year, given the years `lived` in them."""
@@ -33,7 +33,7 @@ class Ledger(NamedTuple):
         year, paid = np.floor(stays.entry), np.zeros(len(stays.run))
         for _ in range(min(int(np.ceil(curve.years[-1])), self.years - int(year.min(initial=0))) + 1):
             due = curve.beyond_later_rate(np.minimum(year + 1, stays.exit) - stays.entry)
-            total += self.count(stays.run, year, due - paid)
+            total += self.tally(stays.run, year, due - paid)
             staying = stays.exit > year + 1
             stays, year, paid = stays.take(staying), year[staying] + 1, due[staying]
         return total

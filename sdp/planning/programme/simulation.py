@@ -89,9 +89,9 @@ def _batch(design: Design, runs: int, seed: tuple[int, int]) -> dict[str, Measur
 
     period = Ledger(runs, len(design.years))
     supplied = {
-        "treated": period.count(served.run, when),
-        "lost": period.count(run[~used], time[~used]),
-        "waited": period.count(served.run, when, when - served.entry),
+        "treated": period.tally(served.run, when),
+        "lost": period.tally(run[~used], time[~used]),
+        "waited": period.tally(served.run, when, when - served.entry),
     }
     return {
         WITH: _measured(design, Stays.joined([before, after]), runs, WITH) | supplied,
@@ -105,14 +105,14 @@ def _measured(design: Design, stays: Stays, runs: int, arm: str) -> Measures:
         own = stays.take(stays.stage == k)
         people, lived = ledger.occupancy(own)
         cost = ledger.cost(own, stage.cost if arm == WITH else stage.cost_without, lived)
-        rows.append([ledger.count(own.run, own.entry), people, lived, stage.quality * lived, cost])
+        rows.append([ledger.tally(own.run, own.entry), people, lived, stage.quality * lived, cost])
     entered, people, lived, quality, cost = np.moveaxis(np.array(rows), 0, 2)
     dying = stays.take(stays.to == design.places.index(DEAD))
     yearly = {
         "entered": entered,
         "people": people,
         "stage_cost": cost,
-        "deaths": ledger.count(dying.run, dying.exit),
+        "deaths": ledger.tally(dying.run, dying.exit),
         "alive": people.sum(1),
         "life_years": lived.sum(1),
         "quality_years": quality.sum(1),

@@ -28,7 +28,7 @@ def describe(report: Report, access: Access) -> None:
     now = origins[origins["option"] == AS_NOW]
     report.title = f"Access from {len(now):,} places to {access.sites['destination'].nunique():,} sites"
     measure = "relative_use" if filled else "mean_cost"
-    worst = now.loc[now[measure].idxmin() if filled else now[measure].idxmax()]
+    worst = now.sort_values(measure, ascending=filled).iloc[0]
     report.summary = f"The decay is {number(access.fit['decay'])}. " + (
         f"'{worst['origin']}' is served least, with {100 * worst[measure]:.0f} % of the region's use for its need."
         if filled
@@ -37,8 +37,8 @@ def describe(report: Report, access: Access) -> None:
     report.section(
         "Who is served",
         "Every site is filled, and its capacity is shared among places by their need and their cost of travel. A "
-        "relative use of 1 is the region's use for its need. The misplaced share is the part of all use that would have "
-        "to move to other places for use to follow need."
+        "relative use of 1 is the region's use for its need. The misplaced share is the part of all use that would "
+        "have to move to other places for use to follow need."
         if filled
         else "Every place's need is met, and is shared among sites by their capacity and the cost of travel. A site's "
         "load may therefore exceed its capacity.",
@@ -62,7 +62,7 @@ def _options(report: Report, origins: pd.DataFrame, filled: bool) -> None:
     change = 100 * (grid.drop(columns=AS_NOW).div(grid[AS_NOW].where(grid[AS_NOW] > 0), axis=0) - 1)
     what = "use" if filled else "mean travel cost"
     report.section("Who gains and who loses")
-    table = change.round(1).rename(columns="{}, %".format).rename_axis("Place").reset_index()
+    table = change.map("{:+z.1f} %".format, na_action="ignore").rename_axis("Place").reset_index()
     report.table(table, f"The change in {what} under each option", folded=len(table) > 40)
 
 

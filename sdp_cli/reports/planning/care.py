@@ -8,6 +8,7 @@ from sdp_cli.formats import number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines
 
+_TOTALS = {"people": "In need", "unmet": "Unserved", "cost": "Cost"}
 _RESOURCES = {
     "resource": "Resource",
     "capacity": "Capacity",
@@ -26,8 +27,8 @@ def describe(report: Report, care: Care) -> None:
         tables = {name: own[(own["scenario"] == scenario) & (own["year"] == last)] for name, own in tables.items()}
     whole = tables["summary"].iloc[0]
     report.summary = (
-        f"Of {whole['people']:,.0f} people in need{case}{',' * projected} {whole['unmet']:,.0f} go unserved. Care costs "
-        f"{number(whole['cost'])}."
+        f"Of {whole['people']:,.0f} people in need{case}{',' * projected} {whole['unmet']:,.0f} go unserved. "
+        f"Care costs {number(whole['cost'])}."
     )
     if projected:
         _by_year(report, care, last)
@@ -46,19 +47,28 @@ def describe(report: Report, care: Care) -> None:
 
 
 def _by_year(report: Report, care: Care, last: int) -> None:
-    report.section("Need and resources, year by year", "A resource is short where more is wanted than its capacity.")
+    report.section("Need and resources, year by year")
     charts = [lines(care.summary, "scenario", "people", "People in need", "People")]
+    shown = [("unmet", "People who go unserved", "People"), ("cost", "The cost of care", "Cost")]
+    charts += [lines(care.summary, "scenario", *labels) for labels in shown if care.summary[labels[0]].any()]
     resources = list(care.resources.groupby("resource", sort=False))
     for name, rows in resources[:MOST_CHARTS]:
         level = rows.groupby("year")["capacity"].first().dropna()
-        charts.append(
-            lines(rows, "scenario", "wanted", f"Wanted: {name}", str(name), level=level if len(level) else None)
-        )
-    shown = [("unmet", "People who go unserved", "People"), ("cost", "The cost of care", "Cost")]
-    charts += [lines(care.summary, "scenario", *labels) for labels in shown if care.summary[labels[0]].any()]
+        charts.append(lines(rows, "scenario", "used", f"Used: {name}", str(name), level=level if len(level) else None))
     report.figures(*map(Chart.finish, charts))
-    final = care.summary[care.summary["year"] == last].set_index("scenario")
-    table = headed(final, {"people": "In need", "unmet": "Unserved", "cost": "Cost"})
+    table = headed(care.summary[care.summary["year"] == last].set_index("scenario"), _TOTALS)
     for name, rows in resources:
-        table[f"Wanted: {name}"] = rows[rows["year"] == last].set_index("scenario")["wanted"]
+        final = rows[rows["year"] == last].set_index("scenario")
+        table[f"Used: {name}"], table[f"Wanted: {name}"] = final["used"], final["wanted"]
     report.table(table.rename_axis("Scenario").reset_index(), f"In {last}")
+    if len(table) > 1:
+        report.section(
+            "What the scenarios change",
+            f"Each line is the difference from '{table.index[0]}' in what would be wanted if no resource were limited.",
+        )
+        report.figures(*(_change(rows, str(name)).finish() for name, rows in resources[:MOST_CHARTS]))
+
+
+def _change(rows: pd.DataFrame, name: str) -> Chart:
+    changes = rows.assign(wanted=rows["wanted"] - rows.groupby("year")["wanted"].transform("first"))
+    return lines(changes, "scenario", "wanted", f"Change in {name} wanted", name)

@@ -3,9 +3,8 @@
 from sdp import Efficiency
 from sdp._io.charts import Chart
 from sdp_cli.reports.page import Report
-from sdp_cli.reports.planning.parts import MOST_BARS
 
-_MOST_PEERS = 15
+_MOST_BARS, _MOST_ROWS = 12, 40
 
 
 def describe(report: Report, found: Efficiency) -> None:
@@ -27,19 +26,18 @@ def describe(report: Report, found: Efficiency) -> None:
         "A score is a reason to ask questions. It takes no account of chance, of quality, or of how ill patients are, "
         "unless those are among the columns.",
     )
-    lowest = table.iloc[:MOST_BARS]
-    scores = Chart("Efficiency" + f": the {MOST_BARS} lowest" * (len(table) > MOST_BARS), "Score", "")
+    lowest = table.iloc[:_MOST_BARS]
+    scores = Chart("Efficiency" + f": the {_MOST_BARS} lowest" * (len(table) > _MOST_BARS), "Score", "")
     scores.bars(list(lowest[name]), {"": lowest["efficiency"]})
     figures = [scores.finish()]
-    figures[0].set_figheight(1.2 + 0.22 * max(len(lowest), 8))
     others = found.peers[found.peers["unit"] != found.peers["peer"]]
-    if len(counts := others["peer"].value_counts().iloc[:_MOST_PEERS]):
+    if len(counts := others["peer"].value_counts().iloc[:_MOST_BARS]):
         peers = Chart("The units that others could learn from", "Units for which it is a peer", "")
         peers.bars(list(counts.index), {"": counts})
         peers.whole_numbers()
         figures.append(peers.finish())
     report.figures(*figures)
-    long = len(table) > MOST_BARS
+    long = len(table) > _MOST_ROWS
     report.table(table[[name, "efficiency", "peers"]], "Each unit's peers, with their weights", folded=long)
     report.section(
         "Targets",

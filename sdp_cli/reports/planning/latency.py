@@ -39,7 +39,7 @@ def _studies(report: Report, risks: pd.DataFrame) -> None:
     for name, rows in list(pooled[pooled["omitted"] == 0].groupby("class", sort=False))[:MOST_CHARTS]:
         title = f"{name}: the final relative risk is {rows['final_relative_risk'].iloc[0]:g}"
         charts.append(lines(rows, "delay", "relative_risk", title, "Relative risk seen"))
-    strongest = risks["class"][(risks["final_relative_risk"] - 1).abs().idxmax()]
+    strongest = (risks["final_relative_risk"] - 1).abs().groupby(risks["class"]).max().idxmax()
     own = pooled[pooled["class"] == strongest]
     slowest = (own["relative_risk"] - own["final_relative_risk"]).abs().groupby(own["delay"]).mean().idxmax()
     if own["omitted"].any():
@@ -49,5 +49,5 @@ def _studies(report: Report, risks: pd.DataFrame) -> None:
     report.figures(*(chart.finish() for chart in charts))
     rows = risks[(risks["class"] == strongest) & (risks["omitted"] == 0)]
     year = sorted(rows["year"].unique())[rows["year"].nunique() // 2]
-    grid = wide(rows[rows["year"] == year], "delay", "ages", "relative_risk").round(2)
+    grid = wide(rows[rows["year"] == year], "delay", "ages", "relative_risk").map("{:.2f}".format, na_action="ignore")
     report.table(grid.rename_axis("Delay").reset_index(), f"{strongest}: the relative risk by age in {year}")

@@ -53,6 +53,7 @@ def test_a_power_curve_is_recovered_in_any_unit(unit):
     assert (fit["decay"], fit["need_power"]) == pytest.approx((1.5, 0.8), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_standard_errors_allow_for_patients_who_come_in_clusters():
     random, table = np.random.default_rng(0), flows()
     samples = (table.assign(flow=9 * random.poisson(table["flow"])) for _ in range(40))
@@ -108,7 +109,7 @@ def test_the_command_leaves_a_study_that_reruns(run):
         (
             flows().drop(index=[1, 2]),
             {"fixed": "origins", "what_if": {"option": [{"name": "o", "capacity": {"X": 0}}]}},
-            "Option 'o': No row links 'a' to an open site",
+            "option 'o': No row links 'a' to an open site",
         ),
     ],
 )

@@ -97,7 +97,8 @@ def test_a_risk_factor_scenario_ends_in_hours_of_care(run):
 
 def test_names_stay_text_in_the_report(run):
     Path("care.toml").write_text(
-        'command = "plan care"\nresource = [{ name = "<b>$x$", capacity = 0 }]\ngroup = [{ name = "=1+1", people = 5 }]\n'
+        'command = "plan care"\nresource = [{ name = "<b>$x$", capacity = 0 }]\n'
+        'group = [{ name = "=1+1", people = 5 }]\n'
         'package = [{ name = "<script>", groups = ["=1+1"], uses = { "<b>$x$" = 1 } }]',
         encoding="utf-8",
     )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import estimation
 import sdp
@@ -37,7 +37,10 @@ def assert_near(table, name, expected):
 
 def test_without_transplants_the_living_are_arrivals_convolved_with_survival(dutch):
     arrivals = np.interp(range(1988, 2000), YEARS, [89, 145, 147, 149])
-    surviving = [integrate.quad(lambda t: (1 + t / 2.066) ** -2.887, k, k + 1)[0] for k in range(12)]
+    # The shape and the scale, unrounded, that give a mean of 400 days and S(1) = 0.32.
+    shape = optimize.brentq(lambda a: (1 + 365.25 / 400 / (a - 1)) ** -a - 0.32, 2, 4)
+    scale = 400 / 365.25 * (shape - 1)
+    surviving = [integrate.quad(lambda t: (1 + t / scale) ** -shape, k, k + 1)[0] for k in range(12)]
     exact = np.convolve(arrivals, surviving)[:12]
     assert exact[[0, 4, 8, 11]] == pytest.approx([51.18, 132.83, 151.90, 157.24], abs=0.01)
     found = dutch.stages.query("arm == 'without' and stage == 'waiting'")
@@ -53,6 +56,14 @@ def test_van_houts_tables_1_and_2(dutch):
     assert found["treated"].to_numpy() == pytest.approx([51, 72, 82, 82], abs=1)
     assert found["treated"].to_numpy() == pytest.approx([48, 70, 80, 80], rel=0.07)
     assert dutch.stages.query("arm == 'with' and stage == 'waiting'")["people"].iloc[-1] == pytest.approx(52, abs=2)
+
+
+def test_a_plain_exponential_wait_misses_the_papers_first_years():
+    keys = heart.study(runs=200)
+    keys["stage"][0]["exits"] = [{"to": "dead", "mean": 400 / 365.25}]
+    found = estimation.plan_programme(keys | {"yearly": keys["yearly"][:2]}).stages
+    people = found.query("arm == 'without' and stage == 'waiting' and year in @YEARS")["people"]
+    assert people.tolist() == pytest.approx([58, 148], abs=2.5)
 
 
 def test_only_two_of_the_papers_totals_are_misprinted(shared):
@@ -78,8 +89,8 @@ def test_without_supply_the_arms_are_the_same_patients():
 def test_the_cost_of_a_quality_year_where_everyone_is_treated_at_once():
     treated = {"quality": 0.8, "entry_cost": 50, "cost": {0: 30, 1.5: 10}, "exits": [{"to": "dead", "mean": 5}]}
     waiting = {"quality": 0.25, "cost": 100, "cost_without": 8}
-    found = estimation.plan_programme(study(2, 20, 10_000, waiting, treated, runs=100, interest=0.05, overhead=40))
-    force, wait = np.log(1.05), 1 / 10_000
+    found = estimation.plan_programme(study(2, 20, 2000, waiting, treated, runs=100, interest=0.05, overhead=40))
+    force, wait = np.log(1.05), 1 / 2000
     people, rate = 20 * -np.expm1(-2 * force) / force, 0.2 + force
     each = 100 * wait + 50 + (30 - 20 * np.exp(-1.5 * rate)) / rate - 8 / (1 + force)
     gain, cost = people * (0.8 / rate - 0.25 / (1 + force)), people * (each + 40 / 20)
@@ -87,6 +98,7 @@ def test_the_cost_of_a_quality_year_where_everyone_is_treated_at_once():
         assert_near(found.summary.iloc[1:], name, expected)
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_between_seeds():
     keys = study(treated={"cost": 9, "exits": [{"to": "dead", "mean": 6}]}, runs=30)
     found = pd.DataFrame([estimation.plan_programme(keys | {"seed": seed}).summary.iloc[1] for seed in range(25)])
