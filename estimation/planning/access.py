@@ -23,7 +23,7 @@ from estimation.planning.study import (
 )
 from sdp._io.documents import Keys, Section
 from sdp._numerics.arrays import Floats, Integers
-from sdp.errors import InputError, context, listing, position, recorded, require_number, warn
+from sdp.errors import InputError, context, counted, listing, position, recorded, require_number, warn
 from sdp.planning.gravity import Deterrence, Fixed, Gravity, Network
 from sdp.planning.plan import Plan
 
@@ -131,6 +131,11 @@ def plan_access(
         tables = _outcomes(model, {(name,): one for name, one in options.items()}, ["option"])
         if keys.need is not None:
             future = _future_need(keys.need, study, network)
+            if len(empty := future.index[~future.any(axis=1)]):
+                raise InputError(
+                    f"{study.name}: there is no need at all in {empty[0][1]}, so there is nothing to share out. Check "
+                    "what 'need' counts, or name other 'years'."
+                )
             cases = {
                 (*case, name): one._replace(need=own)
                 for case, own in zip(future.index, future.to_numpy(), strict=True)
@@ -148,6 +153,12 @@ def _network(table: Table, origin: str, destination: str, cost: str, need: str, 
     table.require_unique(labels)
     (start, origins), (end, destinations) = pd.factorize(labels[origin]), pd.factorize(labels[destination])
     sizes = _sizes(table, need, start, origin), _sizes(table, capacity, end, destination)
+    if absent := len(origins) * len(destinations) - len(start):
+        warn(
+            f"{table.name} has no row for {counted(absent, 'pair')} of its {len(origins):,} origins and "
+            f"{len(destinations):,} destinations, so nobody can travel there. If people could but did not, add rows "
+            "with a flow of 0. If no pair should be absent, look for a name that is spelt in two ways."
+        )
     return Network(list(origins), list(destinations), start, end, table.amounts(cost), *sizes)
 
 

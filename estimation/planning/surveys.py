@@ -11,7 +11,6 @@ from estimation.data.cohorts.design import read_weights
 from estimation.data.tables.age_groups import age_groups, with_ages_only
 from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import measurement_codes
-from estimation.data.values.words import says_total
 from estimation.planning.study import whole_numbers
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, counted, listing, warn
@@ -84,7 +83,7 @@ def _surveys(records: Table) -> tuple[pd.DataFrame, Integers]:
 def _coefficient_rows(table: Table, regions: pd.Series) -> dict[str, Integers]:
     """For the regional and the pooled coefficients, where there are any: the row for each survey."""
     labels = table.categories("region") if table.find(["region"]) else np.full(len(table.frame), "", dtype=object)
-    names = pd.Index(["" if says_total(label) or label.lower() == POOLED else label.lower() for label in labels])
+    names = pd.Index(["" if label.lower() in (POOLED, "all") else label.lower() for label in labels])
     table.refuse(names.duplicated(), lambda _: "another row has coefficients for the same region. Remove one.")
     found = {}
     if (names != "").any():

@@ -8,7 +8,7 @@ from sdp._io.charts import Chart
 from sdp._io.documents import format_json
 from sdp_cli.formats import number
 from sdp_cli.reports.page import Report
-from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, wide
+from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, peak_year, wide
 
 _MOST_POINTS = 2000
 _SUMMARY = {
@@ -43,7 +43,7 @@ def describe(report: Report, access: Access) -> None:
         else "Every place's need is met, and is shared among sites by their capacity and the cost of travel. A site's "
         "load may therefore exceed its capacity.",
     )
-    report.table(headed(access.summary, _SUMMARY))
+    report.table(_whole(access.summary, filled))
     report.figures(
         bars(origins, "origin", "option", "relative_use", "Use for need, against the region's", "Relative use")
         if filled
@@ -57,6 +57,11 @@ def describe(report: Report, access: Access) -> None:
     _fit(report, access)
 
 
+def _whole(summary: pd.DataFrame, filled: bool) -> pd.DataFrame:
+    """Where all need is met, use follows need by construction and is not shown."""
+    return headed(summary.drop(columns=[] if filled else ["use_per_need", "misplaced_share"]), _SUMMARY)
+
+
 def _options(report: Report, origins: pd.DataFrame, filled: bool) -> None:
     grid = wide(origins, "origin", "option", "use" if filled else "mean_cost")
     change = 100 * (grid.drop(columns=AS_NOW).div(grid[AS_NOW].where(grid[AS_NOW] > 0), axis=0) - 1)
@@ -67,10 +72,10 @@ def _options(report: Report, origins: pd.DataFrame, filled: bool) -> None:
 
 
 def _future(report: Report, summary: pd.DataFrame, places: pd.DataFrame, filled: bool) -> None:
-    now, last = summary[summary["option"] == AS_NOW], summary["year"].max()
-    scenario, final = now["scenario"].iloc[0], now[now["year"] == last]
+    now, peak = summary[summary["option"] == AS_NOW], peak_year(summary, "need")
+    scenario, final = now["scenario"].iloc[0], now[now["year"] == peak]
     low, high = (number(value) for value in final["need"].agg(["min", "max"]))
-    report.summary += f" In {last} need is {low}" + ("." if low == high else f" to {high}, depending on the scenario.")
+    report.summary += f" In {peak} need is {low}" + ("." if low == high else f" to {high}, depending on the scenario.")
     report.section("Future need", "Each scenario's need is shared out with the same travel costs and the same decay.")
     charts = [lines(now, "scenario", "need", "Need in the region", "Need")]
     kind, y, unit = ("origin", "use_per_need", "Use over need") if filled else ("destination", "load", "Load")
@@ -80,7 +85,7 @@ def _future(report: Report, summary: pd.DataFrame, places: pd.DataFrame, filled:
     for option, rows in list(own.groupby("option", sort=False))[:MOST_CHARTS]:
         charts.append(lines(rows, kind, y, f"{unit}: {scenario}, {option}", unit))
     report.figures(*(chart.finish() for chart in charts))
-    report.table(headed(summary[summary["year"] == last], _SUMMARY), f"In {last}")
+    report.table(_whole(summary[summary["year"] == peak], filled), f"In {peak}, when need is greatest")
 
 
 def _fit(report: Report, access: Access) -> None:

@@ -6,7 +6,7 @@ from sdp import Care
 from sdp._io.charts import Chart
 from sdp_cli.formats import number
 from sdp_cli.reports.page import Report
-from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines
+from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, peak_year
 
 _TOTALS = {"people": "In need", "unmet": "Unserved", "cost": "Cost"}
 _RESOURCES = {
@@ -22,16 +22,16 @@ _RESOURCES = {
 def describe(report: Report, care: Care) -> None:
     report.title, tables, case = "The balance of care", care.tables(), ""
     if projected := "year" in care.summary:
-        scenario, last = care.summary["scenario"].iloc[0], care.summary["year"].max()
-        case = f" in {last}, under '{scenario}'"
-        tables = {name: own[(own["scenario"] == scenario) & (own["year"] == last)] for name, own in tables.items()}
+        scenario, peak = care.summary["scenario"].iloc[0], peak_year(care.summary, "people")
+        case = f" in {peak}, under '{scenario}'"
+        tables = {name: own[(own["scenario"] == scenario) & (own["year"] == peak)] for name, own in tables.items()}
     whole = tables["summary"].iloc[0]
     report.summary = (
         f"Of {whole['people']:,.0f} people in need{case}{',' * projected} {whole['unmet']:,.0f} go unserved. "
         f"Care costs {number(whole['cost'])}."
     )
     if projected:
-        _by_year(report, care, last)
+        _by_year(report, care, peak)
     report.section(
         f"The best mix{case}",
         "'Wanted' is what would be used if no resource were limited. The last two columns are shadow prices: the money "
@@ -46,7 +46,7 @@ def describe(report: Report, care: Care) -> None:
         report.table(headed(given, {"group": "Group", "package": "Package", "people": "People", "cost": "Cost"}))
 
 
-def _by_year(report: Report, care: Care, last: int) -> None:
+def _by_year(report: Report, care: Care, peak: int) -> None:
     report.section("Need and resources, year by year")
     charts = [lines(care.summary, "scenario", "people", "People in need", "People")]
     shown = [("unmet", "People who go unserved", "People"), ("cost", "The cost of care", "Cost")]
@@ -56,11 +56,11 @@ def _by_year(report: Report, care: Care, last: int) -> None:
         level = rows.groupby("year")["capacity"].first().dropna()
         charts.append(lines(rows, "scenario", "used", f"Used: {name}", str(name), level=level if len(level) else None))
     report.figures(*map(Chart.finish, charts))
-    table = headed(care.summary[care.summary["year"] == last].set_index("scenario"), _TOTALS)
+    table = headed(care.summary[care.summary["year"] == peak].set_index("scenario"), _TOTALS)
     for name, rows in resources:
-        final = rows[rows["year"] == last].set_index("scenario")
+        final = rows[rows["year"] == peak].set_index("scenario")
         table[f"Used: {name}"], table[f"Wanted: {name}"] = final["used"], final["wanted"]
-    report.table(table.rename_axis("Scenario").reset_index(), f"In {last}")
+    report.table(table.rename_axis("Scenario").reset_index(), f"In {peak}, when need is greatest")
     if len(table) > 1:
         report.section(
             "What the scenarios change",

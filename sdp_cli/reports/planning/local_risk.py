@@ -28,7 +28,7 @@ def describe(report: Report, risk: LocalRisk) -> None:
     report.title = "Local surveys and national deaths"
     report.summary = (
         f"With {first['model']}, {len(surveys):,} surveys explain {100 * first['r_squared']:.0f} % of the variance of "
-        f"national rates, and the region alone explains {100 * baseline['r_squared']:.0f} %. A country that is left "
+        f"national rates, and the region alone explains {100 * baseline['r_squared']:z.0f} %. A country that is left "
         f"out is missed by {number(first['left_out_error'], 2)} deaths {_UNIT}, against "
         f"{number(baseline['left_out_error'], 2)} from its region alone."
     )

@@ -38,6 +38,12 @@ def wide(table: pd.DataFrame, down: str, across: str, value: str) -> pd.DataFram
     return grid.reindex(index=table[down].unique(), columns=table[across].unique())
 
 
+def peak_year(summary: pd.DataFrame, need: str) -> int:
+    """The year in which the first scenario's `need` is greatest, and the latest of those if there are several."""
+    first = summary[summary["scenario"] == summary["scenario"].iloc[0]]
+    return int(first.sort_values([need, "year"])["year"].iloc[-1])
+
+
 def headed(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     """Those of the `headings`' columns that the table has, named for a reader."""
     shown = table[[name for name in headings if name in table]].rename(columns=headings)

@@ -64,7 +64,8 @@ def test_standard_errors_allow_for_patients_who_come_in_clusters():
 
 def test_a_flow_of_zero_counts_and_an_absent_pair_does_not():
     table = flows()
-    assert estimation.plan_access(table.drop(index=2), **COLUMNS).fit["decay"] == pytest.approx(0.1)
+    with pytest.warns(sdp.ResultWarning, match="no row for 1 pair"):
+        assert estimation.plan_access(table.drop(index=2), **COLUMNS).fit["decay"] == pytest.approx(0.1)
     assert (
         estimation.plan_access(table.assign(flow=table["flow"].mask(table.index == 2, 0)), **COLUMNS).fit["decay"]
         > 0.102
@@ -86,6 +87,7 @@ def test_closing_a_site_under_future_need():
         assert own["mean_cost"].tolist() == pytest.approx((expected * COST).sum(1) / expected.sum(1))
 
 
+@pytest.mark.slow
 def test_the_command_leaves_a_study_that_reruns(run):
     flows().to_csv("flows.csv", index=False)
     assert run("plan", "access", "flows.csv", *(f"--{name}={name}" for name in COLUMNS), "--out", "one").status == 0

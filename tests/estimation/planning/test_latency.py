@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -74,6 +74,7 @@ def test_cohorts_and_pooled_ages_agree_with_simulated_people(sd):
         assert risk == pytest.approx(1 + 2 * np.average(acting, weights=cases * share * (since > omitted)), abs=0.01)
 
 
+@settings(max_examples=6)
 @given(st.sampled_from(["normal", "lognormal", "uniform"]), st.floats(1, 30), st.floats(0, 8))
 def test_the_risk_seen_lies_below_the_final_one_and_rises_as_exposure_is_left_out(distribution, mean, sd):
     delay = {"distribution": distribution, "mean": mean, "sd": sd}

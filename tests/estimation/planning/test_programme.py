@@ -58,12 +58,27 @@ def test_van_houts_tables_1_and_2(dutch):
     assert dutch.stages.query("arm == 'with' and stage == 'waiting'")["people"].iloc[-1] == pytest.approx(52, abs=2)
 
 
+@pytest.mark.slow
 def test_a_plain_exponential_wait_misses_the_papers_first_years():
     keys = heart.study(runs=200)
     keys["stage"][0]["exits"] = [{"to": "dead", "mean": 400 / 365.25}]
     found = estimation.plan_programme(keys | {"yearly": keys["yearly"][:2]}).stages
     people = found.query("arm == 'without' and stage == 'waiting' and year in @YEARS")["people"]
     assert people.tolist() == pytest.approx([58, 148], abs=2.5)
+
+
+@pytest.mark.slow
+def test_more_deaths_at_operation_with_the_same_mean_and_ten_year_survival():
+    def misses(logs):
+        def alive(t):
+            return 0.8 * np.exp(-np.exp(logs[0] - logs[1]) * np.expm1(np.exp(logs[1]) * t))
+
+        return integrate.quad(alive, 0, 100)[0] - 11.9, alive(10) - 0.52
+
+    keys = heart.study()
+    operation, later = keys["stage"][1]["exits"]
+    operation["chance"], (later["rate"], later["growth"]) = 0.2, np.exp(optimize.fsolve(misses, [-3.5, -2.5])).tolist()
+    assert estimation.plan_programme(keys).years.query("arm == 'with'")["alive"].iloc[-1] == pytest.approx(645, abs=4)
 
 
 def test_only_two_of_the_papers_totals_are_misprinted(shared):
