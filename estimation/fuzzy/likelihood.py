@@ -212,5 +212,5 @@ def _value_and_gradient(c: Coefficients, slots: _Slots, weights: Array) -> tuple
 
 
 @compiled()
-def _beliefs(c: Coefficients, slots: _Slots) -> Array:
+def _beliefs(c: Coefficients, slots: _Slots) -> Belief:
     return _of_answers(c, slots)[1]
