@@ -163,8 +163,8 @@ def _hazard_problem(data: Standardised, start: Floats, scale: Floats, step: floa
     )
 
     def evaluate(vector: Floats) -> Evaluation:
-        (_, terms), gradient = _hazard_terms(layout.flat(vector), *visits)
-        return Evaluation(np.bincount(cohort.person[used], terms), layout.gradient(gradient.values))
+        terms, gradient = _hazard_terms(layout.flat(vector), *visits)
+        return Evaluation(np.bincount(cohort.person[used], terms), layout.gradient(gradient))
 
     blocks = Structure(step=step).blocks(data)[-len(layout.causes) :]
     free = np.union1d(layout.index.hazards.theta, [block.entries for block in blocks])
@@ -172,11 +172,14 @@ def _hazard_problem(data: Standardised, start: Floats, scale: Floats, step: floa
 
 
 @compiled()
-def _hazard_terms(flat: Flat, x: Array, s: Array, length: Array, death: Array) -> Array:
+def _hazard_terms(flat: Flat, x: Array, s: Array, length: Array, death: Array) -> tuple[Array, Array]:
+    """Each visit's term of the log-likelihood, and their sum's gradient by the values of `flat`."""
+
     def total(flat: Flat) -> tuple[Array, Array]:
         p = flat.unpacked()
         rate = (death * p.risks_at(s + length).at(x)).sum(0)
         terms = jnp.log(jnp.where(death.any(0), rate, 1)) - p.risks_over(s, length).at(x).sum(0)
         return terms.sum(), terms
 
-    return jax.value_and_grad(total, has_aux=True)(flat)
+    gradient, terms = jax.grad(total, has_aux=True)(flat)
+    return terms, gradient.values
