@@ -35,7 +35,7 @@ def show(table: "pd.DataFrame", out: Path | None = None) -> None:
     if out is not None:
         write_texts({out: to_csv(table)})
     elif sys.stdout and sys.stdout.isatty():
-        from sdp_cli.formats import as_text
+        from sdp._io.formats import as_text
 
         text = as_text(table)
         write((text.T.to_string(header=False) if len(text) == 1 else text.to_string(index=False)) + "\n")

@@ -17,6 +17,7 @@ from tests import interface
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests/released"
 MODELS = sorted(RELEASED.glob("models/*.json"))
+STUDIES = RELEASED / "studies"
 #: For each saved model and study, figures that it gave when it was saved.
 RESULTS = json.loads((RELEASED / "results.json").read_text(encoding="utf-8"))
 
@@ -46,7 +47,8 @@ def test_the_manual_names_every_public_name_and_command():
 def figures(model):
     """A few results of a model of any kind."""
     if hasattr(model, "life_table"):
-        return model.life_table(65).to_frame().filter(regex="ex").iloc[0].to_dict()
+        start = 0 if getattr(model, "clock", "age") == "study" else 65
+        return model.life_table(start).to_frame().filter(regex="ex").iloc[0].to_dict()
     if model.kind == "incidence":
         return model.rates().iloc[-1].to_dict()
     return model.summary().select_dtypes("number").sum().to_dict()
@@ -73,7 +75,9 @@ def test_a_saved_model_opens_whole_and_gives_its_results(path):
     assert {name: found[name] for name in RESULTS[path.name]} == pytest.approx(RESULTS[path.name], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", [path.name for path in sorted(RELEASED.glob("studies/*-study.toml"))])
+@pytest.mark.parametrize(
+    "name", [path.relative_to(STUDIES).as_posix() for path in sorted(STUDIES.rglob("*-study.toml"))]
+)
 def test_a_saved_study_runs_and_gives_its_results(run, name):
     shutil.copytree(RELEASED, "released")
     outcome = run("run", f"released/studies/{name}", "--out", "run")

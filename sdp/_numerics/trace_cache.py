@@ -42,8 +42,10 @@ def kept(name: str, function: Callable[..., Any], leaves: list[Any], result: obj
         if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
             return jax.export.deserialize(bytearray(content[_DIGEST:])).call
     exported = jax.export.export(jax.jit(function))(*shapes)
-    content, draft = bytes(exported.serialize()), path.with_suffix(f".{os.getpid()}-{id(exported)}")
-    with contextlib.suppress(OSError):
+    draft = path.with_suffix(f".{os.getpid()}-{id(exported)}")
+    # JAX refuses to write a result of a type that `result` does not name. Such a function is traced in every run.
+    with contextlib.suppress(OSError, ValueError):
+        content = bytes(exported.serialize())
         draft.write_bytes(hashlib.sha256(content).digest() + content)
         draft.replace(path)
     return exported.call

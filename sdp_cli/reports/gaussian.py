@@ -7,10 +7,10 @@ from estimation import Fit
 from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.checks.deaths import By
 from sdp import GaussianModel, LifeTable
+from sdp._io.formats import interval
 from sdp.base.covariates import described
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS, Clock
-from sdp_cli.formats import interval
 from sdp_cli.reports import choices, parts
 from sdp_cli.reports.page import Report
 

@@ -14,9 +14,9 @@ import pandas as pd
 
 from sdp._io.documents import Keys
 from sdp._io.files import write_texts
+from sdp._io.formats import as_text
 from sdp._io.spreadsheets import to_csv
 from sdp.errors import recorded, warn
-from sdp_cli.formats import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,7 @@ import pandas as pd
 from estimation.data.cohorts.cohort import Cohort
 from estimation.search.result import Fit
 from sdp._io.documents import format_json
+from sdp._io.formats import interval
 from sdp.actuarial.interest import Interest
 from sdp.base.mortality import Mortality
 from sdp.errors import InputError, counted
@@ -15,7 +16,6 @@ from sdp.facade import inner
 from sdp.tables import draws
 from sdp.tables.clock import AGE
 from sdp.tables.life_table import LifeTable, populated, require_start_age
-from sdp_cli.formats import interval
 from sdp_cli.reports.page import Report
 
 #: A larger cohort is set beside the model by a sample of this many people.

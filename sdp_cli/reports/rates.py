@@ -8,7 +8,7 @@ import sdp
 from estimation import Fit
 from estimation.gaussian.calibration import Calibration
 from sdp._io.charts import Chart
-from sdp_cli.formats import interval
+from sdp._io.formats import interval
 from sdp_cli.reports import gaussian, parts
 from sdp_cli.reports.page import Report
 

@@ -6,7 +6,7 @@ from estimation import Access
 from estimation.planning.access import AS_NOW
 from sdp._io.charts import Chart
 from sdp._io.documents import format_json
-from sdp_cli.formats import number
+from sdp._io.formats import number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, peak_year, wide
 

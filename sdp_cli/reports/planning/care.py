@@ -4,7 +4,7 @@ import pandas as pd
 
 from sdp import Care
 from sdp._io.charts import Chart
-from sdp_cli.formats import number
+from sdp._io.formats import number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, peak_year
 

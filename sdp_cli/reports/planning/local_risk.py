@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from estimation import LocalRisk
 from estimation.planning.local_risk import REGION_ONLY, WITHIN_REGIONS
 from sdp._io.charts import COLOURS, Chart
-from sdp_cli.formats import interval, number
+from sdp._io.formats import interval, number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import headed
 

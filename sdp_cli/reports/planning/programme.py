@@ -4,8 +4,8 @@ import pandas as pd
 
 from sdp import Programme
 from sdp._io.charts import Chart
+from sdp._io.formats import number
 from sdp.planning.programme.simulation import DIFFERENCE, WITH
-from sdp_cli.formats import number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, headed, lines
 
