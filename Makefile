@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow
 
-# `make test` checks the output that the other pages show.
+# The tests check the output that the other pages show.
 docs: $(VENV)/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 	$(BIN)/python -m manual --check docs/tutorials/*.md

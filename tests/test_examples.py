@@ -37,6 +37,7 @@ def test_the_seven_factor_example_gives_the_figures_in_the_manual(shared, tmp_pa
     assert (gains["gain_upper"] - gains["gain_lower"]).between(0.1, 10).all()
 
 
+@pytest.mark.slow
 def test_a_custom_penalty_of_zero_is_maximum_likelihood():
     plain, penalised = (
         [float(number) for number in re.findall(r"-?\d+\.\d+", line)]

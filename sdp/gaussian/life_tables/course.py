@@ -22,8 +22,8 @@ from sdp.tables.age_cells import Cells, Traits, joined_ages, weighted
 TAIL = 70.0
 #: Cells and lanes go to the solver in multiples of these, so that one compilation serves many tables.
 _BLOCK, LANES = 32, 8
-#: From this age on, the solver would take most of its steps. A looser tolerance still gives life expectancy to 1e-6.
-_OLD, _WHEN_OLD = 100, 5e-7
+#: From this age on, the solver would take most of its steps. A looser tolerance still gives life expectancy to 1e-7.
+_OLD, _WHEN_OLD = 100, 5e-8
 #: Draws give only the intervals, which need few digits. Above `_MANY`, they are solved to this tolerance in batches.
 _FOR_DRAWS, _MANY, _BATCH = 1e-4, 64, 32
 Block = TypeVar("Block")

@@ -146,7 +146,7 @@ def test_stpms_layout_gives_its_reference_likelihood(shared):
     ("name", "deaths"),
     [
         ("pbcseq", 169),
-        ("steno2", 93),
+        pytest.param("steno2", 93, marks=pytest.mark.slow),
         pytest.param("framingham", 1550, marks=pytest.mark.slow),
         pytest.param("flchain", 2169, marks=pytest.mark.slow),
     ],

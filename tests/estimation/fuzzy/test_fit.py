@@ -86,6 +86,7 @@ def test_resamples_of_clusters_have_the_variance_of_a_stratified_total(waves):
     assert np.var(totals) == pytest.approx(3 * by_unit.groupby("layer").var().sum(), rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_command_by_group_with_intervals(run, waves):
     waves.assign(sex=np.where(waves["id"] % 2, "m", "../f")).to_csv("panel.csv", index=False)
     options = "--age-order", 2, "--hazard-rank", 1, "--bootstrap", 20, "--out", "run"

@@ -60,6 +60,7 @@ def test_a_cause_is_its_share_of_simulated_deaths_and_can_be_eliminated():
     assert [model.life_table(70, one).life_expectancy() for one in halved] == pytest.approx([goal, goal])
 
 
+@pytest.mark.slow
 def test_one_fit_compares_the_sexes_and_eliminates_a_cause(run):
     truth, without = with_sexes_and_causes(), sdp.Scenario(eliminate=["heart"])
     waves = [
@@ -110,6 +111,7 @@ def test_noise_in_the_answers_is_no_movement(items):
     assert len(estimation.diagnose(model, table).verdict()) == 1
 
 
+@pytest.mark.slow
 def test_a_panel_without_deaths_takes_a_tables_life_expectancy(run):
     waves = slow_fuzzy.panel(1500, 2, 8, [0, 2, 4]).drop(columns=["exit_age", "cause"])
     waves.to_csv("panel.csv", index=False)

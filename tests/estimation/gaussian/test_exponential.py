@@ -43,6 +43,7 @@ def cohort():
     return estimation.read_cohort(models.load(models.exponential()).simulate(1200, seed=1, visit_interval=6), FACTORS)
 
 
+@pytest.mark.slow
 def test_two_factors_and_two_causes_are_recovered(cohort):
     fit = estimation.fit_gaussian(cohort, hazard="exponential", form="classic")
     assert_recovered(fit, models.exponential())
@@ -91,6 +92,7 @@ def test_the_aids_trial_gives_the_reference_values(shared):
     assert len(estimation.diagnose(fit.model, cohort).verdict()) == 1
 
 
+@pytest.mark.slow
 def test_the_verdict_fails_on_the_quadratic_fit_to_the_aids_trial(shared):
     fit = estimation.fit_gaussian(cohort := aids(shared), form="classic")
     assert fit.log_likelihood == pytest.approx(-3865.6, abs=0.01)

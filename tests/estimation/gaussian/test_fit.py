@@ -45,6 +45,7 @@ def test_continuous_time_gives_its_parameters_back(fitted):
     assert fitted.details["kernel_error"] < 2e-3
 
 
+@pytest.mark.slow
 def test_discrete_time_gives_its_parameters_back():
     visits = models.load(models.discrete()).simulate(1500, seed=2, visit_interval=4, missing_share=0.1)
     assert_recovered(estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS), step=2), models.discrete())

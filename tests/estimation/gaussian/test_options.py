@@ -154,6 +154,7 @@ def test_deaths_within_an_interval_and_of_unknown_cause(content):
     assert chance("heart", last_alive="from") == pytest.approx(5.3 * np.mean(density), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_simpler_models_and_their_comparison(visits, fitted):
     fits = {
         "full": fitted,

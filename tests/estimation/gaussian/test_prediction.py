@@ -73,6 +73,7 @@ def test_the_brier_score_under_censoring_is_that_without():
     assert found == pytest.approx(np.mean(((death < 10) - risk) ** 2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_cross_validation_comes_near_the_true_model(visits):
     from estimation.gaussian.checks.validation import accuracy
 

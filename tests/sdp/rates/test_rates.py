@@ -85,6 +85,7 @@ def test_the_frailty_comes_back_by_either_route(truth):
         assert (fit.model.mean, fit.model.variance) == pytest.approx((truth.mean, truth.variance), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_interval_of_the_variance_covers():
     crude, covered = NET.crude(Frailty.gamma(0.5)).summary(), 0
     for seed in range(100):

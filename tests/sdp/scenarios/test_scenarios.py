@@ -132,6 +132,7 @@ def test_a_threshold_that_all_pass_is_the_exact_scenario_with_its_interval(fitte
     assert paid["all"] == pytest.approx(paid["exact"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_the_spread_over_seeds():
     scenarios = [Scenario(name=str(seed), **KINDS["threshold"], seed=seed, people=20_000) for seed in range(16)]
     rows = first_rows(models.load(models.two_factors()), *scenarios, age=70).iloc[1:]
