@@ -168,7 +168,9 @@ def _with_exits(table: Table, reading: Reading, state: str, dead: tuple[str, ...
     kept: Keys = reading.model_dump(
         include={"id", "covariates", "weight", "cluster", "strata", "group", "causes", "min_deaths", "valid", "clock"}
     ) | {"time_unit": None if reading.clock == "age" else "years"}
-    return replace(table, frame=frame[~dies]), Reading(
+    # The rows that `where` took out have already been allowed for in these ages.
+    dropped = None if table.dropped is None else table.dropped.assign(**dict.fromkeys(columns.values(), np.nan))
+    return replace(table, frame=frame[~dies], dropped=dropped), Reading(
         **kept, **columns, recode={label: label for label in labels[dies]}
     )
 

@@ -128,3 +128,10 @@ def test_what_cannot_be_estimated_is_named_with_a_model_that_converges(run, shar
     assert outcome.status == 3 and "cannot estimate" in outcome.err
     simpler = shlex.split(re.search(r'simpler model converges: (.*")\.', outcome.err)[1])
     assert run(*command, "--transitions", every, *simpler, "--out", "again").status == 0
+
+
+def test_a_filtered_panel_is_read_on_the_studys_clock():
+    table = pd.DataFrame({"id": [1, 1, 1, 2, 2, 3, 3], "age": [0, 1, 2.5, 0, 3, 0, 1], "state": list("abdabad")})
+    options = {"state": "state", "dead": ["d"], "clock": "study"}
+    filtered = estimation.read_panel(table, where="id<3", **options)
+    pd.testing.assert_frame_equal(filtered.summary(), estimation.read_panel(table[:5], **options).summary())
