@@ -53,3 +53,12 @@ def test_a_custom_penalty_of_zero_is_maximum_likelihood():
 def test_the_bayesian_fit_holds_the_truth():
     _, lower, upper, truth = map(float, re.findall(r"\d+\.\d+", example("bayesian_fit.py")))
     assert lower < truth < upper < lower + 5
+
+
+@pytest.mark.slow
+def test_the_paquid_example_comes_near_the_life_table_that_gives_its_mortality(shared, tmp_path):
+    lines = (shared / "data/published/hmd_uk_fltper_1x1.txt").read_text(encoding="utf-8").splitlines()
+    (tmp_path / "uk.txt").write_text("\n".join(lines[:114]), encoding="utf-8")
+    example("paquid.py", shared / "data/paquid.csv", tmp_path / "uk.txt", tmp_path / "run")
+    row = pd.read_csv(tmp_path / "run/life_table.csv").iloc[0]
+    assert row["ex"] == pytest.approx(16.91, abs=0.4) and 0 < row["active_ex_lower"] < row["active_ex"] < row["ex"]

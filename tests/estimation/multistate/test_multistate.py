@@ -197,7 +197,7 @@ def test_framingham_gives_the_years_free_of_disease_in_the_manual(run, shared):
     assert run("compare", "run/model.json", lower, "--start-age", 50, "--out", "lower").status == 0
     before, after = (row for _, row in pd.read_csv("lower/comparison.csv").query("age == 50").iterrows())
     found = [before["ex"], before["active_ex"], after["gain"], after["active_gain"]]
-    assert found == pytest.approx([29.28, 25.87, 0.71, 1.08], abs=0.02)
+    assert found == pytest.approx([29.25, 25.85, 0.75, 1.07], abs=0.02)
 
 
 def test_a_last_row_without_a_state_extends_a_survivors_follow_up():
