@@ -19,11 +19,14 @@ from sdp.facade import inner
 from sdp.multistate.compartments import Compartments
 from sdp.multistate.model import MultistateModel
 
+#: Finer than a fit's, because a user's own search takes the function away from the model that set its steps.
+_TOLERANCE = TOLERANCE / 20
+
 
 @float64
 def score(model: MultistateModel, cohort: Histories) -> float:
     panel, terms = beside(inner(model), cohort), Terms.of(inner(model))
-    likelihood = likelihood_of(panel, inner(model), cohort.weights)
+    likelihood = likelihood_of(panel, inner(model), cohort.weights, _TOLERANCE)
     likelihood.refine(terms)
     if not np.isfinite(value := likelihood.value(terms)):
         raise InputError(
@@ -40,7 +43,7 @@ def of_vector(model: MultistateModel, cohort: Histories) -> Callable[[Array], Ar
     # Only the forward recursion can be traced, and it cannot take an onset at a known age.
     if is_of_onsets(cohort) and not cohort.gap[~cohort.last].all():
         raise InputError(f"{cohort.source} has onsets at known ages, which this function cannot take. Use `score`.")
-    likelihood = PanelLikelihood(panel, Wiring.of(own), cohort.weights, TOLERANCE / 20)
+    likelihood = PanelLikelihood(panel, Wiring.of(own), cohort.weights, _TOLERANCE)
     likelihood.refine(Terms.of(own))
     total = likelihood.traceable()
     return lambda vector: total(Terms.of(own, own.split(vector)[0]))

@@ -28,8 +28,7 @@ def test_value_and_gradient_are_those_of_score(model):
         both = jax.tree.map(lambda *parts: jnp.stack(parts), own, nudged(own, 1e-3))
         values, gradients = jax.jit(jax.vmap(jax.value_and_grad(function)))(both)
     scores = [estimation.score(model.with_coefficients(nudged(own, size)), data) for size in (0, 1e-3, 1e-6, -1e-6)]
-    # The two take different steps through a multistate model, whose solver may miss by 2e-5 a person.
-    assert np.asarray(values) == pytest.approx(scores[:2], abs=1e-4 if model.kind == "multistate" else 1e-5)
+    assert np.asarray(values) == pytest.approx(scores[:2], abs=1e-5)
     change = sum(np.sum(np.asarray(gradients[key])[0] * (nudged(own, 1e-6)[key] - own[key])) for key in own)
     assert change == pytest.approx((scores[2] - scores[3]) / 2, rel=1e-4)
     with pytest.raises(sdp.InputError, match="float64"):

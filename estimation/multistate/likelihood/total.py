@@ -1,6 +1,5 @@
 """The log-likelihood of a whole panel, with as many steps in each segment as that segment needs."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -61,9 +60,7 @@ class PanelLikelihood(Likelihood):
         return self._weights * by_person, Terms(*(np.sum(part, axis=0) for part in gradients))
 
     def value(self, terms: Terms) -> float:
-        rough, fine = self._both(terms)
-        # Halving a step leaves a sixteenth of its error.
-        return float(self._weights[self._person] @ (fine + (fine - rough) / 15))
+        return float(self._weights[self._person] @ _extrapolated(*self._both(terms)))
 
     def accurate(self, terms: Terms) -> bool:
         return bool(self._errors(terms).sum() <= self._allowed)
@@ -80,11 +77,14 @@ class PanelLikelihood(Likelihood):
         return self._counts is not before
 
     def traceable(self) -> Callable[[Terms], Array]:
-        """The total, in half steps, as a pure function that JAX can trace."""
+        """The same `value`, as a pure function that JAX can trace."""
         steps, weights = jax.tree.map(lambda *parts: np.stack(parts), *self._packed.chunks)
-        return lambda terms: (
-            weights * jax.lax.map(functools.partial(log_chances, terms, self._wiring, parts=2), steps)
-        ).sum()
+
+        def total(terms: Terms) -> Array:
+            by_step = jax.lax.map(lambda chunk: _extrapolated(*_halved.plain(terms, self._wiring, chunk)), steps)
+            return (weights * by_step).sum()
+
+        return total
 
     def _repack(self, counts: Integers) -> None:
         steps, owners = in_steps(self._panel.segments, counts)
@@ -108,6 +108,11 @@ class PanelLikelihood(Likelihood):
     def _errors(self, terms: Terms) -> Floats:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(np.abs(np.subtract(*self._both(terms))), nan=np.inf, posinf=np.inf)
+
+
+def _extrapolated(rough: Array, fine: Array) -> Array:
+    """Richardson's estimate from whole steps and half steps: halving a step leaves a sixteenth of its error."""
+    return fine + (fine - rough) / 15
 
 
 @compiled()
