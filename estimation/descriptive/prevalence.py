@@ -19,21 +19,22 @@ def prevalence(scores: Floats, ages: Floats, basis: Floats, weights: Floats) -> 
 
     The mean maximises Σ w g log m, by EM on totals for each quarter of a year of age.
     """
-    cell = np.unique(np.round(4 * ages), return_inverse=True)[1]
-    totals = np.array([np.bincount(cell, weights * column) for column in scores.T]).T
-    pooled = np.array([np.bincount(cell, term) for term in basis]).T / np.bincount(cell)[:, None]
+    cell = np.round(4 * ages).astype(np.int64)
+    cell, scores = cell - cell.min(), np.ascontiguousarray(scores.T)
+    visits = np.bincount(cell)
+    totals = np.array([np.bincount(cell, weights * row) for row in scores]).T[visits > 0]
+    pooled = np.array([np.bincount(cell, term) for term in basis]).T[visits > 0] / visits[visits > 0, None]
     mean = np.tile(totals.sum(0) / totals.sum(), (len(basis), 1))
     for _ in range(1000):
         counts = mean * (pooled.T @ (totals / (pooled @ mean + 1e-300))) + 1e-300
         mean = counts / counts.sum(1, keepdims=True)
-    fitted = basis.T @ mean
-    covariance = (scores - fitted).T * weights @ (scores - fitted)
+    fitted = mean.T @ basis
+    residuals, limits = scores - fitted, fitted * (1 - fitted)
+    covariance = residuals * weights @ residuals.T
     size = np.sqrt(covariance.diagonal()) + 1e-150
-    ratio = covariance.diagonal() / (weights @ (fitted * (1 - fitted)) + 1e-300)
-    bounds = (fitted * (1 - fitted)).sum(1) * basis
-    by_age = np.linalg.lstsq(
-        bounds * weights @ bounds.T, bounds @ (weights * ((scores - fitted) ** 2).sum(1)), rcond=1e-12
-    )[0]
+    ratio = covariance.diagonal() / (limits @ weights + 1e-300)
+    bounds = limits.sum(0) * basis
+    by_age = np.linalg.lstsq(bounds * weights @ bounds.T, bounds @ (weights * (residuals**2).sum(0)), rcond=1e-12)[0]
     return Prevalence(
         mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size), by_age.clip(0, 1)
     )

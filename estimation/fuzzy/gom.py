@@ -82,7 +82,7 @@ def fit_gom(
         raise InputError("The holdout takes all of the records, or none. Change it.")
     training, testing = records.rows(~held), records.rows(held)
     for size in sizes:
-        _require_room(training, answers, size)
+        _require_room(training, answers, _patterns(training, answers)[0], size)
     fits, tried = [_fit(training, answers, size, method, search) for size in sizes], []
     for size, fit in zip(sizes, fits, strict=True):
         terms, error, _ = _assess(inner(fit.model), testing)
@@ -117,9 +117,9 @@ def _patterns(survey: Records, answers: dict[str, list[str]]) -> tuple[Patterns,
     return patterns_of(survey.codes(answers)[rows], [len(own) for own in answers.values()], survey.weights[rows])
 
 
-def _require_room(survey: Records, answers: dict[str, list[str]], classes: int) -> int:
+def _require_room(survey: Records, answers: dict[str, list[str]], data: Patterns, classes: int) -> int:
     """The number of parameters in the profiles. More classes than the data can carry are refused."""
-    free, data = sum(len(own) - 1 for own in answers.values()), _patterns(survey, answers)[0]
+    free = sum(len(own) - 1 for own in answers.values())
     room = min(math.prod(len(own) for own in answers.values()), int(survey.graded.sum()))
     most = min(room // (free + 1), len(data.weights), free)
     if classes > most:
@@ -135,7 +135,8 @@ def _require_room(survey: Records, answers: dict[str, list[str]], classes: int) 
 def _fit(
     survey: Records, answers: dict[str, list[str]], classes: int, method: Method, search: tuple[int, int, int, Progress]
 ) -> Fit[GomModel]:
-    parameters, data = _require_room(survey, answers, classes), _patterns(survey, answers)[0]
+    data = _patterns(survey, answers)[0]
+    parameters = _require_room(survey, answers, data, classes)
     names = tuple(f"g{k + 1}" for k in range(classes))
     require_classes([*names, *filter(None, [survey.crisp])])
     details: Keys = {"method": method, "patterns": len(data.weights)}

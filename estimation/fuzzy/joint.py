@@ -13,7 +13,7 @@ import numpy as np
 from estimation.fuzzy.patterns import Patterns
 from estimation.search.line_search import Point, Stop, climb
 from estimation.search.options import Progress
-from sdp._numerics.arrays import Array, Floats, pad, round_up
+from sdp._numerics.arrays import Array, Flags, Floats, Integers, pad
 from sdp._numerics.compilation import compiled
 from sdp._numerics.threads import in_threads
 
@@ -24,6 +24,8 @@ _FIRST_STEPS, _LATER_STEPS = 80, 300
 _FINALISTS, _ROUND = 12, 12
 #: Patterns are graded this many at a time, which keeps them in the processor's cache.
 _BATCH = 256
+#: They take up to so many rounds of so many steps, until a round moves no score by more than `_SETTLED`.
+_GRADING_ROUNDS, _GRADING_STEPS, _SETTLED = 20, 150, 1e-10
 #: The fit has converged when the `remaining` gain is below this for each record.
 TOLERANCE = 1e-4
 
@@ -99,23 +101,32 @@ def _explore(data: Patterns, profiles: Array, scores: Array, steps: Array) -> tu
 
 def best_scores(data: Patterns, profiles: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """The most likely scores of each pattern, by EM from `scores`, and its log-likelihood with them."""
-    size = round_up(len(data.weights), _BATCH)
-    batches = [np.split(pad(part, size, 1, repeat=True), size // _BATCH, axis=1) for part in (data.answers, scores)]
-    found = in_threads(
-        lambda own: [np.asarray(part) for part in _best_scores(*own, profiles)], list(zip(*batches, strict=True))
-    )
-    scores, terms = (np.concatenate(parts, axis=-1)[..., : len(data.weights)] for parts in zip(*found, strict=True))
+    scores, terms, unsettled = np.array(scores), np.zeros(len(data.weights)), np.arange(len(data.weights))
+
+    def improve(patterns: Integers) -> Flags:
+        own = (pad(part[:, patterns], _BATCH, 1, repeat=True) for part in (data.answers, scores))
+        found = (np.asarray(part)[..., : len(patterns)] for part in _better_scores(*own, profiles))
+        scores[:, patterns], terms[patterns], moves = found
+        return moves > _SETTLED
+
+    # Most patterns settle in a round or two, and a few need them all.
+    for _ in range(_GRADING_ROUNDS):
+        if len(unsettled):
+            batches = np.split(unsettled, np.arange(_BATCH, len(unsettled), _BATCH))
+            unsettled = unsettled[np.concatenate(in_threads(improve, batches))]
     return scores, terms
 
 
 @compiled()
-def _best_scores(answers: Array, scores: Array, profiles: Array) -> tuple[Array, Array]:
+def _better_scores(answers: Array, start: Array, profiles: Array) -> tuple[Array, Array, Array]:
+    """The scores after a round of EM, their log-likelihood, and how far each pattern's moved."""
+
     def step(_: Array, scores: Array) -> Array:
         scores = scores * _further(profiles @ (answers / (profiles.T @ scores + 1e-100))) + 1e-12
         return scores / scores.sum(0)
 
-    scores = jax.lax.fori_loop(0, 3000, step, scores)
-    return scores, (answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0)
+    scores = jax.lax.fori_loop(0, _GRADING_STEPS, step, start)
+    return scores, (answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0), jnp.abs(scores - start).max(0)
 
 
 def _further(ratio: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from estimation.fuzzy.patterns import Patterns
 from estimation.search.line_search import Point, Stop, climb
@@ -47,8 +47,11 @@ class _Nodes(NamedTuple):
 
 
 def _nodes(dirichlet: Floats, count: int, seed: int) -> _Nodes:
+    # A joint fit has no need of it, and it takes most of a second to load.
+    from scipy.stats import qmc
+
     shapes, random = dirichlet + _INWARD[:, None], np.random.default_rng(seed)
-    uniform = np.stack([stats.qmc.Sobol(len(dirichlet), seed=random).random(count // 4) for _ in shapes]) + 1e-12
+    uniform = np.stack([qmc.Sobol(len(dirichlet), seed=random).random(count // 4) for _ in shapes]) + 1e-12
     gamma = special.gammaincinv(shapes[:, None], uniform)
     tiny = (np.log(uniform) + special.gammaln(shapes[:, None] + 1)) / shapes[:, None]
     logs = np.where(gamma > 1e-100, np.log(gamma + 1e-300), tiny).reshape(count, -1)

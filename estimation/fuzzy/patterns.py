@@ -25,8 +25,13 @@ class Patterns(NamedTuple):
 
 def patterns_of(codes: Integers, sizes: Sequence[int], weights: Floats) -> tuple[Patterns, Integers]:
     """The patterns of `codes` (records, items; −1 if missing), and the pattern of each record."""
-    distinct, which = np.unique(codes, axis=0, return_inverse=True)
+    # Ranking one item after another gives the order of `np.unique` by rows, in a fraction of its time.
+    which = np.zeros(len(codes), dtype=np.int64)
+    for column, size in zip(codes.T, sizes, strict=True):
+        keys = which * (size + 1) + column + 1
+        which = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+    distinct = codes[np.unique(which, return_index=True)[1]]
     item = np.repeat(np.arange(len(sizes)), sizes)
     answer = np.concatenate([np.arange(size) for size in sizes])
     answers = (distinct.T[item] == answer[:, None]).astype(float)
-    return Patterns(answers, np.bincount(which.ravel(), weights), (item == item[:, None]).astype(float)), which.ravel()
+    return Patterns(answers, np.bincount(which, weights), (item == item[:, None]).astype(float)), which

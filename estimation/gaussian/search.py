@@ -1,5 +1,6 @@
 """One search for the maximum of one Gaussian model, whatever the size of the cohort."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,7 @@ from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
 from estimation.search import pilot, processes
-from estimation.search.checkpoint import Checkpoint, Position
+from estimation.search.checkpoint import Checkpoint
 from estimation.search.maximize import Evaluation, Maximum, Problem, maximize, position_at
 from estimation.search.options import SearchOptions
 from estimation.search.uncertainty import Covariance, covariance, design_variance
@@ -87,14 +88,16 @@ class Search:
         rough = problem_of(data, self._pilot, structure, start) if self._pilot else problem
         if guess and not resumed:
             begin = position_at(rough, guess.vector, self.people * guess.information)._replace(steps=guess.steps)
+        near = None
         if self._pilot and not resumed:
-            found = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"), begin)
-            begin = None if found.failure else found.nearby(0)
-            self.likelihood.refine(found.estimate[leads] if begin else start.values)
+            near, begin = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"), begin), None
+            self.likelihood.refine(start.values if near.failure else near.estimate[leads])
+        search = functools.partial(
+            maximize, max_steps=max_steps, progress=progress, begin=begin, note=checkpoint.note, near=near
+        )
         try:
-            maximum = self._with_sampled_curvature(problem, structure, options, begin, checkpoint) or maximize(
-                problem, max_steps, progress, begin, checkpoint.note
-            )
+            started_close = resumed or (near is not None and not near.failure)
+            maximum = (started_close and self._with_sampled_curvature(problem, structure, search)) or search(problem)
         except (KeyboardInterrupt, processes.LostProcessError):
             checkpoint.save()
             raise
@@ -110,16 +113,16 @@ class Search:
         return Found(structure, start.values, maximum, estimate, free, spread, failure or spread.failure, notes)
 
     def _with_sampled_curvature(
-        self, problem: Problem, structure: Structure, options: SearchOptions, begin: Position | None, saved: Checkpoint
+        self, problem: Problem, structure: Structure, search: Callable[[Problem], Maximum]
     ) -> Maximum | None:
         """The maximum on everyone, with the Hessian of a sample. None where a sample cannot show the curvature.
 
         The Hessian costs a gradient for each parameter, which is more than the whole search from the pilot's maximum.
         """
-        if not self._alike or begin is None or structure.hazard_rank:
+        if not self._alike or structure.hazard_rank:
             return None
         alike = _penalised(self._data, self._alike, structure, problem.start)
-        maximum = maximize(replace(problem, curved_alike=alike), options.max_steps, options.tell, begin, saved.note)
+        maximum = search(replace(problem, curved_alike=alike))
         spread = covariance(maximum.curvature, problem.free, self._data.layout.names)
         return None if maximum.failure or spread.failure or spread.notes else maximum
 

@@ -16,6 +16,7 @@ from estimation.search import processes
 from estimation.search.checkpoint import Position
 from estimation.search.constraints import Block, Coordinates
 from estimation.search.line_search import Point, Stop, climb
+from estimation.search.newton import Paraboloid, positive
 from estimation.search.options import MAX_STEPS, Progress
 from sdp._numerics.arrays import Floats, Integers
 from sdp._numerics.threads import in_threads
@@ -28,6 +29,8 @@ TOLERANCE = 1e-3
 _STALLED = 1e-4
 #: The steps between checks of an approximate likelihood, and between new Hessians to steer by.
 _ROUND = 300
+#: The most steps that are taken by a sample's curvature.
+_NEWTON_STEPS = 30
 #: Differences for the Hessian, in units of `Problem.scale`.
 _DIFFERENCE = 1e-5
 #: Curvature below this, where a typical one is 1, counts as flat.
@@ -89,14 +92,13 @@ class Maximum:
     #: From a maximum: the coordinates, the place in them, and a metric in which the curvature there is 1.
     site: tuple[Coordinates, Floats, Floats] | None = None
     slope: Floats | float = 0  #: what is left there of the gradient by the coordinates
+    information: Floats = None  #: minus the Hessian there, without the bend of any edge
 
     def nearby(self, seed: int) -> Position:
         """Where to start on a likelihood much like this one."""
         assert self.site is not None
         _, at, metric = self.site
-        # A factor that has collapsed to zero has no gradient, and would stay there without a nudge.
-        sizes = _NUDGE * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
-        return Position(at + metric @ (sizes * np.random.default_rng(seed).normal(size=len(at))), metric, 0)
+        return Position(_nudged(at, metric, seed), metric, 0)
 
     def stepped(self, evaluate: Callable[[Floats], Evaluation]) -> Floats:
         """How the maximum moves under a small change of the likelihood, by one Newton step."""
@@ -122,17 +124,18 @@ def maximize(
     progress: Progress | None = None,
     begin: Position | None = None,
     note: Callable[[Position], None] = lambda _: None,
+    near: Maximum | None = None,
 ) -> Maximum:
     """Search for at most `max_steps` steps, from `begin` or else `problem.start`. Call it in float64.
 
-    `note` is told each position that is reached.
+    `note` is told each position that is reached. `near` is the maximum on a sample, from which the search then starts.
     """
     tell = progress or (lambda _: None)
     if problem.rough and begin is None:
         sampled = replace(problem, evaluate=problem.rough, rough=None, variance=None, curved_alike=None)
         near = maximize(sampled, max_steps, lambda line: tell(f"On a sample. {line}"))
-        begin = None if near.failure else near.nearby(0)
-    return _Search(problem, max_steps, tell, note).run(begin)
+    search = _Search(problem, max_steps, tell, note)
+    return search.from_sample(near) if near and not near.failure else search.run(begin)
 
 
 def approach(problem: Problem, max_steps: int, near: Floats | None = None) -> tuple[Floats, float, int]:
@@ -156,6 +159,12 @@ def position_at(problem: Problem, vector: Floats, information: Floats) -> Positi
     return Position(at, vectors / np.sqrt(np.maximum(np.abs(values), 0.02)), 0)
 
 
+def _nudged(at: Floats, metric: Floats, seed: int) -> Floats:
+    """A factor that has collapsed to zero has no gradient, and would stay there without a nudge."""
+    sizes = _NUDGE * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
+    return at + metric @ (sizes * np.random.default_rng(seed).normal(size=len(at)))
+
+
 def _visit(evaluate: Callable[[Floats], Evaluation], coordinates: Coordinates, at: Floats) -> Point:
     with np.errstate(all="ignore"):
         found = evaluate(coordinates.vector(at))
@@ -168,7 +177,25 @@ class _Search:
         self.coordinates = Coordinates(problem.start, problem.free, problem.scale, problem.blocks)
         self.steps = 0
 
-    def run(self, begin: Position | None) -> Maximum:
+    def from_sample(self, near: Maximum) -> Maximum:
+        """Newton's steps with the curvature of a sample, and then the usual search for whatever is left."""
+        assert near.site is not None
+        (_, at, metric), found = near.site, self.problem.evaluate(near.estimate)
+        model = Paraboloid(near.estimate, found.gradient, positive(near.information, self.problem.scale))
+        while np.isfinite(found.value) and self.steps < min(_NEWTON_STEPS, self.max_steps):
+            peak = model.peak(self.coordinates, _nudged(at, metric, self.steps), metric)
+            if peak.value < _STALLED:
+                return self.run(Position(at, metric, self.steps), arrived=True)
+            with np.errstate(all="ignore"):
+                before, found = found, self.problem.evaluate(vector := self.coordinates.vector(peak.at))
+            if not (found.value > before.value and np.isfinite(found.gradient).all()):
+                break
+            at, model = peak.at, model.moved(vector, found.gradient)
+            self.count(at, metric, found.value)
+        return self.run(Position(_nudged(at, metric, 0), metric, self.steps))
+
+    def run(self, begin: Position | None, *, arrived: bool = False) -> Maximum:
+        """If it has `arrived`, the verdict is tried before any climb."""
         origin = self.coordinates.origin
         at, metric, self.steps = begin or (origin, np.ones(len(origin)), 0)
         point = self.visit(at)
@@ -177,7 +204,8 @@ class _Search:
         if not np.isfinite(point.value):
             raise InputError("The likelihood overflows at the starting values. Look for extreme values in the data.")
         while True:
-            before, point = point, self.climb(point, metric)
+            climbs, arrived = not arrived, False
+            before, point = point, self.climb(point, metric) if climbs else point
             estimate = self.coordinates.vector(point.at)
             if self.problem.refine(estimate):
                 # The climb may have followed the error of the approximation.
@@ -190,16 +218,16 @@ class _Search:
             bent = self.coordinates.curvature(point.at, gradient, curvature.observed)
             values, vectors = np.linalg.eigh(bent)
             remaining = float(((point.gradient @ vectors) ** 2 / np.maximum(np.abs(values), _FLAT)).sum() / 2)
-            escape = self.leave_saddle(point, vectors[:, 0]) if values[0] < -_FLAT else None
+            model = Paraboloid(estimate, gradient, curvature.observed)
+            escape = self.leave_saddle(point, vectors[:, 0], model) if values[0] < -_FLAT else None
             metric = vectors / np.sqrt(np.maximum(np.abs(values), 100 * _FLAT))
             if remaining < TOLERANCE and escape is None:
-                curvature = self.on_edge(curvature, point.at, bent)
-                site = self.coordinates, point.at, metric
-                return Maximum(estimate, curvature, self.steps, remaining, "", site, point.gradient)
+                curvature, site = self.on_edge(curvature, point.at, bent), (self.coordinates, point.at, metric)
+                return Maximum(estimate, curvature, self.steps, remaining, "", site, point.gradient, model.information)
             if self.steps >= self.max_steps:
                 failure = f"it was still climbing at the limit of {self.max_steps} steps"
                 return Maximum(estimate, curvature, self.steps, remaining, failure)
-            if escape is None and point.value - before.value < _STALLED / 100:
+            if climbs and escape is None and point.value - before.value < _STALLED / 100:
                 failure = "the search stalled where the likelihood is not level"
                 return Maximum(estimate, curvature, self.steps, remaining, failure)
             point = escape or point
@@ -208,14 +236,14 @@ class _Search:
         return _visit(self.problem.evaluate, self.coordinates, at)
 
     def climb(self, point: Point, metric: Floats) -> Point:
-        def count(point: Point) -> None:
-            self.steps += 1
-            self.note(Position(point.at, metric, self.steps))
-            self.progress(f"Step {self.steps}: log-likelihood {point.value:.3f}")
-
         # With a Hessian to steer by, a few steps without gain are enough to show the end.
         stop = Stop(min(_ROUND, self.max_steps - self.steps), _STALLED, 10 if metric.ndim == 1 else 3)
-        return climb(self.visit, point, stop, metric, count)
+        return climb(self.visit, point, stop, metric, lambda found: self.count(found.at, metric, found.value))
+
+    def count(self, at: Floats, metric: Floats, value: float) -> None:
+        self.steps += 1
+        self.note(Position(at, metric, self.steps))
+        self.progress(f"Step {self.steps}: log-likelihood {value:.3f}")
 
     def on_edge(self, curvature: Curvature, at: Floats, bent: Floats) -> Curvature:
         """`curvature` with what the constraints add to it, from the curvature by the coordinates."""
@@ -225,10 +253,14 @@ class _Search:
         bend = left @ moves.T @ (bent - jacobian.T @ curvature.observed @ jacobian) @ moves @ left.T
         return curvature._replace(observed=curvature.observed + bend / scale / scale.T, edge=(left @ left.T, scale))
 
-    def leave_saddle(self, point: Point, direction: Floats) -> Point | None:
-        """A better point along a direction in which the likelihood curves upwards, if there is one."""
-        trials = [self.visit(point.at + size * direction) for size in (-10, -3, -1, -0.3, 0.3, 1, 3, 10)]
-        best = max(trials, key=lambda found: found.value)
+    def leave_saddle(self, point: Point, direction: Floats, model: Paraboloid) -> Point | None:
+        """A better point along a direction in which the likelihood curves upwards, if there is one.
+
+        Most such directions only rotate a factor. The `model` shows that, and saves their passes through the data.
+        """
+        places = [point.at + size * direction for size in (-10, -3, -1, -0.3, 0.3, 1, 3, 10)]
+        trials = [self.visit(at) for at in places if model.point(self.coordinates, at).value > TOLERANCE / 100]
+        best = max(trials, key=lambda found: found.value, default=point)
         return best if best.value > point.value + TOLERANCE / 10 else None
 
     def differentiate(self, estimate: Floats) -> tuple[Floats, Curvature]:

@@ -39,7 +39,8 @@ class Packing:
         lanes = np.diff(np.searchsorted(cuts, bounds))
         usual = -(-int(lanes.sum()) // len(lanes))
         width = round_up(-(-usual // round_up(-(-usual // widest), -(-pieces // (devices * len(lanes))))), 16 * devices)
-        width = widest if fixed else width
+        # Where little is lost by it, chunks have the full width. A cohort and its samples then share compiled code.
+        width = widest if fixed or (usual > 2 * widest and round_up(usual, widest) < 1.25 * usual) else width
         counts = -(-lanes // width)
         #: The kind of each chunk, counted from 0.
         self.kinds = np.repeat(np.arange(len(lanes)), counts)

@@ -14,7 +14,7 @@ from sdp._numerics import trace_cache
 #: XLA's defaults for a CPU suit large tensors. These halve both the time to compile and the time to
 #: run. They change no result, and any that a version of XLA does not know is left out.
 _CPU_OPTIONS = {
-    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,

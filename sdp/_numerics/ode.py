@@ -1,7 +1,7 @@
 """Two Runge-Kutta solvers. Each traces the equation once, which keeps compilation short."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ State = TypeVar("State")
 
 TOLERANCE = 1e-8
 _MOST_STEPS = 100_000
+#: The shares of a classical Runge-Kutta step at which its slopes are taken.
+STAGES = np.array([0, 0.5, 0.5, 1])
 
 # Dormand and Prince's 5(4) pair. The last stage is taken at the new point.
 _TIMES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -34,14 +36,18 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 
 def fixed_step(rate: Callable[[Array, Array], Array], state: Array, time: Array, step: Array) -> Array:
     """One classical fourth-order step of state' = rate(time, state). It differentiates in reverse."""
+    return staged_step(lambda share, state: rate(time + share * step, state), state, STAGES, step)
 
-    def stage(carry: tuple[Array, Array], tableau: Array) -> tuple[tuple[Array, Array], None]:
-        slope, total = carry
-        slope = rate(time + tableau[0] * step, state + tableau[0] * step * slope)
-        return (slope, total + tableau[1] * step * slope), None
 
-    tableau = jnp.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
-    return jax.lax.scan(stage, (jnp.zeros_like(state), state), tableau)[0][1]
+def staged_step(rate: Callable[[Any, Array], Array], state: Array, given: Any, step: Array) -> Array:
+    """The same for rate(given, state), where the arrays in `given` have a first axis over the `STAGES`."""
+
+    def stage(carry: tuple[Array, Array], inputs: tuple[Any, Array, Array]) -> tuple[tuple[Array, Array], None]:
+        (slope, total), (own, share, weight) = carry, inputs
+        slope = rate(own, state + share * step * slope)
+        return (slope, total + weight * step * slope), None
+
+    return jax.lax.scan(stage, (jnp.zeros_like(state), state), (given, STAGES, np.array([1, 2, 2, 1]) / 6))[0][1]
 
 
 def solve(

@@ -15,6 +15,10 @@ def transpose(matrix: Array) -> Array:
     return matrix.swapaxes(0, 1)
 
 
+def symmetric(matrix: Array) -> Array:
+    return (matrix + transpose(matrix)) / 2
+
+
 def identity(size: int) -> Array:
     return jnp.eye(size)[:, :, None]
 

@@ -79,7 +79,10 @@ def summary(model: Process) -> pd.DataFrame:
 
 def _hazard(p: Parameters, c: int, j: int, z: Floats) -> Floats:
     """Cause c's hazard (points, lanes) where factor j is z and the others are 0."""
-    return np.array([p.risks_at(0).at(value * np.eye(p.size)[:, [j]])[c] for value in z])
+    # A form in factor j alone has far fewer terms to sum.
+    risks = p.risks_at(0)
+    alone = risks._replace(form=risks.form.substituted(np.zeros(p.size), np.eye(p.size)[:, [j]]))
+    return np.array([alone.at(np.full((1, 1), value))[c] for value in z])
 
 
 def _growth(p: Parameters, c: int) -> Floats:

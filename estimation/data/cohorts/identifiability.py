@@ -87,6 +87,8 @@ def _dependence(rows: Floats) -> tuple[int, list[int]] | None:
     """The first column that the earlier ones explain, and those that it rests on."""
     if len(rows) < rows.shape[1] + _SPARE_ROWS:
         return None
+    # NumPy sums down a few long columns far faster when each is contiguous.
+    rows = np.asfortranarray(rows)
     spread = rows.std(axis=0)
     standard = (rows - rows.mean(axis=0)) / np.where(spread > 1e-9 * np.abs(rows).max(axis=0), spread, np.inf)
     correlation = standard.T @ standard / len(rows)

@@ -5,7 +5,6 @@ one whose log is linear in the same filtered factors, which has fewer parameters
 """
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from estimation.gaussian.checks.expectations import Expectations
@@ -15,6 +14,9 @@ from sdp.gaussian.parts.keys import Normal
 
 def monotone_gain(expected: Expectations, cause: int) -> float:
     """The log-likelihood that the deaths from a `cause` gain when their risk only rises or only falls."""
+    # Few fits need it, and it is slow to load.
+    from scipy.optimize import minimize
+
     intervals, found, weights = expected.intervals, expected.seen, expected.weights
     died = weights * intervals.death[cause] * (intervals.death.sum(0) == 1)
     if not died.any() or (intervals.death.sum(0) > 1).any():

@@ -1,5 +1,6 @@
 """How an interval is crossed: the chance of surviving it, and the survivors' factors at its end."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 
 from estimation.gaussian.likelihood.intervals import Intervals
 from sdp._numerics.arrays import Array
-from sdp.gaussian.equations import kernel
+from sdp.gaussian.equations.kernel import Kernel, apply, stepped
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.parts.keys import Normal
 
@@ -26,17 +27,19 @@ class Crossing(Protocol):
         """The log chance of survival, and the survivors. `p` is for the interval's own person."""
 
 
-@dataclass(frozen=True)
-class Solved(Crossing):
-    """Each interval's kernel by the adaptive solver. This is the exact value, and has no gradient."""
+class ByKernel(Crossing):
+    """A crossing that is the same for whoever lives the interval, which needs a hazard that is a polynomial."""
+
+    @abstractmethod
+    def kernel(self, p: Parameters, table: Array, interval: Intervals) -> Kernel: ...
 
     def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
-        return kernel.apply(kernel.solved(p, interval.s, interval.length), start)
+        return apply(self.kernel(p, table, interval), start)
 
 
 @dataclass(frozen=True)
-class Stepped(Crossing):
+class Stepped(ByKernel):
     """Discrete time, in closed form."""
 
-    def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
-        return kernel.apply(kernel.stepped(p, interval.s, interval.length, interval.moves, interval.since), start)
+    def kernel(self, p: Parameters, table: Array, interval: Intervals) -> Kernel:
+        return stepped(p, interval.s, interval.length, interval.moves, interval.since)

@@ -38,7 +38,8 @@ class Exit(Protocol):
         """`fallen` is that of the person's last `Ending`."""
 
 
-def _log_chance(death: Array, chances: Array) -> Array:
+def log_chance(death: Array, chances: Array) -> Array:
+    """The log of the `chances` of the causes that a `death` may have had, and 0 where nobody dies."""
     return jnp.log(jnp.where(death.any(0), (death * chances).sum(0), 1))
 
 
@@ -49,7 +50,7 @@ class AtKnownAge(NamedTuple):
         return hazards
 
     def end(self, crossed: Crossed, fallen: Array) -> Ending:
-        return Ending(crossed.log_survival + _log_chance(crossed.death, crossed.rates), crossed.survivors, fallen)
+        return Ending(crossed.log_survival + log_chance(crossed.death, crossed.rates), crossed.survivors, fallen)
 
 
 class BetweenAges(NamedTuple):
@@ -64,7 +65,7 @@ class BetweenAges(NamedTuple):
         fall = -(1 - fallen.sum(0)) * jnp.expm1(crossed.log_survival) * crossed.shares
         fallen = jnp.where(self.dying, fallen + fall, 0)
         term = jnp.where(self.dying, 0, crossed.log_survival)
-        term += _log_chance(crossed.death, jnp.where(self.dying, fallen, crossed.rates))
+        term += log_chance(crossed.death, jnp.where(self.dying, fallen, crossed.rates))
         return Ending(term, crossed.survivors, jnp.where(crossed.death.any(0), 0, fallen))
 
 

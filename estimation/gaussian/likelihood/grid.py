@@ -13,15 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.gaussian.likelihood.crossings import Crossing
+from estimation.gaussian.likelihood.crossings import ByKernel
 from estimation.gaussian.likelihood.intervals import Intervals
-from sdp._numerics.arrays import Array, Floats, Integers
-from sdp._numerics.small_matrices import outer
-from sdp.gaussian.equations import kernel
-from sdp.gaussian.equations.kernel import Kernel
+from sdp._numerics.arrays import Array, Floats
+from sdp._numerics.small_matrices import identity, matvec, outer, symmetric
+from sdp.gaussian.equations.kernel import Kernel, along
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.hazards.quadratic import Quadratic
-from sdp.gaussian.parts.keys import Normal
 
 #: The ages, the lengths, and the Runge-Kutta steps from one length to the next. They are tried in turn until the
 #: measured error is small.
@@ -62,7 +60,7 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Interpolated(Crossing):
+class Interpolated(ByKernel):
     ages: int
     lengths: int
     steps: int
@@ -73,20 +71,16 @@ class Interpolated(Crossing):
         p = p.for_person(jnp.repeat(grid.terms, self.ages, axis=1))
         p = p._replace(hazards=p.hazards.scaled(jnp.repeat(grid.open, self.ages, axis=1)))
         s, lengths = region.first + region.width * across, _points(self.lengths)[:, None] * region.longest(across)
-        exposure, offset, transition, noise = kernel.along(p, s, lengths, self.steps)
-        halves = [matrix[j, j:] for matrix in (exposure.quadratic, noise) for j in range(p.size)]
-        table = jnp.concatenate([exposure.constant[None], exposure.linear, offset, *transition, *halves])
-        return self._by_kind(table)
+        return self._by_kind(jnp.concatenate(_entries(along(p, s, lengths, self.steps))))
 
     def table_shape(self, factors: int, grid: Grid) -> tuple[int, ...]:
-        return self._by_kind(np.zeros((len(_distinct(factors)[0]), self.lengths, grid.open.shape[1] * self.ages))).shape
+        return self._by_kind(
+            np.zeros((_places(factors).noise.max() + 1, self.lengths, grid.open.shape[1] * self.ages))
+        ).shape
 
-    def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
+    def kernel(self, p: Parameters, table: Array, interval: Intervals) -> Kernel:
         """A span of no length gets the identity exactly."""
-        entries = _interpolate(p.size, table, _lagrange(self.lengths, interval.place[0]), self._across(interval))
-        constant, linear, offset, matrices = jnp.split(entries, 1 + p.size * np.arange(3))
-        transition, quadratic, noise = matrices.reshape(3, p.size, p.size, -1)
-        return kernel.apply(Kernel(Quadratic(constant[0], linear, quadratic), offset, transition, noise), start)
+        return _interpolate(p.size, table, _lagrange(self.lengths, interval.place[0]), self._across(interval))
 
     def _by_kind(self, table: Array) -> Array:
         return table.reshape(*table.shape[:2], -1, self.ages).transpose(2, 0, 1, 3)
@@ -104,30 +98,69 @@ class InterpolatedByState(Interpolated):
 
     def _across(self, interval: Intervals) -> Array:
         state = jnp.concatenate([1 - interval.terms.sum(0, keepdims=True), interval.terms])
-        return outer(state, super()._across(interval)).reshape(-1, state.shape[-1])
+        return _pairs(state, super()._across(interval))
 
 
-def _distinct(size: int) -> tuple[Integers, Integers, Integers]:
-    """Among a kernel's entries: those that are kept, the mirror image of each, and every entry's place among them."""
-    mirror = np.arange(1 + 2 * size + 3 * size**2)
-    mirror[-2 * size**2 :] = mirror[-2 * size**2 :].reshape(2, size, size).swapaxes(1, 2).ravel()
-    kept, places = np.unique(np.minimum(mirror, np.arange(len(mirror))), return_inverse=True)
-    return kept, mirror[kept], places
+def _entries(kernel: Kernel) -> list[Array]:
+    """The rows of a table, in runs."""
+    exposure, offset, transition, noise = kernel
+    upper = np.triu_indices(len(offset))
+    moves = transition.reshape(-1, *offset.shape[1:])
+    return [exposure.constant[None], exposure.linear, offset, moves, exposure.quadratic[upper], noise[upper]]
+
+
+def _places(size: int) -> Kernel:
+    """The row of a table that holds each entry of a kernel."""
+    half, upper = np.zeros((size, size), dtype=np.int64), np.triu_indices(size)
+    half[upper] = half.T[upper] = np.arange(len(upper[0]))
+    linear, offset, *transition = np.arange(1, 1 + size * (size + 2)).reshape(-1, size)
+    quadratic = 1 + size * (size + 2) + half
+    return Kernel(Quadratic(np.array(0), linear, quadratic), offset, np.array(transition), quadratic + len(upper[0]))
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _interpolate(size: int, table: Array, along: Array, across: Array) -> Array:
-    """Every entry on each lane. Its gradient forms the weights' products again, which is faster than keeping them."""
-    return (table.reshape(len(table), -1) @ outer(along, across).reshape(-1, along.shape[-1]))[_distinct(size)[2]]
+def _interpolate(size: int, table: Array, by_length: Array, by_age: Array) -> Kernel:
+    """The kernel on each lane. Its gradient forms the weights' products again, which is faster than keeping them."""
+    if _few(table, by_age):
+        entries = matvec((table.reshape(-1, len(by_age)) @ by_age).reshape(*table.shape[:2], -1), by_length)
+    else:
+        entries = table.reshape(len(table), -1) @ _pairs(by_length, by_age)
+    return jax.tree.map(lambda rows: entries[rows], _places(size))
 
 
-def _spread_back(size: int, weights: tuple[Array, Array], bar: Array) -> tuple[Array, None, None]:
-    (kept, mirror, _), spread = _distinct(size), outer(*weights)
-    bar = bar[kept] + (kept != mirror)[:, None] * bar[mirror]
-    return (spread.reshape(-1, bar.shape[-1]) @ bar.T).T.reshape(-1, *spread.shape[:2]), None, None
+def _spread_back(size: int, weights: tuple[Array, Array], by_kernel: Kernel) -> tuple[Array, None, None]:
+    def folded(matrix: Array) -> Array:
+        # An entry off the diagonal stands in two places.
+        return symmetric(matrix) * (2 - identity(size))
+
+    exposure = by_kernel.exposure._replace(quadratic=folded(by_kernel.exposure.quadratic))
+    by_entries = _joined(_entries(by_kernel._replace(exposure=exposure, noise=folded(by_kernel.noise))))
+    by_length, by_age = weights
+    if _few(by_entries, by_age):
+        by_table = _pairs(by_entries, by_length) @ by_age.T
+    else:
+        by_table = by_entries @ _pairs(by_length, by_age).T
+    return by_table.reshape(-1, len(by_length), len(by_age)), None, None
 
 
 _interpolate.defvjp(lambda size, table, *weights: (_interpolate.fun(size, table, *weights), weights), _spread_back)
+
+
+def _few(entries: Array, by_age: Array) -> bool:
+    """Whether it moves less memory to weigh by age and by length in turn, than by the products of those weights."""
+    return len(entries) < len(by_age)
+
+
+def _pairs(left: Array, right: Array) -> Array:
+    return outer(left, right).reshape(-1, right.shape[-1])
+
+
+def _joined(runs: list[Array]) -> Array:
+    """`jnp.concatenate`. XLA fuses that with the arithmetic before it, into a loop that it cannot vectorise."""
+    whole, start = jnp.zeros((sum(map(len, runs)), *runs[0].shape[1:])), 0
+    for run in runs:
+        whole, start = whole.at[start : start + len(run)].set(run), start + len(run)
+    return whole
 
 
 def _points(count: int) -> Floats:

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from estimation.gaussian.likelihood.crossings import Crossing
-from estimation.gaussian.likelihood.exits import Crossed
+from estimation.gaussian.likelihood.adjoint import Updated, visit_and_span
+from estimation.gaussian.likelihood.crossings import ByKernel, Crossing
+from estimation.gaussian.likelihood.exits import AtKnownAge, Crossed, log_chance
 from estimation.gaussian.likelihood.intervals import Intervals
 from estimation.gaussian.likelihood.plan import exact_crossing
 from estimation.gaussian.likelihood.visit import observe
@@ -50,9 +51,7 @@ def run_filter(everyone: Population, table: Array, chunk: Intervals, crossing: C
     """The findings (rows, ..., lanes) in a chunk of packed histories."""
 
     def advance(state: tuple[Normal, Array], interval: Intervals) -> tuple[tuple[Normal, Array], Findings]:
-        p = everyone.for_person(interval.terms)
-        p = p._replace(hazards=interval.exit.open_to(p.hazards))
-        forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), state[0], p.entry_at(interval.s))
+        p, forecast = _beginning(everyone, interval, state[0])
         seen = observe(forecast, interval.values, interval.seen, p.measurement_variance)
         log_survival, survivors = crossing.cross(p, table, interval, seen.factors)
         # Only a badly interpolated kernel gives a chance above 1, and a search would chase that error.
@@ -65,12 +64,44 @@ def run_filter(everyone: Population, table: Array, chunk: Intervals, crossing: C
         found = seen.log_density + ending.term, seen.residual, seen.factors, survivors
         return (ending.factors, ending.fallen), Findings(*found, early, late, -log_survival * crossed.shares)
 
-    size, lanes = chunk.values.shape[1:]
-    nobody = Normal(jnp.zeros((size, lanes)), jnp.zeros((size, size, lanes)))
-    return jax.lax.scan(advance, (nobody, jnp.zeros(chunk.death.shape[1:])), chunk)[1]
+    return jax.lax.scan(advance, (_nobody(chunk), jnp.zeros(chunk.death.shape[1:])), chunk)[1]
 
 
 compiled_filter = Compiled(run_filter, ("crossing",))
+
+
+def terms_of(everyone: Population, table: Array, chunk: Intervals, crossing: Crossing) -> Array:
+    """The `term` that `run_filter` finds, by the way whose gradient is quickest."""
+    if not isinstance(crossing, ByKernel) or not isinstance(chunk.exit, AtKnownAge):
+        return run_filter(everyone, table, chunk, crossing).term
+    lanes = chunk.s.shape[-1]
+
+    def advance(before: Normal, interval: Intervals) -> tuple[Normal, Updated]:
+        p, forecast = _beginning(everyone, interval, before)
+        given = p.measurement_variance, crossing.kernel(p, table, interval)
+        given = jax.tree.map(lambda part: jnp.broadcast_to(part, (*part.shape[:-1], lanes)), given)
+        updated = visit_and_span(forecast, interval.values, interval.seen, *given)
+        return updated.survivors, updated
+
+    def of_death(interval: Intervals, survivors: Normal) -> Array:
+        risks = everyone.for_person(interval.terms).risks_at(interval.s + interval.length)
+        return log_chance(interval.death, risks.mean(survivors))
+
+    # Nothing later depends on a death, so all the rows' deaths are taken at once, outside the loop.
+    log_density, survivors = jax.lax.scan(advance, _nobody(chunk), chunk)[1]
+    return log_density + jax.vmap(of_death)(chunk, survivors)
+
+
+def _beginning(everyone: Population, interval: Intervals, before: Normal) -> tuple[Parameters, Normal]:
+    """The coefficients of each lane's person, and the forecast of their factors."""
+    p = everyone.for_person(interval.terms)
+    forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), before, p.entry_at(interval.s))
+    return p._replace(hazards=interval.exit.open_to(p.hazards)), forecast
+
+
+def _nobody(chunk: Intervals) -> Normal:
+    size, lanes = chunk.values.shape[1:]
+    return Normal(jnp.zeros((size, lanes)), jnp.zeros((size, size, lanes)))
 
 
 def chunks_of(intervals: Intervals, packing: Packing) -> list[Intervals]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.gaussian.likelihood.crossings import Crossing, Solved, Stepped
+from estimation.gaussian.likelihood.crossings import Crossing, Stepped
 from estimation.gaussian.likelihood.grid import RESOLUTIONS, Grid, Interpolated, InterpolatedByState, region_of
 from estimation.gaussian.likelihood.integration import Integrated, SolvedMoments
 from estimation.gaussian.likelihood.intervals import Intervals, in_pieces, intervals_of
@@ -54,9 +54,7 @@ def plan_for(data: Standardised, step: float | None) -> Plan:
 
 
 def exact_crossing(hazards: Hazards, intervals: Intervals) -> Crossing:
-    if hazards.form.polynomial() is None:
-        return SolvedMoments()
-    return Solved() if intervals.moves is None else Stepped()
+    return SolvedMoments() if intervals.moves is None or hazards.form.polynomial() is None else Stepped()
 
 
 def _integrated(intervals: Intervals, fewest: int = 1) -> Plan:

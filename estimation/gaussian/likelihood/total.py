@@ -9,7 +9,7 @@ import numpy as np
 from estimation.gaussian.likelihood.crossings import Crossing
 from estimation.gaussian.likelihood.grid import Grid
 from estimation.gaussian.likelihood.intervals import Intervals
-from estimation.gaussian.likelihood.kalman import chunks_of, findings_of, run_filter
+from estimation.gaussian.likelihood.kalman import chunks_of, findings_of, terms_of
 from estimation.gaussian.likelihood.plan import plan_for
 from estimation.gaussian.standardisation import Standardised
 from estimation.search import processes
@@ -57,6 +57,7 @@ class Likelihood:
         self.weights = self.packed(data.cohort.weights if weights is None else weights)
         self._sample = data.cohort.owners % -(-data.cohort.people // _MOST_CHECKED) == 0
         self._checked: dict[tuple[bytes, int], _Check] = {}
+        self._last: dict[tuple[bytes, int], Evaluation] = {}
 
     @property
     def crossing(self) -> Crossing:
@@ -68,7 +69,16 @@ class Likelihood:
 
     def __call__(self, vector: Floats, weights: Weights | None = None) -> Evaluation:
         """Each person's weighted log-likelihood, and the gradient of the total."""
-        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights or self.weights, self._packing.kinds
+        if weights:
+            return self._evaluated(vector, weights)
+        # A search, its check of the error and its verdict all ask for the same point in turn.
+        key, last = (vector.tobytes(), self._level), self._last
+        if key not in last:
+            self._last = last = {key: self._evaluated(vector, self.weights)}
+        return last[key]
+
+    def _evaluated(self, vector: Floats, weights: Weights) -> Evaluation:
+        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights, self._packing.kinds
         tables = np.asarray(solve_tables(flat, self.plan.grid, self.crossing))
 
         def one(k: int) -> tuple[Array, ...]:
@@ -92,7 +102,7 @@ class Likelihood:
 
             def one(inputs: tuple[Array, Intervals, Array]) -> Array:
                 kind, chunk, weights = inputs
-                return (weights * run_filter(p, tables[kind], chunk, crossing).term).sum()
+                return (weights * terms_of(p, tables[kind], chunk, crossing)).sum()
 
             return constant + jax.lax.map(one, (self._packing.kinds, *stacked)).sum()
 
@@ -164,6 +174,6 @@ def terms_and_gradient(
     flat: Flat, table: Array, chunk: Intervals, weights: Array, crossing: Crossing
 ) -> tuple[Array, Array, Array]:
     """Each interval's log-likelihood, and the gradient of their weighted sum by `flat`'s values and by the `table`."""
-    values, back = jax.vjp(lambda flat, table: run_filter(flat.unpacked(), table, chunk, crossing).term, flat, table)
+    values, back = jax.vjp(lambda flat, table: terms_of(flat.unpacked(), table, chunk, crossing), flat, table)
     by_flat, by_table = back(weights)
     return values, by_flat.values, by_table

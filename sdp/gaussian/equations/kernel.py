@@ -7,6 +7,7 @@ From a known x, the chance of surviving the span and ending at y is
 That holds where the hazard is a polynomial. Continuous and discrete time differ only in how these six are found.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ import jax.numpy as jnp
 
 from sdp._numerics import ode
 from sdp._numerics.arrays import Array
-from sdp._numerics.small_matrices import dot, identity, invert, matvec, product, transpose
+from sdp._numerics.small_matrices import dot, identity, invert, matvec, product, symmetric, transpose
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.hazards.quadratic import Quadratic
 from sdp.gaussian.parts.keys import Normal
@@ -39,7 +40,7 @@ def apply(kernel: Kernel, start: Normal) -> tuple[Array, Normal]:
     log_survival = (dot(slope, selection) - dot(mean, linear + slope) - log_determinant) / 2 - constant
     spread = product(product(kernel.transition, covariance), transpose(kernel.transition))
     mean = kernel.offset + matvec(kernel.transition, mean - selection)
-    return log_survival, Normal(mean, (spread + transpose(spread)) / 2 + kernel.noise)
+    return log_survival, Normal(mean, symmetric(spread) + kernel.noise)
 
 
 def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array = 0) -> Kernel:
@@ -55,7 +56,7 @@ def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array =
 
 def solved(p: Parameters, s: Array, length: Array) -> Kernel:
     """Continuous time, from age s for `length` years, to the adaptive solver's tolerance."""
-    state, _ = ode.solve(lambda t, state: length * _rate(p, s + t * length, state), _start(p, s), 1.0)
+    state, _ = ode.solve(lambda t, state: length * _rate(_coefficients(p, s + t * length), state), _start(p, s), 1.0)
     return _unpack(state)
 
 
@@ -66,13 +67,16 @@ def along(p: Parameters, s: Array, lengths: Array, steps: int) -> Kernel:
     array of the result is (..., lengths, ages).
     """
     sizes = jnp.repeat(jnp.diff(lengths, axis=0) / steps, steps, axis=0)
+    # The coefficients of every stage are found beforehand, which leaves little in the loop and in its gradient.
+    ages = (s + jnp.cumsum(sizes, axis=0) - sizes)[:, None] + ode.STAGES[:, None] * sizes[:, None]
+    stages = jax.vmap(jax.vmap(functools.partial(_coefficients, p)))(ages)
 
-    def advance(state: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        state = ode.fixed_step(lambda age, state: _rate(p, age, state), state, *step)
+    def advance(state: Array, step: tuple[_Coefficients, Array]) -> tuple[Array, Array]:
+        state = ode.staged_step(_rate, state, *step)
         return state, state
 
     start = _start(p, s)
-    _, states = jax.lax.scan(advance, start, (s + jnp.cumsum(sizes, axis=0) - sizes, sizes))
+    _, states = jax.lax.scan(advance, start, (stages, sizes))
     states = jnp.concatenate([start[None], states[steps - 1 :: steps]])
     return _unpack(jnp.moveaxis(states, 0, -2))
 
@@ -86,22 +90,32 @@ def _start(p: Parameters, s: Array) -> Array:
     return jnp.zeros((3, size, size, len(s))).at[0].set(identity(size))
 
 
-def _rate(p: Parameters, s: Array, state: Array) -> Array:
-    """F' = (A − C B) F,  C' = A C + C Aᵀ + Σ − C B C,  J' = FᵀB F, and tr(B C) added to (2c)'."""
-    transition, noise, _ = state
+class _Coefficients(NamedTuple):
+    drift: Array  #: A
+    hazard: Array  #: B
+    diffusion: Array  #: Σ
+
+
+def _coefficients(p: Parameters, s: Array) -> _Coefficients:
     intercept, feedback, diffusion = p.drift_at(s)
     constant, linear, quadratic = p.risks_at(s).polynomial()
     drift = jnp.pad(jnp.concatenate([intercept[:, None], feedback], axis=1), ((1, 0), (0, 0), (0, 0)))
     hazard = jnp.concatenate(
         [jnp.concatenate([2 * constant[None], linear])[None], jnp.concatenate([linear[:, None], quadratic], axis=1)]
     )
+    return _Coefficients(drift, hazard, jnp.pad(diffusion, ((1, 0), (1, 0), (0, 0))))
+
+
+def _rate(coefficients: _Coefficients, state: Array) -> Array:
+    """F' = (A − C B) F,  C' = A C + C Aᵀ + Σ − C B C,  J' = FᵀB F, and tr(B C) added to (2c)'."""
+    (drift, hazard, diffusion), (transition, noise, _) = coefficients, state
     selection = product(noise, hazard)
     half = product(drift - selection / 2, noise)
     exposure = product(transpose(transition), product(hazard, transition))
     return jnp.stack(
         [
             product(drift - selection, transition),
-            half + transpose(half) + jnp.pad(diffusion, ((1, 0), (1, 0), (0, 0))),
+            half + transpose(half) + diffusion,
             exposure.at[0, 0].add(dot(hazard, noise)),
         ]
     )

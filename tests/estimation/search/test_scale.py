@@ -15,7 +15,7 @@ import pytest
 
 import estimation
 from estimation.gaussian.likelihood import kalman, total
-from estimation.gaussian.likelihood.crossings import Solved
+from estimation.gaussian.likelihood.integration import SolvedMoments
 from estimation.gaussian.standardisation import Standardised
 from estimation.search import checkpoint, pilot
 from estimation.search.packing import Packing
@@ -76,7 +76,7 @@ def test_the_likelihood_its_gradient_and_the_life_table_lower_for_cuda(visits):
             (total.solve_tables, (flat, grid, own.crossing)),
             (total.pull_back, (flat, grid, tables, own.crossing)),
             (total.terms_and_gradient, (flat, tables[0], own.chunks[0], own.weights.by_chunk[0], own.crossing)),
-            (kalman.compiled_filter, (p, None, own.chunks[0], Solved())),
+            (kalman.compiled_filter, (p, None, own.chunks[0], SolvedMoments())),
             (propagate, (*course.start(p, 8), *next(course.blocks(course.untouched(), 8)), process.time)),
         ]:
             lowered = jax.export.export(jax.jit(function.plain, static_argnames=function._static), platforms=["cuda"])(
