@@ -138,7 +138,7 @@ def _penalised(
     leads, penalty = structure.leads(data), structure.penalty(data, start)
 
     def evaluate(vector: Floats) -> Evaluation:
-        found = likelihood(vector[leads], weights)
+        found = likelihood(vector[leads], weights) if weights else likelihood.remembered(vector[leads])
         gradient = np.bincount(leads, found.gradient, len(leads)) - penalty * vector
         return Evaluation(found.terms, gradient, found.value - penalty @ vector**2 / 2)
 

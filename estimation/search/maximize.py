@@ -92,7 +92,7 @@ class Maximum:
     #: From a maximum: the coordinates, the place in them, and a metric in which the curvature there is 1.
     site: tuple[Coordinates, Floats, Floats] | None = None
     slope: Floats | float = 0  #: what is left there of the gradient by the coordinates
-    information: Floats = None  #: minus the Hessian there, without the bend of any edge
+    information: Floats | None = None  #: minus the Hessian there, without the bend of any edge
 
     def nearby(self, seed: int) -> Position:
         """Where to start on a likelihood much like this one."""
@@ -179,7 +179,7 @@ class _Search:
 
     def from_sample(self, near: Maximum) -> Maximum:
         """Newton's steps with the curvature of a sample, and then the usual search for whatever is left."""
-        assert near.site is not None
+        assert near.site is not None and near.information is not None
         (_, at, metric), found = near.site, self.problem.evaluate(near.estimate)
         model = Paraboloid(near.estimate, found.gradient, positive(near.information, self.problem.scale))
         while np.isfinite(found.value) and self.steps < min(_NEWTON_STEPS, self.max_steps):

@@ -27,9 +27,13 @@ def round_up(size: int, multiple: int) -> int:
 
 def pad(array: Array, size: int, axis: int = 0, *, repeat: bool = False) -> Array:
     """`array` lengthened to `size` along `axis`, with zeros or by repeating its last entry."""
-    widths = [(0, 0)] * array.ndim
-    widths[axis] = (0, size - array.shape[axis])
-    return np.pad(array, widths, mode="edge") if repeat else np.pad(array, widths)
+    shape = list(array.shape)
+    shape[axis] = size - shape[axis]
+    # `np.pad` takes several times as long on small arrays.
+    extra = (
+        np.broadcast_to(np.take(array, [-1], axis), shape) if repeat and shape[axis] else np.zeros(shape, array.dtype)
+    )
+    return np.concatenate([array, extra], axis)
 
 
 def matrix_root(matrix: Floats) -> Floats:

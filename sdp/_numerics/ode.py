@@ -1,5 +1,6 @@
 """Two Runge-Kutta solvers. Each traces the equation once, which keeps compilation short."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -7,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jax.flatten_util import ravel_pytree
 
 from sdp._numerics.arrays import Array
+from sdp._numerics.small_matrices import joined
 
 State = TypeVar("State")
 
@@ -63,7 +64,8 @@ def solve(
     lanes take the same steps: differences between nearby lanes are free of the solver's noise.
     It stops early once `finished(state)`. A solution that overflows comes back as NaN.
     """
-    start, restore = ravel_pytree(state)
+    packed, restore = _packing(state)
+    start = packed(state)
 
     def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         time, step, now, slopes, count = carry
@@ -71,14 +73,14 @@ def solve(
         step = jnp.minimum(step, duration - time)
 
         def stage(k: Array, slopes: Array) -> Array:
-            point = now + step * (jnp.asarray(_WEIGHTS)[k] @ slopes)
+            point = now + step * jnp.tensordot(jnp.asarray(_WEIGHTS)[k], slopes, 1)
             slope = rate(time + step * jnp.asarray(_TIMES)[k], restore(point))
-            return slopes.at[k].set(ravel_pytree(slope)[0])
+            return slopes.at[k].set(packed(slope))
 
         # The first slope is known from the attempt before, except at the start.
         slopes = jax.lax.fori_loop(jnp.minimum(count, 1), 7, stage, slopes)
-        proposed = now + step * (_WEIGHTS[-1] @ slopes)
-        errors = jnp.abs(step * (_ERROR @ slopes)) / (tolerance * (1 + jnp.abs(now)))
+        proposed = now + step * jnp.tensordot(_WEIGHTS[-1], slopes, 1)
+        errors = jnp.abs(step * jnp.tensordot(_ERROR, slopes, 1)) / (tolerance * (1 + jnp.abs(now)))
         error = jax.lax.stop_gradient(jnp.where(jnp.isfinite(errors), errors, jnp.inf).max())
         good = error <= 1
         time = jnp.where(good, jnp.where(last, duration, time + step), time)
@@ -96,9 +98,25 @@ def solve(
         return (count == 0) | unfinished(carry) & (time + step > time) & (step > 1e-30) & (count < _MOST_STEPS)
 
     duration = jnp.asarray(duration, start.dtype)
-    first = jnp.zeros_like(duration), duration, start, jnp.zeros((7, start.size)), jnp.array(0)
+    first = jnp.zeros_like(duration), duration, start, jnp.zeros((7, *start.shape)), jnp.array(0)
     end = jax.lax.while_loop(going, attempt, first)
     return restore(jnp.where(unfinished(end), jnp.nan, end[2])), end[0]
+
+
+def _packing(state: State) -> tuple[Callable[[State], Array], Callable[[Array], State]]:
+    """Functions from such a state to one array, and back. Lanes stay on the last axis, where loops can vectorise."""
+    parts, structure = jax.tree.flatten(state)
+    shapes = [jnp.shape(part) for part in parts]
+    lanes = shapes[0][-1:] if len({shape[-1:] for shape in shapes}) == 1 else ()
+    ends = np.cumsum([math.prod(shape) // math.prod(lanes) for shape in shapes])
+
+    def packed(state: State) -> Array:
+        return joined([jnp.reshape(part, (-1, *lanes)) for part in jax.tree.leaves(state)])
+
+    def restored(whole: Array) -> State:
+        return structure.unflatten(map(jnp.reshape, jnp.split(whole, ends[:-1]), shapes))
+
+    return packed, restored
 
 
 def reversible(function: Callable[..., State]) -> Callable[..., State]:

@@ -5,6 +5,8 @@ parameter draws. A vector is (n, lanes) and a matrix (n, n, lanes). Every operat
 elementwise along contiguous memory, which is far faster than batched LAPACK at these sizes.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 
@@ -39,6 +41,14 @@ def matvec(matrix: Array, vector: Array) -> Array:
 
 def matmul(left: Array, right: Array) -> Array:
     return (left[:, :, None] * right[None]).sum(1)
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """`jnp.concatenate`. XLA fuses that with the arithmetic before it, into a loop that it cannot vectorise."""
+    whole, start = jnp.zeros((sum(map(len, parts)), *parts[0].shape[1:]), jnp.result_type(*parts)), 0
+    for part in parts:
+        whole, start = jax.lax.dynamic_update_slice_in_dim(whole, part.astype(whole.dtype), start, 0), start + len(part)
+    return whole
 
 
 #: `matmul` for code that is differentiated in reverse, which it makes two to four times faster.

@@ -16,7 +16,7 @@ import numpy as np
 from estimation.gaussian.likelihood.crossings import ByKernel
 from estimation.gaussian.likelihood.intervals import Intervals
 from sdp._numerics.arrays import Array, Floats
-from sdp._numerics.small_matrices import identity, matvec, outer, symmetric
+from sdp._numerics.small_matrices import identity, joined, matvec, outer, symmetric
 from sdp.gaussian.equations.kernel import Kernel, along
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.hazards.quadratic import Quadratic
@@ -134,7 +134,7 @@ def _spread_back(size: int, weights: tuple[Array, Array], by_kernel: Kernel) -> 
         return symmetric(matrix) * (2 - identity(size))
 
     exposure = by_kernel.exposure._replace(quadratic=folded(by_kernel.exposure.quadratic))
-    by_entries = _joined(_entries(by_kernel._replace(exposure=exposure, noise=folded(by_kernel.noise))))
+    by_entries = joined(_entries(by_kernel._replace(exposure=exposure, noise=folded(by_kernel.noise))))
     by_length, by_age = weights
     if _few(by_entries, by_age):
         by_table = _pairs(by_entries, by_length) @ by_age.T
@@ -153,14 +153,6 @@ def _few(entries: Array, by_age: Array) -> bool:
 
 def _pairs(left: Array, right: Array) -> Array:
     return outer(left, right).reshape(-1, right.shape[-1])
-
-
-def _joined(runs: list[Array]) -> Array:
-    """`jnp.concatenate`. XLA fuses that with the arithmetic before it, into a loop that it cannot vectorise."""
-    whole, start = jnp.zeros((sum(map(len, runs)), *runs[0].shape[1:])), 0
-    for run in runs:
-        whole, start = whole.at[start : start + len(run)].set(run), start + len(run)
-    return whole
 
 
 def _points(count: int) -> Floats:

@@ -69,16 +69,7 @@ class Likelihood:
 
     def __call__(self, vector: Floats, weights: Weights | None = None) -> Evaluation:
         """Each person's weighted log-likelihood, and the gradient of the total."""
-        if weights:
-            return self._evaluated(vector, weights)
-        # A search, its check of the error and its verdict all ask for the same point in turn.
-        key, last = (vector.tobytes(), self._level), self._last
-        if key not in last:
-            self._last = last = {key: self._evaluated(vector, self.weights)}
-        return last[key]
-
-    def _evaluated(self, vector: Floats, weights: Weights) -> Evaluation:
-        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights, self._packing.kinds
+        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights or self.weights, self._packing.kinds
         tables = np.asarray(solve_tables(flat, self.plan.grid, self.crossing))
 
         def one(k: int) -> tuple[Array, ...]:
@@ -91,6 +82,13 @@ class Likelihood:
         terms = by_person * (terms + self._jacobian)
         totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
         return Evaluation(terms, totals[1:], float(totals[0]))
+
+    def remembered(self, vector: Floats) -> Evaluation:
+        """A call, kept until the next. A search, its check of the error and its verdict ask for one point in turn."""
+        key, last = (vector.tobytes(), self._level), self._last
+        if key not in last:
+            self._last = last = {key: self(vector)}
+        return last[key]
 
     def traceable(self) -> Callable[[Parameters], Array]:
         """The total at the present crossing, as one pure function that JAX can trace."""
@@ -151,7 +149,7 @@ class Likelihood:
 
     def _check(self, vector: Floats) -> _Check:
         if (key := (vector.tobytes(), self._level)) not in self._checked:
-            terms, sample = self(vector).terms, self._sample
+            terms, sample = self.remembered(vector).terms, self._sample
             exact = self.exact(vector, sample)
             found = exact.sum() + terms[~sample].sum(), np.abs(terms[sample] - exact).sum() / sample.mean()
             self._checked[key] = _Check(*self._total(np.array([*found, self.weights.by_person.sum()])).tolist())
