@@ -60,9 +60,10 @@ def names_of(names: Iterable[object]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """A count with its noun: '1 death', '1,200 deaths'."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """An amount with its noun: '1 death', '1,200 deaths', '2.5 years'."""
+    shown = f"{count:,}" if isinstance(count, numbers.Integral) else f"{count:,g}"
+    return f"{shown} {noun if count == 1 else plural or noun + 's'}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -48,7 +48,7 @@ def table_survival(expected: Expectations) -> pd.DataFrame:
             alive = np.exp(np.interp(since, edges, hazard) - np.interp(end, edges, hazard))
             rows.append({"table_start": start, "from": since, "to": end, **seen, "expected": alive})
     columns = ["table_start", "from", "to", "observed", "observed_lower", "observed_upper", "expected"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=columns, dtype=float)
 
 
 def _first_with_enough(cohort: Histories) -> float:

@@ -11,6 +11,7 @@ from estimation.gaussian.checks.expectations import Expectations
 from estimation.gaussian.checks.factors import means_by_age, residuals_of
 from estimation.gaussian.checks.monotone import monotone_gain
 from estimation.gaussian.checks.survival import table_survival
+from sdp.errors import counted
 from sdp.gaussian import risks
 from sdp.gaussian.hazards.forms import USUAL
 from sdp.tables.draws import Z
@@ -49,7 +50,8 @@ def sentences(expected: Expectations) -> list[str]:
     total = f"It expects {predicted:,.0f} deaths, and there are {deaths:,.0f}."
     if problems:
         return [f"The model misses some features of the data. {total}", *problems]
-    checked = f"its life table, its deaths by {expected.clock.noun}, cause, risk and factor, and the factors themselves"
+    tables = "" if table_survival(expected).empty else "its life table, "
+    checked = f"{tables}its deaths by {expected.clock.noun}, cause, risk and factor, and the factors themselves"
     return [f"The model fits: {checked} show no clear departure from the data. {total}"]
 
 
@@ -110,7 +112,9 @@ def _departures(deaths: pd.DataFrame) -> pd.DataFrame:
 
 
 def _count(row: pd.Series, place: str) -> str:
-    return f"There are {row['observed']:,.0f} deaths {place}, where it expects {row['expected']:,.0f}."
+    deaths = round(row["observed"])
+    found = f"There {'is' if deaths == 1 else 'are'} {counted(deaths, 'death')}"
+    return f"{found} {place}, where it expects {row['expected']:,.0f}."
 
 
 def _means(expected: Expectations) -> Iterator[str]:
