@@ -101,6 +101,5 @@ class FuzzyModel(Mortality[FuzzyProcess]):
         warn_of_origin(self._inner.origin)
         entry_ages = entry_ages if self.clock == "age" else (0, 0)
         study = FollowUp.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing_share)
-        return (
-            simulation.simulate(self._inner, study).assign(**self.covariates).rename(columns=CLOCKS[self.clock].renamed)
-        )
+        panel = simulation.simulate(self._inner, study).assign(**self.covariates, **self._inner.chosen)
+        return panel.rename(columns=CLOCKS[self.clock].renamed)

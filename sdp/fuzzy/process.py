@@ -43,6 +43,7 @@ class FuzzyProcess:
     profiles: Profiles | None = None  #: what the classes answer, if the model was fitted to items
     clock: ClockName = "age"
     horizon: float = LAST_AGE  #: the last row of a life table; on the study's clock, the hazard is held from there
+    chosen: Keys = field(default_factory=dict)  #: the covariates that `given` has fixed
 
     def names(self) -> list[str]:
         return self.parameters.names(self.classes, self.conditions, list(terms(self.covariates)), self.causes)
@@ -57,7 +58,12 @@ class FuzzyProcess:
         own = self.drawn().for_person(coded(self.covariates, np.array([list(values.values())], dtype=object))[:, 0])
         about, lanes = f"{self.description} For {described(values)}.".strip(), own.flat()
         return replace(
-            self, parameters=own.like(lanes[:, :1]), root=draws.deviations(lanes), covariates={}, description=about
+            self,
+            parameters=own.like(lanes[:, :1]),
+            root=draws.deviations(lanes),
+            covariates={},
+            description=about,
+            chosen=values,
         )
 
     def body(self) -> Keys:

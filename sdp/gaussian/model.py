@@ -87,6 +87,7 @@ class GaussianModel(Mortality[Process]):
         People enter evenly over `entry_ages` and are followed for `follow_up` years. Visits come about
         every `visit_interval` years (4 by default; in discrete time exactly, by default every step),
         and a share `missing_share` of the measurements is left empty. A seed always gives the same cohort.
+        Each covariate has a column, with the reference value or the one that was `given`.
 
         On the study's clock everyone enters at 0, and the columns are `time` and `exit_time`.
         """
@@ -95,7 +96,7 @@ class GaussianModel(Mortality[Process]):
             entry_ages, follow_up = (0, 0), min(follow_up, self._inner.horizon)
             visit_interval = visit_interval or self.step or follow_up / 8
         study = FollowUp.of(self.step, people, seed, entry_ages, follow_up, visit_interval, missing_share)
-        return simulate_cohort(self._inner, study).assign(**self.covariates)
+        return simulate_cohort(self._inner, study).assign(**self._inner.person)
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient: `parameter`, named as in the model file, and its `estimate`.

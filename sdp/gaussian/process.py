@@ -114,6 +114,11 @@ class Process:
         about = f"{self.description} For {described(values)}.".strip()
         return replace(own, covariates={}, description=about, chosen_from=(self, values))
 
+    @property
+    def person(self) -> Keys:
+        """The covariates of the person whom the model describes."""
+        return self.chosen_from[1] if self.chosen_from else references(self.covariates)
+
     def change_of(self, covariates: Mapping[str, object]) -> tuple[Floats, Floats]:
         """What setting these `covariates` adds to the drift (n, lanes) and to the log hazards (causes, lanes)."""
         model, before = self.chosen_from or (self, references(self.covariates))

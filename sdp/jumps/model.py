@@ -89,7 +89,7 @@ class JumpModel(Mortality[JumpProcess]):
         """A synthetic cohort with a `state` on each row: one at each visit, and one without factors at each jump."""
         warn_of_origin(self._inner.origin)
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval, missing_share)
-        return simulate_jumps(self._inner, study).assign(**self.covariates)
+        return simulate_jumps(self._inner, study).assign(**self._inner.models[0].person)
 
 
 def _of_open_ways(model: Process) -> pd.DataFrame:

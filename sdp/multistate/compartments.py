@@ -66,6 +66,7 @@ class Compartments:
     half_life: float | None = None
     clock: ClockName = "age"
     horizon: float = LAST_AGE  #: the last row of a life table, from which rates are held
+    chosen: Keys = field(default_factory=dict)  #: the covariates that `given` has fixed
 
     @property
     def effects(self) -> slice:
@@ -106,7 +107,7 @@ class Compartments:
         own = np.delete(lanes, self.effects, axis=1)
         root = np.vstack([draws.deviations(own.reshape(-1, own.shape[-1])), self.root[self.coefficients.size :]])
         about = f"{self.description} For {described(values)}.".strip()
-        return replace(self, coefficients=own[..., 0], root=root, covariates={}, description=about)
+        return replace(self, coefficients=own[..., 0], root=root, covariates={}, description=about, chosen=values)
 
     def shares(self, ages: Floats) -> Floats:
         """Those who start in each state (ages, states, lanes)."""

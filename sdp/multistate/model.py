@@ -144,4 +144,4 @@ class MultistateModel(Mortality[Compartments]):
         entry_ages = entry_ages if self.clock == "age" else (0, 0)
         study = FollowUp.of(None, people, seed, entry_ages, follow_up, visit_interval or 2, missing_share)
         self._inner.require_mortality(study.youngest)
-        return simulate_panel(self._inner, study).assign(**self.covariates)
+        return simulate_panel(self._inner, study).assign(**self.covariates, **self._inner.chosen)

@@ -5,6 +5,7 @@ import pytest
 import estimation
 import sdp
 from tests import models
+from tests.conftest import ROOT
 from tests.slow import Slow
 
 FACTORS = ["pressure", "weight"]
@@ -59,3 +60,23 @@ def test_a_continuous_covariate_is_recovered():
     rows = fit.summary().set_index("parameter").loc[["dynamics.effects[pressure,dose]", "causes.heart.effects[dose]"]]
     assert fit.converged and ((rows["estimate"] - [-0.8, -0.4]).abs() < 3 * rows["standard_error"]).all()
     assert len(estimation.diagnose(fit.model, fit.data).verdict()) == 1
+
+
+def test_a_covariate_that_changes_gets_a_verdict_without_a_life_table():
+    visits = models.load(models.two_factors()).simulate(300, seed=1)
+    cohort = estimation.read_cohort(visits.assign(dose=visits["age"] / 1e4), FACTORS, covariates=["dose"])
+    checks = estimation.diagnose(models.load(treated_model()), cohort)
+    assert checks.table_survival().empty
+    assert checks.verdict()[0].startswith("The model fits: its deaths by age")
+
+
+@pytest.mark.parametrize(
+    "name", ["gaussian-fitted-v1", "jump-covariates-v1", "multistate-fitted-v1", "fuzzy-causes-v1"]
+)
+def test_simulated_people_keep_the_covariates_that_were_given(name):
+    model = sdp.load_model(ROOT / f"tests/released/models/{name}.json")
+    covariate = next(iter(model.covariates))
+    about = model.to_dict()["covariates"][covariate]
+    given = {covariate: about["levels"][-1] if "levels" in about else about["reference"] + 1}
+    rows = model.given(given).simulate(5, follow_up=2)
+    assert rows[list(model.covariates)].drop_duplicates().to_dict("records") == [model.covariates | given]
