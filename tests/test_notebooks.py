@@ -12,6 +12,7 @@ from IPython.core.formatters import DisplayFormatter
 import estimation
 import sdp
 from sdp._io.progress import shows_progress
+from tests import models
 
 MARKUP = "<b>R&D</b>"
 
@@ -121,3 +122,8 @@ def test_your_own_progress_is_used_in_a_notebook(lines):
 
 def test_there_is_no_progress_outside_a_notebook():
     assert work() is None
+
+
+def test_a_comparison_in_a_notebook_shows_progress(lines):
+    sdp.compare(models.load(models.gompertz()), [sdp.Scenario(name="fewer", reduce={"all": 0.1})], 80)
+    assert lines == ["Following the scenarios", ""]

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -12,7 +12,7 @@ from sdp._numerics.arrays import Floats
 from sdp.base.model import D, Definition, Model
 from sdp.base.origin import Origin, warn_of_origin
 from sdp.base.scenario import ALL_CAUSES, COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
-from sdp.errors import InputError, context, position, require_number, warn
+from sdp.errors import InputError, context, counted, position, require_number, warn
 from sdp.facade import Shown, inner
 from sdp.tables.age_cells import Cells, Dying, joined_ages, mixture
 from sdp.tables.chain import Chain
@@ -41,8 +41,9 @@ def study_extent(start: float, horizon: float, origin: Origin | None) -> Extent:
         )
     if origin:
         warn(
-            f"Nobody was followed for more than {origin.last_age:.3g} years. Later rows are extrapolated, with the "
-            f"rates held from {horizon:g} years on, and so is life expectancy. Report `restricted_ex` or survival."
+            f"Nobody was followed for more than {counted(float(f'{origin.last_age:.3g}'), 'year')}. Later rows are "
+            f"extrapolated, with the rates held from {counted(horizon, 'year')} on, and so is life expectancy. Report "
+            "`restricted_ex` or survival."
         )
     ages = table_ages(start)
     return Extent(ages[ages < horizon + 1 - 1e-9], clock=CLOCKS["study"])
@@ -91,7 +92,12 @@ class Mortality(Model[D]):
         return LifeTable(lives_under(self, start_age, [NOTHING if scenario is None else scenario])[0])
 
 
-def lives_under(model: Mortality[Definition], start_age: float, scenarios: Sequence[Scenario]) -> list[Lives]:
+def lives_under(
+    model: Mortality[Definition],
+    start_age: float,
+    scenarios: Sequence[Scenario],
+    progress: Callable[[str], None] | None = None,
+) -> list[Lives]:
     """A cohort followed from `start_age` under each scenario."""
     law = model._law  # noqa: SLF001
     ages, end, stop, clock, covered = law.extent(require_start_age(start_age))
@@ -108,7 +114,7 @@ def lives_under(model: Mortality[Definition], start_age: float, scenarios: Seque
     origin = getattr(inner(model), "origin", None)
     fit = origin and (origin.people, origin.deaths, origin.last_age, model.kind)
     restriction = None if clock == AGE else max(np.floor(origin.last_age + 1e-6) if origin else ages[-1], 1)
-    for scenario, cells in zip(scenarios, _cells(law, ages, scenarios), strict=True):
+    for scenario, cells in zip(scenarios, _in_stages(law, ages, scenarios, progress or (lambda _: None)), strict=True):
         left = np.exp(cells.log_survival()[-1, 0])
         if left > 1e-3 and ages[-1] > 125:
             warn(
@@ -140,6 +146,21 @@ def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) 
         )
     if (reductions_of(scenario, causes) == 1).all():
         raise InputError("it eliminates every cause of death, so life expectancy is infinite. Leave one.")
+
+
+def _in_stages(
+    law: MortalityLaw, ages: Floats, scenarios: Sequence[Scenario], progress: Callable[[str], None]
+) -> list[Cells]:
+    """`_cells`, for the exact scenarios together and then for each simulated one, which takes far longer."""
+    progress("Following the scenarios")
+    solved = [scenario for scenario in scenarios if not is_screened(scenario)]
+    exact = iter(_cells(law, ages, solved) if solved else [])
+    followed = []
+    for scenario in scenarios:
+        if is_screened(scenario):
+            progress(f"Simulating the scenario '{scenario.name}'")
+        followed.append(_cells_under(law, scenario, ages) if is_screened(scenario) else next(exact))
+    return followed
 
 
 def _cells_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Cells:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sdp._io.documents import Keys
 from sdp._io.notebook import summary_html, with_limits
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Floats
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Interest
@@ -235,7 +236,10 @@ class Comparison:
         return pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})
 
 
-def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -> Comparison:
+@shows_progress
+def compare(
+    model: Mortality, scenarios: Iterable[Scenario], start_age: float, *, progress: Callable[[str], None] | None = None
+) -> Comparison:
     """Follow a cohort from `start_age` as it is, and under each scenario."""
     if not isinstance(model, Mortality):
         raise InputError(f"A model with a life table is needed, not a {type(model).__name__}.")
@@ -251,7 +255,7 @@ def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -
         raise InputError("There is no scenario to compare. Give at least one; in a file, under [[scenario]].")
     _require_distinct([scenario.name for scenario in expanded if isinstance(scenario, Scenario)], "scenario")
     with recorded() as notes:
-        tables = lives_under(model, start_age, expanded)
+        tables = lives_under(model, start_age, expanded, progress)
         tables[0].require_known()
         if model.kind == "rates" and not getattr(model, "frailty", None) and any(s.independent for s in expanded):
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")

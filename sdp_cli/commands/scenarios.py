@@ -43,8 +43,8 @@ def compare(
     interest = discounting.chosen(file.interest if file else None) if priced else None
     require_folder(out)
     with console.progress() as progress:
-        progress("Following the scenarios")
-        comparison = sdp.compare(source.model(model, file.floors if file else None), chosen, start_age)
+        loaded = source.model(model, file.floors if file else None)
+        comparison = sdp.compare(loaded, chosen, start_age, progress=progress)
         summary = sdp_cli.write_report(comparison, out, cash_flows=flows, interest=interest)
     console.finish(out, summary, converged=comparison.converged)
 
@@ -54,7 +54,9 @@ def sensitivity(
     model: ModelFile,
     start_age: StartAge,
     discounting: Discounting,
-    of: Annotated[str, typer.Option(help="ex, a value such as annuity_yearly, or a cash flow's name.")] = "ex",
+    of: Annotated[
+        str, typer.Option(help="What to explain: ex, a value such as annuity_yearly, or a cash flow's name.")
+    ] = "ex",
     sustained: Annotated[bool, typer.Option("--sustained", help="Keep each change up for good.")] = False,
     from_age: FromAge = None,
     to_age: ToAge = None,
