@@ -83,4 +83,5 @@ def test_a_saved_study_runs_and_gives_its_results(run, name):
     outcome = run("run", f"released/studies/{name}", "--out", "run")
     assert outcome.status == 0, outcome.err
     for file, totals in RESULTS[name].items():
-        assert pd.read_csv(f"run/{file}")[list(totals)].sum().to_dict() == pytest.approx(totals, rel=1e-3)
+        # A command that makes one table writes it to `run` itself, and its file has no name in the results.
+        assert pd.read_csv(Path("run", file))[list(totals)].sum().to_dict() == pytest.approx(totals, rel=1e-3)
