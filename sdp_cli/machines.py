@@ -18,7 +18,9 @@ from sdp.facade import inner
 class Device:
     panel = "Where it runs"
 
-    device: Annotated[Literal["cpu", "gpu"] | None, typer.Option(help="[default: a GPU if JAX finds one]")] = None
+    device: Annotated[
+        Literal["cpu", "gpu"] | None, typer.Option(help="What computes the fit. [default: a GPU if JAX finds one]")
+    ] = None
 
     def choose(self) -> None:
         if self.device is None:
@@ -39,7 +41,9 @@ class Team(Device):
     panel = Device.panel
 
     processes: Annotated[int, typer.Option(help="Share the people among this many processes, each started by you.")] = 1
-    process: Annotated[int, typer.Option(help="This one's number. Number 0 coordinates, and writes the results.")] = 0
+    process: Annotated[
+        int, typer.Option(help="This process's number. Number 0 coordinates, and writes the results.")
+    ] = 0
     coordinator: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where process 0 listens. It has no authentication.")
     ] = "127.0.0.1:29471"

@@ -14,7 +14,7 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 StartAge = Annotated[float, typer.Option(help="The life table's first age.")]
 Where = Annotated[
     str | None,
-    typer.Option(metavar="CONDITIONS", help="Keep the rows of a table that meet these, as in sex=Male,age>=30."),
+    typer.Option(metavar="CONDITIONS", help="Keep the rows that meet these conditions, as in sex=Male,age>=30."),
 ]
 FirstAge = Annotated[float | None, typer.Option(help="The life table's first age. [default: near the youngest]")]
 Eliminate = Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate these causes of death.")]

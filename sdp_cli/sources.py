@@ -51,20 +51,22 @@ class RateReading(Format):
     panel = "A table of rates"
 
     year: Annotated[
-        str | None, typer.Option(metavar="YEAR", help="Where the file holds several: a year, or a period as 2018-2020.")
+        str | None,
+        typer.Option(metavar="YEAR", help="The year, or a period such as 2018-2020, if the file holds several."),
     ] = None
     sex: Annotated[
         Literal["male", "female", "both"] | None,
-        typer.Option(help="Where the file holds several.", case_sensitive=False),
+        typer.Option(help="The sex, if the file holds several.", case_sensitive=False),
     ] = None
     columns: Annotated[
         str | None,
         typer.Option(
-            metavar="ROLE=COLUMN", help="Name its age, cause, rate, qx, lx, deaths, person_years, ax, Lx or ex."
+            metavar="ROLE=COLUMN",
+            help="Name the columns of age, cause, rate, qx, lx, deaths, person_years, ax, Lx or ex.",
         ),
     ] = None
     where: Where = None
-    per: Annotated[float, typer.Option(help="Its rates are per this many people.")] = 1
+    per: Annotated[float, typer.Option(help="The rates are per this many people.")] = 1
     within: Annotated[
         Literal["constant", "uniform"] | None,
         typer.Option(help="Within an age, a constant rate or uniform deaths. [default: uniform for qx, lx]"),

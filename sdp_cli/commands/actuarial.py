@@ -24,16 +24,20 @@ from sdp_cli.valuing import CashFlows, Discounting, FromAge, ToAge, cash_flows_i
 class SecondLife:
     panel = "A second life"
 
-    second: Annotated[Path | None, typer.Option(metavar="MODEL", help="Its model or table, for joint values.")] = None
-    second_age: Annotated[float | None, typer.Option(help="Its age.")] = None
+    second: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="The second life's model or table, for joint values.")
+    ] = None
+    second_age: Annotated[float | None, typer.Option(help="The second life's age.")] = None
     second_sex: Annotated[
         Literal["male", "female", "both"] | None,
-        typer.Option(help="Where its file holds several. [default: that of --sex]", case_sensitive=False),
+        typer.Option(
+            help="The second life's sex, if its file holds several. [default: that of --sex]", case_sensitive=False
+        ),
     ] = None
-    second_given: Annotated[str | None, typer.Option(metavar="sex=f", help="Its covariates.")] = None
-    second_improvement: Annotated[Path | None, typer.Option(metavar="SCALE", help="With --improvement: its scale.")] = (
-        None
-    )
+    second_given: Annotated[str | None, typer.Option(metavar="sex=f", help="The second life's covariates.")] = None
+    second_improvement: Annotated[
+        Path | None, typer.Option(metavar="SCALE", help="With --improvement: the second life's scale.")
+    ] = None
 
     def table(self, first: Source, age: float) -> "sdp.LifeTable | None":
         """It is read as the first life's table is, but has no rating, covariates or state of the first."""
@@ -76,7 +80,7 @@ def value(
     from_age: FromAge = None,
     to_age: ToAge = None,
     start_age: Annotated[
-        float | None, typer.Option(help="Take a survivor of the table from this age, or from selection at it.")
+        float | None, typer.Option(help="The life table's first age, or the age at selection. [default: that of --age]")
     ] = None,
     cash_flows: CashFlows = None,
     reserves: Annotated[

@@ -35,7 +35,8 @@ class Grading:
         str | None, typer.Option(metavar="K", help="The number of classes; or several, as 3,4,5, to choose from.")
     ] = None
     crisp: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Yes or no: in a class of their own, such as an institution.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="Whether a record is in a class of its own, such as an institution."),
     ] = None
     method: Annotated[
         Literal["joint", "marginal"], typer.Option(help="The paper's fit, or one with Dirichlet scores.")
@@ -44,7 +45,9 @@ class Grading:
         str | None,
         typer.Option(metavar="SHARE|CONDITIONS", help="Judge a marginal fit on these records: 0.2, or split=test."),
     ] = None
-    starts: Annotated[int | None, typer.Option(help="Seeded starts. [default: 64 if joint, 6 if marginal]")] = None
+    starts: Annotated[
+        int | None, typer.Option(help="The number of starting points to try. [default: 64 if joint, 6 if marginal]")
+    ] = None
 
     def fit(self, data: Path, reading: Rows, **search: Any) -> "estimation.Fit":
         if not (self.items and self.classes):
@@ -96,7 +99,9 @@ def fuzzy(
     device: Device,
     search: Search,
     scores: Annotated[str | None, typer.Option(metavar="G1,G2", help="The columns of scores, which sum to 1.")] = None,
-    state: Annotated[str | None, typer.Option(metavar="COLUMN", help="One crisp state a row, in their place.")] = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Each row's one state, in place of --scores.")
+    ] = None,
     active: Annotated[
         str | None, typer.Option(metavar="A,B", help="The classes of active life. [default: the first]")
     ] = None,

@@ -19,7 +19,7 @@ from sdp_cli.reading import Format
 
 Deaths = Annotated[Path, typer.Argument(metavar="DEATHS", help="A table: year, age, population, deaths, all_deaths.")]
 RateTable = Annotated[Path, typer.Argument(metavar="RATES", help="A table of a disease's rates by age, and by year.")]
-Order = Annotated[int | None, typer.Option(help="[default: chosen stepwise]")]
+_ORDER = "The degree of the curve in {}. [default: chosen stepwise]"
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,11 @@ class Survival(Format):
     survival: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table: years, relative_survival; and age, year if it varies.")
     ] = None
-    cure: Annotated[str | None, typer.Option(metavar="CURED,RATE", help="Or cured + (1 - cured) exp(-rate t).")] = None
+    cure: Annotated[
+        str | None, typer.Option(metavar="CURED,RATE", help="Take survival to be cured + (1 - cured) exp(-rate t).")
+    ] = None
     klementiev: Annotated[
-        str | None, typer.Option(metavar="ALPHA,GAMMA", help="Or Klementiev's 1 / (1 + alpha (exp(gamma t) - 1)).")
+        str | None, typer.Option(metavar="ALPHA,GAMMA", help="Take survival to be 1 / (1 + alpha (exp(gamma t) - 1)).")
     ] = None
 
     def chosen(self) -> "sdp.RelativeSurvival":
@@ -52,13 +54,13 @@ def incidence(
     search: UnseededSearch,
     assumed: Survival,
     where: Where = None,
-    age_order: Order = None,
-    period_order: Order = None,
-    cohort_order: Order = None,
+    age_order: Annotated[int | None, typer.Option(help=_ORDER.format("age"))] = None,
+    period_order: Annotated[int | None, typer.Option(help=_ORDER.format("calendar year"))] = None,
+    cohort_order: Annotated[int | None, typer.Option(help=_ORDER.format("year of birth"))] = None,
     link: Annotated[Literal["logit", "log"], typer.Option(help="The scale on which the terms add.")] = "logit",
-    basis: Annotated[Literal["polynomial", "spline"], typer.Option(help="The terms' shape.")] = "polynomial",
+    basis: Annotated[Literal["polynomial", "spline"], typer.Option(help="The shape of the curves.")] = "polynomial",
     power_law: Annotated[
-        float | None, typer.Option(metavar="DELAY", help="Make incidence a power of age less this.")
+        float | None, typer.Option(metavar="DELAY", help="Make incidence a power of the age less this many years.")
     ] = None,
     covariates: Annotated[str | None, typer.Option(metavar="A,B", help="Columns that incidence depends on.")] = None,
     ahead: Annotated[int, typer.Option(help="Project the rates this many years past the data.")] = 5,
@@ -78,9 +80,9 @@ def incidence(
 @grouped
 def back_calculate(
     data: Deaths,
-    method: Annotated[Literal["klementiev", "capocaccia", "spline"], typer.Option(help="Which direct method.")],
+    method: Annotated[Literal["klementiev", "capocaccia", "spline"], typer.Option(help="The method of calculation.")],
     assumed: Survival,
-    year: Annotated[int | None, typer.Option(help="[default: the middle one]")] = None,
+    year: Annotated[int | None, typer.Option(help="The year to give. [default: the middle one]")] = None,
     where: Where = None,
     out: TableFile = None,
 ) -> None:
@@ -98,10 +100,14 @@ def forward_calculate(data: RateTable, assumed: Survival, where: Where = None, o
 @grouped
 def complete_rates(
     data: RateTable,
-    find: Annotated[Literal["incidence", "prevalence", "remission", "fatality"], typer.Option(help="The unknown one.")],
+    find: Annotated[
+        Literal["incidence", "prevalence", "remission", "fatality"], typer.Option(help="The rate that the table lacks.")
+    ],
     form: Format,
-    knots: Annotated[int, typer.Option(help="Of the splines in age. Fewer are smoother.")] = 7,
-    disease: Annotated[str | None, typer.Option(help="Its name in the result. [default: the table's]")] = None,
+    knots: Annotated[int, typer.Option(help="The knots of the splines in age. Fewer are smoother.")] = 7,
+    disease: Annotated[
+        str | None, typer.Option(help="The disease's name in the result. [default: the table's]")
+    ] = None,
     year: Annotated[int | None, typer.Option(help="Show this year alone, as `sdp project` needs.")] = None,
     where: Where = None,
     out: TableFile = None,

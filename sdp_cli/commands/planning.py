@@ -59,7 +59,9 @@ def access(
     capacity: Annotated[str, typer.Option(metavar="COLUMN", help="The site's capacity, the same on all of its rows.")],
     out: Folder,
     written: Format,
-    flow: Annotated[str | None, typer.Option(metavar="COLUMN", help="The patients who were seen to make it.")] = None,
+    flow: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The number of patients who made the journey.")
+    ] = None,
     decay: Annotated[float | None, typer.Option(help="How fast use falls with cost. [default: fitted]")] = None,
     need_power: Annotated[
         float | None, typer.Option(help="The power of need, or of capacity if origins are fixed. [default: fitted]")

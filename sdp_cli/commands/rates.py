@@ -27,13 +27,15 @@ def frailty(
     start_age: StartAge,
     out: Folder,
     reading: RateReading,
-    eliminate: Annotated[str | None, typer.Option(metavar="A,B", help="Eliminate each in turn. [default: all]")] = None,
+    eliminate: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Eliminate each of these causes in turn. [default: all]")
+    ] = None,
     variances: Annotated[
         str, typer.Option(metavar="A,B", help="Frailty's variances to try, each over its squared mean.")
     ] = "0,0.1,0.25,0.5,0.9",
     distribution: Distribution = "gamma",
     frailty: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="One frailty's model file, in their place.")
+        Path | None, typer.Option(metavar="FILE", help="A frailty's model file, in place of --variances.")
     ] = None,
     from_net: Annotated[bool, typer.Option("--from-net", help="RATES are net rates: give the crude ones too.")] = False,
 ) -> None:

@@ -96,10 +96,12 @@ def jump(
         str | None, typer.Option(metavar="cvd=COLUMN", help="When each state was entered, on the exit's scale.")
     ] = None,
     happened: Annotated[
-        str | None, typer.Option(metavar="cvd=COLUMN", help="Yes or no, if that time is not empty for the rest.")
+        str | None,
+        typer.Option(metavar="cvd=COLUMN", help="Whether the event happened, if its time is filled in for everyone."),
     ] = None,
     state: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Or each row's state, entered at its age.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="In place of --events: each row's state, entered at that row's age."),
     ] = None,
     shared_dynamics: Annotated[
         bool, typer.Option("--shared-dynamics", help="Give all states one feedback, slope in age and diffusion.")

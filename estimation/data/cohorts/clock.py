@@ -9,11 +9,10 @@ import pandas as pd
 from estimation.data.cohorts import dates
 from estimation.data.cohorts.outcomes import require_plain_blanks
 from estimation.data.cohorts.reading import Reading
-from estimation.data.tables.table import JOINED, MissingColumnError, Table
+from estimation.data.tables.table import Table
 from estimation.data.values.dates import YEAR
 from estimation.data.values.missing_codes import measurement_codes
 from sdp._numerics.arrays import Floats, Integers
-from sdp.errors import suggestion
 from sdp.tables.clock import LAST_AGE
 
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": YEAR / 7, "days": YEAR}
@@ -33,12 +32,13 @@ class Ages(NamedTuple):
 def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: bool = True) -> Ages:
     """Without `outcomes`, each person's exit is their last visit."""
     timed = reading.clock == "study" and bool(reading.date or reading.time or reading.exit_time)
-    if not (timed or reading.birth_date or table.find([reading.age])):
-        raise MissingColumnError(
-            f"{table.name} has no column '{reading.age}'. Name the ages in `age`, or give `date` and `birth_date`. "
-            "For a study without ages, set `clock` to study. "
-            f"{suggestion(reading.age, filter(None, table.frame.columns.drop(JOINED, errors='ignore')))}"
+    if not (timed or reading.birth_date):
+        table.require_column(
+            reading.age,
+            "Name the ages in `age`, or give `date` and `birth_date`. For a study without ages, set `clock` to study.",
         )
+    if outcomes and reading.exit == "exit_age":
+        table.require_column("exit_age", "Name the end of follow-up in `exit_age`, `exit_time` or `exit_date`.")
     count = len(person)
     whole, owners = _with_dropped(table, reading, person)
     end = reading.exit

@@ -22,6 +22,7 @@ def read_outcomes(table: Table, reading: Reading, exits: Exits, dated: Flags) ->
     died = _died(table, reading, exits, dated)
     if died is not None and not (reading.given("cause") or table.find([reading.cause])):
         return np.where(died, DEATH, "").astype(object)
+    table.require_column(reading.cause, "Name the causes of death in `cause`, or a column of yes and no in `died`.")
     column = StatusColumn.of(table, reading.cause, exits)
     for old in reading.recode:
         if old not in reading.valid and not any(label.is_in([old]) for label in column.labels):

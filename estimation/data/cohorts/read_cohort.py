@@ -93,6 +93,7 @@ def cohort_of(
                 f"Column '{name}' is named twice among the factors, the covariates and the id, age, exit age and "
                 "cause. Name each once; age is always in the model."
             )
+    table.require_column(reading.id, "Name the column that identifies a person in `id`.")
     ids = table.labels(reading.id)
     table.refuse(ids == "", lambda _: f"column '{reading.id}' is empty. Every row needs its person's identifier.")
     # A fixed order of people and visits makes every result independent of the order of the rows.

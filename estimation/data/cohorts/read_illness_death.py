@@ -36,6 +36,8 @@ def read_illness_death(
         )
     given = Reading.of({**options, "layout": "single"} | ({"age": entry} if entry else {}))
     table, reading, notes = read_visits(data, None, given, ())
+    if reading.clock == "age" and not reading.birth_date:
+        table.require_column(reading.age, "Name the ages at entry in `entry`.")
     onsets = _onsets(table, reading, last_well, first_ill, ill)
     people = cohort_of(table, reading, STATES, np.zeros_like(onsets), onsets, notes, blank=False)
     columns = {"last_well": last_well, "first_ill": first_ill, "ill": ill}

@@ -68,6 +68,12 @@ def read_panel(
     sets = {str(code): list(names_of(members)) for code, members in (unsure or {}).items()}
     if (sets or sure) and state is None:
         raise InputError("`sure` and `unsure` are for a column of the `state`. Name that column.")
+    if state is not None and outcomes and not np.size(dead) and reading.exit == "exit_age":
+        table.require_column(
+            "exit_age",
+            "Name the end of follow-up in `exit_age`, `exit_time` or `exit_date`. If a death is a row of its own, list "
+            "its state in `dead`.",
+        )
     if state is not None:
         require_answers(table.measured(state), state, [*reading.valid, *sets, *names_of(np.atleast_1d(dead))])
     if dead := names_of(np.atleast_1d(dead)):

@@ -26,42 +26,56 @@ _COLUMN, _SEVERAL = "COLUMN", "A,B"
 class Reading(Declaration):
     """The keyword options of `read_cohort` and `read_panel`. Most name a column."""
 
-    where: Annotated[str | None, _rows("Keep the rows that meet these, as in sex=Male,age>=30.", "CONDITIONS")] = None
+    where: Annotated[
+        str | None, _rows("Keep the rows that meet these conditions, as in sex=Male,age>=30.", "CONDITIONS")
+    ] = None
     missing: Annotated[list[str], _rows("More marks for a missing value, such as -9.", _SEVERAL)] = []
     valid: Annotated[
-        list[str], _rows("Real values or causes that look like a missing code or like alive.", _SEVERAL)
+        list[str],
+        _rows("Take these for true values or causes, though they look like codes for missing or alive.", _SEVERAL),
     ] = []
     weight: Annotated[str | None, _rows("Survey weights.", _COLUMN)] = None
 
     layout: Annotated[
         Literal["long", "wide", "single", "measurements", "stpm"] | None,
-        _layout("A row a visit; a person; a person seen once; a measurement; an interval. [default: long]"),
+        _layout(
+            "What a row is: a visit (long), a person (wide), a person seen once (single), "
+            "one measurement, or an interval (stpm). [default: long]"
+        ),
     ] = None
-    times: Annotated[list[float], _layout("Wide: each wave's time since entry.", "0,6,12")] = []
-    measure: Annotated[str, _layout("Measurements: what was measured.", _COLUMN)] = "measure"
-    value: Annotated[str, _layout("Measurements: its value.", _COLUMN)] = "value"
-    id: Annotated[str, _layout("The person.", _COLUMN)] = "id"
+    times: Annotated[list[float], _layout("In the wide layout, each wave's time since entry.", "0,6,12")] = []
+    measure: Annotated[str, _layout("In the layout measurements, what was measured.", _COLUMN)] = "measure"
+    value: Annotated[str, _layout("In the layout measurements, the measured value.", _COLUMN)] = "value"
+    id: Annotated[str, _layout("The person's identifier.", _COLUMN)] = "id"
 
     clock: Annotated[ClockName, _clock("Count time by age, or from entry to the study, which needs no age.")] = "age"
     age: Annotated[str, _clock("The age in years, at the visit or at entry.", _COLUMN)] = "age"
     age_offset: Annotated[float, Field(ge=-100, le=100), _clock("Add this to ages: 0.5 for the last birthday.")] = 0
     age_at: Annotated[
-        Literal["entry", "visit"] | None, _clock("With --time: when that age holds. [default: detected]")
+        Literal["entry", "visit"] | None,
+        _clock("With --time or --date: whether --age is the age at entry or at each visit. [default: detected]"),
     ] = None
     time: Annotated[str | None, _clock("The visit's time since entry.", _COLUMN)] = None
-    time_unit: Annotated[Literal["years", "months", "weeks", "days"] | None, _clock("The unit of times.")] = None
+    time_unit: Annotated[
+        Literal["years", "months", "weeks", "days"] | None, _clock("The unit of the times since entry.")
+    ] = None
     date: Annotated[str | None, _clock("The visit's date.", _COLUMN)] = None
-    birth_date: Annotated[str | None, _clock("With --date, in place of --age.", _COLUMN)] = None
+    birth_date: Annotated[
+        str | None, _clock("The date of birth. With --date, it takes the place of --age.", _COLUMN)
+    ] = None
 
     exit_age: Annotated[str, _outcome("The age at death or last contact.", _COLUMN)] = "exit_age"
-    exit_time: Annotated[str | None, _outcome("The same as a time since entry.", _COLUMN)] = None
-    exit_date: Annotated[str | None, _outcome("The same as a date.", _COLUMN)] = None
+    exit_time: Annotated[str | None, _outcome("The time from entry to death or last contact.", _COLUMN)] = None
+    exit_date: Annotated[str | None, _outcome("The date of death or last contact.", _COLUMN)] = None
     cause: Annotated[str, _outcome("The cause of death; censored, 0 or empty if alive.", _COLUMN)] = "cause"
-    died: Annotated[str | None, _outcome("Yes or no, if --cause does not say.", _COLUMN)] = None
-    death_at: Annotated[str | None, _outcome("When, on the exit's scale; empty if alive.", _COLUMN)] = None
-    last_alive: Annotated[str | None, _outcome("For a death known only to lie between this and the exit.", _COLUMN)] = (
-        None
-    )
+    died: Annotated[str | None, _outcome("Whether the person died, if --cause does not say.", _COLUMN)] = None
+    death_at: Annotated[
+        str | None, _outcome("The age, time or date of death, like the exit's. It is empty for the living.", _COLUMN)
+    ] = None
+    last_alive: Annotated[
+        str | None,
+        _outcome("When last known alive, for a death that lies somewhere between this and the exit.", _COLUMN),
+    ] = None
     censored: Annotated[
         list[str], _outcome("More labels that mean alive at exit; the word blank names an empty cell.", _SEVERAL)
     ] = []
@@ -69,7 +83,9 @@ class Reading(Declaration):
     causes: Annotated[list[str] | None, _outcome("Keep these causes, and pool the rest.", _SEVERAL)] = None
     min_deaths: Annotated[int, Field(ge=0), _outcome("Pool the causes with fewer deaths than this.")] = 0
 
-    covariates: Annotated[list[str], _design("Traits or treatments, for the drift and the hazard.", _SEVERAL)] = []
+    covariates: Annotated[
+        list[str], _design("The columns of traits or treatments that the model depends on.", _SEVERAL)
+    ] = []
     cluster: Annotated[str | None, _design("A survey's sampling unit, for the intervals.", _COLUMN)] = None
     strata: Annotated[str | None, _design("A survey's strata, for the intervals.", _COLUMN)] = None
     group: Annotated[list[str], _design("Fit each group of these columns apart.", _SEVERAL)] = []
@@ -110,7 +126,11 @@ class Reading(Declaration):
                 "On the study's `clock`, age is at most a covariate. Leave out `birth_date`, `age_at` and `age_offset`."
             )
         if bool(self.time or self.times or self.exit_time) != bool(self.time_unit):
-            raise InputError("Times since entry and `time_unit` (years, months, weeks or days) go together. Give both.")
+            raise InputError(
+                "`time_unit` is for times since entry. Name their column in `time` or `exit_time`, or leave it out."
+                if self.time_unit
+                else "Times since entry need a unit. Give `time_unit`: years, months, weeks or days."
+            )
         if self.age_at and not (self.time or self.times or self.date):
             raise InputError("`age_at` is for an age beside a `time` or a `date`. Name that column, or leave it out.")
         if self.birth_date and not self.date:

@@ -17,10 +17,15 @@ class DataFile:
 
     path: str | os.PathLike[str]  #: "book.xlsx#Visits" names a sheet, or an object in an R file
     _: KW_ONLY
-    encoding: Annotated[str | None, _written("The file's, such as cp1250. [default: detected]")] = None
-    separator: Annotated[str | None, _written("One character, tab or space. [default: detected]")] = None
+    encoding: Annotated[str | None, _written("The file's encoding, such as cp1250. [default: detected]")] = None
+    separator: Annotated[
+        str | None, _written("What divides the cells: one character, tab or space. [default: detected]")
+    ] = None
     decimal: Annotated[Literal[".", ","] | None, _written("The decimal mark. [default: detected]")] = None
-    date_order: Annotated[Literal["dmy", "mdy"] | None, _written("Of 01/02/2024. [default: detected]")] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy"] | None,
+        _written("Whether the day or the month comes first in 01/02/2024. [default: detected]"),
+    ] = None
 
     def __post_init__(self) -> None:
         position(self.decimal or ".", (".", ","), "decimal mark")

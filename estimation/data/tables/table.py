@@ -71,6 +71,12 @@ class Table:
                 if column.lower().startswith(name) or difflib.get_close_matches(column.lower(), [name], cutoff=0.8):
                     warn(f"{self.name}: column '{column}' is not used. If it is meant, name it '{name}'.")
 
+    def require_column(self, name: str, remedy: str) -> None:
+        """Refuse a table without this column, with a `remedy` that names the options for it."""
+        if not self.find([name]):
+            names = filter(None, self.frame.columns.drop(JOINED, errors="ignore"))
+            raise MissingColumnError(f"{self.name} has no column '{name}'. {remedy} {suggestion(name, names)}")
+
     def column(self, name: str) -> pd.Series:
         names = [column for column in self.frame.columns if column != JOINED]
         found = [c for c in names if c == name] or [c for c in names if _folded(c) == _folded(tidy(name))]

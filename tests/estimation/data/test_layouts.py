@@ -236,3 +236,9 @@ def test_a_whole_number_among_decimal_years_is_a_date():
 def test_a_label_that_says_alive_is_no_cause_of_death():
     with pytest.raises(sdp.InputError, match="would count as a cause of death"):
         check(LONG.replace("censored", "Alive at end"))
+
+
+@pytest.mark.parametrize(("column", "option"), [("id", "id"), ("exit_age", "exit_time"), ("cause", "died")])
+def test_a_missing_column_is_refused_with_the_option_that_names_it(column, option):
+    with pytest.raises(sdp.InputError, match=f"no column '{column}'.*`{option}`"):
+        check(LONG.drop(columns=column))
