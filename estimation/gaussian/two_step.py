@@ -92,7 +92,7 @@ def fit_two_step(
             *dynamics,
             np.column_stack([line, z, *[s[:, None] * z] * feedback_age_slope])[pairs],
             np.roll(z, -1, axis=0)[pairs],
-            f"pairs of complete visits {step:g} years apart",
+            f"pairs of complete visits {counted(step, 'year')} apart",
         ),
     ]
 

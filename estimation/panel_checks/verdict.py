@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from estimation.panel_checks.tables import Comparisons
+from sdp.errors import counted
 
 #: The chance that each of the three checks finds a departure from a model that is right.
 _LEVEL = 0.01
@@ -24,7 +25,9 @@ def sentences(compared: Comparisons, by_age: str, by_move: str) -> list[str]:
 
     def moves(row: pd.Series) -> str:
         move = f"from '{row['from']}' to '{row['to']}'"
-        return f"there are {row['observed']:,.0f} moves {move}, and the model expects {row['expected']:,.0f}."
+        seen = round(row["observed"])
+        found = f"there {'is' if seen == 1 else 'are'} {counted(seen, 'move')}"
+        return f"{found} {move}, and the model expects {row['expected']:,.0f}."
 
     def share(row: pd.Series) -> str:
         return f"{row['observed']:.1%} are in '{row['state']}', and the model expects {row['expected']:.1%}."

@@ -10,7 +10,7 @@ from pydantic import Field
 from sdp._io.documents import Declaration
 from sdp._numerics.arrays import Floats
 from sdp.base.covariates import label
-from sdp.errors import InputError, listing, position, require_number
+from sdp.errors import InputError, counted, listing, position, require_number
 
 BASELINE = "baseline"
 #: The one cause of a model that tells none apart. In `reduce`, it stands for every cause of any model.
@@ -126,11 +126,12 @@ class Scenario(Declaration):
         text = "From the start" if self.start_age is None else f"From age {self.start_age:g}"
         text = text if self.start_year is None else f"From {self.start_year}"
         text += f", at ages {self.ages[0]:g} to {self.ages[1]:g}" if self.ages else ""
-        text += f", phased in over {self.phase_in:g} years" * bool(self.phase_in)
+        text += f", phased in over {counted(self.phase_in, 'year')}" * bool(self.phase_in)
         text += f", for {100 * self.share:g} % of people" * (self.share < 1)
         if is_screened(self):
             limits = [f"{f} {side} {v:g}" for side in ("above", "below") for f, v in getattr(self, side).items()]
             looks = f"every {self.screen_every:g} years" if self.screen_every else "once"
+            looks = "every year" if self.screen_every == 1 else looks
             text += f", for those with {' or '.join(limits)} (checked {looks}; simulated)"
         text += f": {'; '.join(parts) or 'nothing changes'}."
         if targets_of(self):

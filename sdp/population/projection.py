@@ -250,9 +250,10 @@ def _check(population: Inputs, scenario: Scenario, taken: list[str]) -> None:
 def _warn(population: Inputs, cohorts: Cohorts, record: Record) -> None:
     if cohorts.excess.any():
         ages = population.ages[cohorts.excess.any(0)]
+        where = f"age {ages[0]}" if len(ages) == 1 else f"{len(ages)} ages from {ages[0]} to {ages[-1]}"
         warn(
-            f"At {len(ages)} ages from {ages[0]} to {ages[-1]}, the diseases alone kill more than the mortality of all "
-            "causes allows. Other causes are set to 0 there, and total mortality is above its input."
+            f"At {where}, the diseases alone kill more than the mortality of all causes allows. Other causes are set "
+            "to 0 there, and total mortality is above its input."
         )
     if ((record.migrants < -1e-6) & (record.population + record.migrants - record.deaths.sum(1) < 1e-6)).any():
         warn("At some ages more people would emigrate than there are. Only those who are there do.")

@@ -17,7 +17,7 @@ from sdp.base.covariates import described
 from sdp.base.mortality import Mortality
 from sdp.base.origin import warn_of_origin
 from sdp.base.scenario import BASELINE, Scenario
-from sdp.errors import InputError, ResultWarning, recorded, warn
+from sdp.errors import InputError, ResultWarning, counted, recorded, warn
 from sdp.facade import inner
 from sdp.portfolio.basis import Basis, products_of
 from sdp.portfolio.policies import Book, Policies
@@ -43,7 +43,8 @@ class Portfolio:
         self.model, self.interest, self.converged = basis.model, basis.interest, origin is None or origin.converged
 
     def __repr__(self) -> str:
-        return f"<Portfolio of {len(self._book.ids):,} policies, worth {self._totals[BASELINE].total[0]:,.2f}>"
+        policies = counted(len(self._book.ids), "policy", "policies")
+        return f"<Portfolio of {policies}, worth {self._totals[BASELINE].total[0]:,.2f}>"
 
     def values(self) -> pd.DataFrame:
         """One row a policy: its `id` and its expected present `value`; and `value_SCENARIO` for each scenario."""

@@ -9,7 +9,7 @@ import pandas as pd
 from sdp._numerics.arrays import Floats
 from sdp.base.mortality import Extent, MortalityLaw
 from sdp.base.scenario import Scenario
-from sdp.errors import InputError, require_number, require_whole
+from sdp.errors import InputError, counted, require_number, require_whole
 from sdp.rates.schedule import RateSchedule
 from sdp.rates.single_years import SingleYears, scaled
 from sdp.tables.age_cells import Cells
@@ -63,12 +63,12 @@ def rated(schedule: RateSchedule, multiple: float, added: float, years: float) -
     single = SingleYears.of(schedule)
     kept = (single.ages >= years) & (single.ages <= LAST_AGE + years)
     if not kept.any():
-        raise InputError(f"With {years} years added, no age of this table is left. Add fewer.")
+        raise InputError(f"With {counted(years, 'year')} added, no age of this table is left. Add fewer.")
     moved = SingleYears(
         single.ages[kept] - years, np.append(single.chances[kept][:-1], 1), *(part[kept] for part in single[2:])
     )
     select = {age - years: own for age, own in schedule.select.items() if age >= years}
-    about = f"{schedule.description} Rated by {years:+} years of age.".strip()
+    about = f"{schedule.description} Rated by {years:+} year{'s' * (abs(years) != 1)} of age.".strip()
     return moved.schedule(replace(schedule, select=select, stops_at=schedule.stops_at - years, description=about))
 
 

@@ -10,6 +10,7 @@ from sdp import InputError, LifeTable
 from sdp._io.charts import Chart
 from sdp._io.documents import format_json
 from sdp.base.covariates import described
+from sdp.errors import counted
 from sdp.facade import inner
 from sdp.tables.life_table import populated
 from sdp_cli.reports import gaussian, parts, states
@@ -37,7 +38,7 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
         raise InputError("Give each group's fit to its cohort or panel, all of one kind, under the group's name.")
     title, kind = _KINDS[str(kinds.pop())]
     start_age = max(kind.first_age(inner(fit.data)) for fit in fits.values()) if start_age is None else start_age
-    report.title = report.title or title.format(f"{len(fits)} groups")
+    report.title = report.title or title.format(counted(len(fits), "group"))
     own, tables = {label: Report("") for label in fits}, {}
     for label, fit in fits.items():
         own[label].synthetic = report.synthetic

@@ -28,8 +28,8 @@ def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequen
     report.attach("predictions.csv", curves)
     low, middle, high = risks["risk"].quantile([0, 0.5, 1])
     report.summary = (
-        f"For {counted(cohort.people, 'person', 'people')}, the risk of death within {years:g} "
-        f"year{'s' * (years != 1)} of the last visit runs from {low:.1%} to {high:.1%}, with a median of {middle:.1%}."
+        f"For {counted(cohort.people, 'person', 'people')}, the risk of death within {counted(years, 'year')} "
+        f"of the last visit runs from {low:.1%} to {high:.1%}, with a median of {middle:.1%}."
     )
     report.section(
         "How to read this",

@@ -14,7 +14,7 @@ from estimation.gaussian.fit import fit_gaussian
 from estimation.gaussian.prediction import predict_risk
 from estimation.inputs.checked import as_cohort
 from sdp._numerics.arrays import Floats, Integers
-from sdp.errors import InputError, ResultWarning, context, require_number, require_whole, warn
+from sdp.errors import InputError, ResultWarning, context, counted, require_number, require_whole, warn
 
 
 def cross_validate(
@@ -29,7 +29,9 @@ def cross_validate(
     histories = as_cohort(cohort)
     time = follow_up(histories)
     if not ((time >= years).any() and ((histories.cause != ALIVE) & (time <= years)).any()):
-        raise InputError(f"Within {years:g} years there must be both deaths and survivors. Choose another horizon.")
+        raise InputError(
+            f"Within {counted(years, 'year')} there must be both deaths and survivors. Choose another horizon."
+        )
     fold = folds_of(histories, require_whole("The number of folds", folds, 2, 100), seed)
     risk = np.zeros(histories.people)
     for k in range(folds):

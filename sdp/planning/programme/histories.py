@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp._numerics.arrays import Flags, Floats, Integers
-from sdp.errors import InputError
+from sdp.errors import InputError, counted
 from sdp.planning.programme.design import Design
 
 _MOST_MOVES = 2000
@@ -90,6 +90,6 @@ def _present(design: Design, stage: int, runs: int, random: np.random.Generator)
         if sum(len(part.run) for part in found) >= len(tried.run):
             return Stays.joined(found).take(slice(len(tried.run)))._replace(run=tried.run)
     raise InputError(
-        f"Hardly anyone who entered '{own.name}' in the last {own.over_years:g} years would still be there, so it "
-        "cannot have people 'present'. Lower its 'over_years', or check its exits."
+        f"Hardly anyone who entered '{own.name}' in the last {counted(own.over_years, 'year')} would still be there, "
+        "so it cannot have people 'present'. Lower its 'over_years', or check its exits."
     )

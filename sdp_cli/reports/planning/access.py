@@ -7,6 +7,7 @@ from estimation.planning.access import AS_NOW
 from sdp._io.charts import Chart
 from sdp._io.documents import format_json
 from sdp._io.formats import number
+from sdp.errors import counted
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, bars, headed, lines, peak_year, wide
 
@@ -26,7 +27,8 @@ def describe(report: Report, access: Access) -> None:
     report.attach("fit.json", format_json(access.fit))
     filled, origins = access.fit["fixed"] == "destinations", access.origins
     now = origins[origins["option"] == AS_NOW]
-    report.title = f"Access from {len(now):,} places to {access.sites['destination'].nunique():,} sites"
+    sites = access.sites["destination"].nunique()
+    report.title = f"Access from {counted(len(now), 'place')} to {counted(sites, 'site')}"
     measure = "relative_use" if filled else "mean_cost"
     worst = now.sort_values(measure, ascending=filled).iloc[0]
     report.summary = f"The decay is {number(access.fit['decay'])}. " + (

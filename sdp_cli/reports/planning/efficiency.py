@@ -9,10 +9,10 @@ _MOST_BARS, _MOST_ROWS = 12, 40
 
 def describe(report: Report, found: Efficiency) -> None:
     table = found.efficiency.sort_values("efficiency", kind="stable")
-    name, worst = table.columns[0], table.iloc[0]
+    name, worst, best = table.columns[0], table.iloc[0], table["efficient"].sum()
     report.title = f"The efficiency of {len(table):,} units"
     report.summary = (
-        f"{table['efficient'].sum():,} of the {len(table):,} units are efficient. The median score is "
+        f"{best:,} of the {len(table):,} units {'is' if best == 1 else 'are'} efficient. The median score is "
         f"{table['efficiency'].median():.2f}, and the lowest is {worst['efficiency']:.2f}, for '{worst[name]}'."
     )
     report.section(

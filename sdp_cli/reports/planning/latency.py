@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sdp import LatentEffect
+from sdp.errors import counted
 from sdp.planning.latency import ALL_AGES
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import MOST_CHARTS, headed, lines, wide
@@ -43,7 +44,9 @@ def _studies(report: Report, risks: pd.DataFrame) -> None:
     own = pooled[pooled["class"] == strongest]
     slowest = (own["relative_risk"] - own["final_relative_risk"]).abs().groupby(own["delay"]).mean().idxmax()
     if own["omitted"].any():
-        rows = own[own["delay"] == slowest].assign(omitted=own["omitted"].map("{:g} years left out".format))
+        rows = own[own["delay"] == slowest].assign(
+            omitted=own["omitted"].map(lambda years: f"{counted(years, 'year')} left out")
+        )
         title = f"{strongest}, without recent exposure: {slowest}"
         charts.append(lines(rows, "omitted", "relative_risk", title, "Relative risk seen"))
     report.figures(*(chart.finish() for chart in charts))
