@@ -10,6 +10,7 @@ import pandas as pd
 import sdp
 from sdp._io.charts import Chart, to_svg
 from sdp.model_file import SHIPPED
+from sdp_cli.reports.page import Report
 from tests.models import compartments
 from tests.pages import Page
 
@@ -88,3 +89,16 @@ def test_ticks_show_whole_values_and_no_common_offset():
     chart.line([2000.001, 2000.002], [-4690.9, -4690.7])
     texts = set(ElementTree.fromstring(to_svg(chart.finish())).itertext())
     assert {"2000.0010", "−4690.800"} <= texts
+
+
+def test_the_name_of_an_option_is_set_as_code(tmp_path):
+    report = Report("A title")
+    report.notes += ["Try `hazard` <b>.", "One ` alone."]
+    report.write(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<li>Try <code>hazard</code> &lt;b&gt;.</li><li>One ` alone.</li>" in page
+
+
+def test_one_year_is_not_plural():
+    words = sdp.Scenario(above={"a": 1}, shift={"a": -1}, phase_in=1, screen_every=1).describe()
+    assert "over 1 year," in words and "checked every year;" in words
