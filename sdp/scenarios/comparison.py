@@ -41,11 +41,19 @@ class Comparison:
     scenarios: tuple[Scenario, ...]  #: all but the baseline
     notes: tuple[str, ...]  #: the warnings that following them gave
     converged: bool  #: false if the model comes from a fit that did not converge
+    description: str  #: the model's, with any covariates, starting state or frailty that were chosen
 
     def __init__(
-        self, scenarios: Sequence[Scenario], tables: Sequence[Lives], notes: Sequence[str], *, converged: bool
+        self,
+        scenarios: Sequence[Scenario],
+        tables: Sequence[Lives],
+        notes: Sequence[str],
+        *,
+        converged: bool,
+        description: str = "",
     ) -> None:
         self.scenarios, self.notes, self.converged = tuple(scenarios[1:]), tuple(notes), converged
+        self.description = description
         self._tables = {scenario.name: table for scenario, table in zip(scenarios, tables, strict=True)}
         self._valued: dict[str, dict[str, Outcome]] = {}
         self._clock = tables[0].clock
@@ -260,7 +268,22 @@ def compare(
         if model.kind == "rates" and not getattr(model, "frailty", None) and any(s.independent for s in expanded):
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")
     origin = getattr(inner(model), "origin", None)
-    return Comparison(expanded, tables, notes, converged=origin is None or origin.converged)
+    return Comparison(
+        expanded, tables, notes, converged=origin is None or origin.converged, description=_described(model)
+    )
+
+
+def _described(model: Mortality) -> str:
+    sentences = [model.description]
+    if (shares := getattr(inner(model), "state", None)) is not None:
+        names = getattr(model, "states", None) or getattr(model, "classes", ())
+        held = {name: share for name, share in zip(names, shares, strict=True) if share}
+        mix = ", ".join(f"'{name}'" + f" ({100 * share:.3g} %)" * (len(held) > 1) for name, share in held.items())
+        sentences.append(f"Everyone starts in {mix}.")
+    if frailty := getattr(model, "frailty", None):
+        variance = frailty.variance / frailty.mean**2
+        sentences.append(f"Frailty is {frailty.distribution}, with a relative variance of {variance:.3g}.")
+    return " ".join(filter(None, sentences))
 
 
 def _items(outcome: Outcome) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdp import CashFlow, Comparison, CostEffectiveness
+from sdp._io.charts import Chart
 from sdp.actuarial.interest import Interest
 from sdp.base.scenario import BASELINE
 from sdp.errors import counted
@@ -51,6 +52,7 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     report.summary = f"{report.summary} {gain}{', the most of any scenario' * (len(names) > 2)}.".strip()
     report.section(
         "Scenarios",
+        comparison.description and f"The baseline: {comparison.description}",
         "A scenario shows what the model implies. The effects of factors on risk and on one another are "
         "associations, and no proof of what a treatment would do.",
     )
@@ -74,12 +76,13 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
         columns |= {f"In {name}": f"gain_{name}" for name in states.names}
         report.table(_estimates(first.iloc[1:], columns), f"Years gained at {start}, by class")
     report.figures(comparison.plot(), comparison.plot_gain_by_age())
-    report.text(f"A gain at a later {clock.noun} is for those who live to it. The plots show at most 16 scenarios.")
+    cut = f" The plots show the first {Chart.MOST} scenarios." * (len(comparison.scenarios) > Chart.MOST)
+    report.text(f"A gain at a later {clock.noun} is for those who live to it.{cut}")
     if deaths["cause"].nunique() > 1:
         report.figures(comparison.plot_gain_by_cause(), comparison.plot_deaths())
         report.text(
-            "Everyone dies of something, so when one cause falls, lifetime deaths from the others rise. The plots "
-            "show at most 6 causes."
+            "Everyone dies of something, so when one cause falls, lifetime deaths from the others rise."
+            + " The plots show the 6 causes that change most." * (deaths["cause"].nunique() > 6)
         )
         report.table(parts.spread(by_cause, "scenario", "cause", "gain", "{}"), "Years gained, by cause", folded=True)
         lifetime = parts.spread(deaths, "scenario", "cause", "deaths", "{}", 0)

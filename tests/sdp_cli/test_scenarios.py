@@ -7,6 +7,7 @@ import pytest
 import sdp
 from tests import models
 from tests.models import long_table
+from tests.pages import Page
 
 
 @pytest.fixture(autouse=True)
@@ -89,3 +90,15 @@ def test_a_table_that_stops_early_values_only_what_it_covers(run):
     run(*options).refused("stops at age 65")
     assert run(*options, "--to-age", 65).table["pure_endowment"][0] == pytest.approx(0.99**25)
     run(*options, "--to-age", 60, "--reserves", "endowment_yearly", "--pay-until", 65).refused("outlast the cover")
+
+
+def test_a_comparison_says_whom_it_is_for(run):
+    long_table().assign(sex="female").to_csv("women.csv", index=False)
+    models.compartments().save("states.json")
+    for options, words in [
+        (("women.csv", "--sex", "female", "--frailty", 0.25), ["women.csv (female)", "relative variance of 0.25"]),
+        (("states.json", "--start-state", "ill"), ["Everyone starts in 'ill'."]),
+    ]:
+        outcome = run("compare", *options, "--start-age", 70, "--reduce", "all=0.1", "--out", "out")
+        assert outcome.status == 0, outcome.err
+        assert all(word in Page("out/report.html").text for word in words)

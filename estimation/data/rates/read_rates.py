@@ -61,7 +61,9 @@ def read_rates(
         schedule = from_rates(rate_table, within, checked=not named)
     else:
         schedule = from_life_table(rate_table, measure, within, checked=not named)
-    return _rates_of(rate_table, schedule._replace(within=within or schedule.within), selection)
+    choice = ", ".join(str(part) for part in (sex, year, where) if part)
+    name = f"{table.short_name} ({choice})" if choice else table.short_name
+    return _rates_of(rate_table, schedule._replace(within=within or schedule.within), selection, name)
 
 
 def _with_measure(table: Table, given: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
@@ -111,7 +113,7 @@ def _checked_ages(table: Table, roles: Mapping[str, str], pooled: Mapping[str, n
     return RateTable(table, roles, starts, causes, per, stop, bool(groups.marked_open[last]))
 
 
-def _rates_of(source: RateTable, schedule: Schedule, selection: Mapping[float, list[float]]) -> Rates:
+def _rates_of(source: RateTable, schedule: Schedule, selection: Mapping[float, list[float]], name: str) -> Rates:
     table, grid = source.table, schedule.rates
     if list(grid.columns) == [ALL_CAUSES] and (
         names := [name for name in table.frame.columns if name.startswith("dx_")]
@@ -125,7 +127,7 @@ def _rates_of(source: RateTable, schedule: Schedule, selection: Mapping[float, l
         deaths = deaths.reindex(grid.index)
         grid = deaths.div(deaths.sum(axis=1), axis=0).ffill().bfill().mul(grid[ALL_CAUSES], axis=0)
     body = {
-        "description": f"Read from {table.short_name}.",
+        "description": f"Read from {name}.",
         "ages": grid.index.tolist(),
         "rates": {str(cause): rates.tolist() for cause, rates in grid.items()},
         "within": schedule.within,
