@@ -37,21 +37,24 @@ def report_on(model: GaussianModel, cohort: Cohort, years: float, people: Sequen
         "risk are 95 % intervals for the error of estimation. Bands on a factor hold a survivor's true value 95 % of "
         "the time.",
     )
-    visits = cohort.to_frame()
+    if model.clock == "study" and origin:
+        report.text("The plots end with the study's follow-up, because it shows nothing of later years.")
+        curves = curves[(curves["years_since_entry"] <= origin.last_age + 1e-6) | (curves["years"] <= 1)]
+    visits, risk = cohort.to_frame(), risks.set_index("id")["risk"]
     for person in list(dict.fromkeys(people))[:_MOST_SHOWN]:
-        _person(report, model, curves[curves["id"] == person], visits[visits["id"] == person])
+        outlook = {f"Risk of death within {counted(years, 'year')}": f"{risk[person]:.1%}"}
+        _person(report, model, curves[curves["id"] == person], visits[visits["id"] == person], outlook)
     return report
 
 
-def _person(report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd.DataFrame) -> None:
+def _person(
+    report: Report, model: GaussianModel, rows: pd.DataFrame, visits: pd.DataFrame, outlook: dict[str, str]
+) -> None:
     first, clock = rows.iloc[0], CLOCKS[model.clock]
     report.section(f"Person {first['id']}")
-    report.facts(
-        {
-            f"{clock.noun.capitalize()} at the last visit": f"{first[clock.column]:.1f}",
-            "Years left": parts.estimate_of(first, "ex"),
-        }
-    )
+    # On the study's clock, life expectancy is an extrapolation that can run to centuries.
+    left = {"Years left": parts.estimate_of(first, "ex")} if model.clock == "age" else {}
+    report.facts({f"{clock.noun.capitalize()} at the last visit": f"{first[clock.column]:.1f}", **outlook, **left})
     alive = Chart("Survival", clock.label, "Chance")
     dead = Chart("Risk of each cause", clock.label, "Chance of having died")
     alive.column(rows, clock.column, "survival")

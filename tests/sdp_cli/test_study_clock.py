@@ -29,7 +29,9 @@ def test_a_trial_goes_from_its_file_to_predictions_with_no_word_of_age(run, tria
     assert json.loads(Path("run/fit.json").read_text(encoding="utf-8"))["departures"] == []
     assert pd.read_csv("run/life_table.csv")["years_since_entry"].tolist() == list(range(7))
     assert run("predict", "run/model.json", "trial.csv", "--out", "people").status == 0
-    assert pd.read_csv("people/risks.csv")["risk"].between(0, 1).all()
+    risks, page = pd.read_csv("people/risks.csv")["risk"], Path("people/report.html").read_text(encoding="utf-8")
+    assert risks.between(0, 1).all()
+    assert f"<dd>{risks[0]:.1%}</dd>" in page and "Years left" not in page
     Path("what.toml").write_text('[[scenario]]\nname = "higher"\nshift = { marker = 2 }\n', encoding="utf-8")
     assert run("compare", "run/model.json", "what.toml", "--start-age", "0", "--out", "what").status == 0
     for folder in ("run", "people", "what"):
