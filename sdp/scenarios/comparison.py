@@ -8,6 +8,7 @@ import pandas as pd
 
 from sdp._io.documents import Keys
 from sdp._io.notebook import summary_html, with_limits
+from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Floats
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Interest
@@ -40,11 +41,19 @@ class Comparison:
     scenarios: tuple[Scenario, ...]  #: all but the baseline
     notes: tuple[str, ...]  #: the warnings that following them gave
     converged: bool  #: false if the model comes from a fit that did not converge
+    description: str  #: the model's, with any covariates, starting state or frailty that were chosen
 
     def __init__(
-        self, scenarios: Sequence[Scenario], tables: Sequence[Lives], notes: Sequence[str], *, converged: bool
+        self,
+        scenarios: Sequence[Scenario],
+        tables: Sequence[Lives],
+        notes: Sequence[str],
+        *,
+        converged: bool,
+        description: str = "",
     ) -> None:
         self.scenarios, self.notes, self.converged = tuple(scenarios[1:]), tuple(notes), converged
+        self.description = description
         self._tables = {scenario.name: table for scenario, table in zip(scenarios, tables, strict=True)}
         self._valued: dict[str, dict[str, Outcome]] = {}
         self._clock = tables[0].clock
@@ -235,7 +244,10 @@ class Comparison:
         return pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})
 
 
-def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -> Comparison:
+@shows_progress
+def compare(
+    model: Mortality, scenarios: Iterable[Scenario], start_age: float, *, progress: Callable[[str], None] | None = None
+) -> Comparison:
     """Follow a cohort from `start_age` as it is, and under each scenario."""
     if not isinstance(model, Mortality):
         raise InputError(f"A model with a life table is needed, not a {type(model).__name__}.")
@@ -251,12 +263,27 @@ def compare(model: Mortality, scenarios: Iterable[Scenario], start_age: float) -
         raise InputError("There is no scenario to compare. Give at least one; in a file, under [[scenario]].")
     _require_distinct([scenario.name for scenario in expanded if isinstance(scenario, Scenario)], "scenario")
     with recorded() as notes:
-        tables = lives_under(model, start_age, expanded)
+        tables = lives_under(model, start_age, expanded, progress)
         tables[0].require_known()
         if model.kind == "rates" and not getattr(model, "frailty", None) and any(s.independent for s in expanded):
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")
     origin = getattr(inner(model), "origin", None)
-    return Comparison(expanded, tables, notes, converged=origin is None or origin.converged)
+    return Comparison(
+        expanded, tables, notes, converged=origin is None or origin.converged, description=_described(model)
+    )
+
+
+def _described(model: Mortality) -> str:
+    sentences = [model.description]
+    if (shares := getattr(inner(model), "state", None)) is not None:
+        names = getattr(model, "states", None) or getattr(model, "classes", ())
+        held = {name: share for name, share in zip(names, shares, strict=True) if share}
+        mix = ", ".join(f"'{name}'" + f" ({100 * share:.3g} %)" * (len(held) > 1) for name, share in held.items())
+        sentences.append(f"Everyone starts in {mix}.")
+    if frailty := getattr(model, "frailty", None):
+        variance = frailty.variance / frailty.mean**2
+        sentences.append(f"Frailty is {frailty.distribution}, with a relative variance of {variance:.3g}.")
+    return " ".join(filter(None, sentences))
 
 
 def _items(outcome: Outcome) -> dict[str, Floats]:
