@@ -37,16 +37,17 @@ def search(panel: Panel, unknowns: Unknowns, options: SearchOptions, precision: 
     cohort, model = panel.cohort, unknowns.model
     large = cohort.people > 3 * pilot.PEOPLE
     likelihood = likelihood_of(panel, model, cohort.weights, _IN_LARGE if large else TOLERANCE)
-    problem, begin = unknowns.problem(likelihood, cohort.people, precision), None
+    problem = unknowns.problem(likelihood, cohort.people, precision)
     if cohort.surveyed:
         design = cohort.design.take(np.flatnonzero(cohort.first))
         problem = replace(problem, variance=functools.partial(design_variance, design))
-    if large and not (near := _on_a_sample(panel, unknowns, options, precision)).failure:
+    near = _on_a_sample(panel, unknowns, options, precision) if large else None
+    if near and not near.failure:
         coarse = unknowns.problem(likelihood_of(panel, model, cohort.weights, _FOR_CURVATURE), cohort.people, precision)
         for one in (problem, coarse):
             one.refine(near.estimate)
-        problem, begin = replace(problem, curved_alike=coarse.evaluate), near.nearby(0)
-    maximum = maximize(problem, options.max_steps, options.tell, begin)
+        problem = replace(problem, curved_alike=coarse.evaluate)
+    maximum = maximize(problem, options.max_steps, options.tell, near=near)
     terms, failure, root = unknowns.terms(maximum.estimate), maximum.failure, np.zeros((len(unknowns.start), 0))
     if not failure:
         root, _, failure = covariance(maximum.curvature, problem.free, model.names())

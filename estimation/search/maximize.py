@@ -94,12 +94,6 @@ class Maximum:
     slope: Floats | float = 0  #: what is left there of the gradient by the coordinates
     information: Floats | None = None  #: minus the Hessian there, without the bend of any edge
 
-    def nearby(self, seed: int) -> Position:
-        """Where to start on a likelihood much like this one."""
-        assert self.site is not None
-        _, at, metric = self.site
-        return Position(_nudged(at, metric, seed), metric, 0)
-
     def stepped(self, evaluate: Callable[[Floats], Evaluation]) -> Floats:
         """How the maximum moves under a small change of the likelihood, by one Newton step."""
         assert self.site is not None
@@ -112,7 +106,7 @@ class Maximum:
         assert self.site is not None
         coordinates, at, metric = self.site
         visit = functools.partial(_visit, evaluate, coordinates)
-        point = visit(self.nearby(seed).at)
+        point = visit(_nudged(at, metric, seed))
         steps: list[Point] = []
         point = climb(visit, point if np.isfinite(point.value) else visit(at), _NEARBY, metric, steps.append)
         return coordinates.vector(point.at) if np.isfinite(point.value) and len(steps) < _NEARBY.steps else None

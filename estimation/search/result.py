@@ -104,4 +104,4 @@ def verdict(failure: str, remedy: str, steps: int) -> str:
     """The `message` of a fit; `failure` is empty if it converged."""
     if failure:
         return f"The fit did not converge: {failure}. {remedy}"
-    return f"The fit converged in {steps:,} steps."
+    return f"The fit converged in {counted(steps, 'step')}."

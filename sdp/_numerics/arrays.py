@@ -27,13 +27,11 @@ def round_up(size: int, multiple: int) -> int:
 
 def pad(array: Array, size: int, axis: int = 0, *, repeat: bool = False) -> Array:
     """`array` lengthened to `size` along `axis`, with zeros or by repeating its last entry."""
+    # `np.pad` takes several times as long on small arrays.
     shape = list(array.shape)
     shape[axis] = size - shape[axis]
-    # `np.pad` takes several times as long on small arrays.
-    extra = (
-        np.broadcast_to(np.take(array, [-1], axis), shape) if repeat and shape[axis] else np.zeros(shape, array.dtype)
-    )
-    return np.concatenate([array, extra], axis)
+    filling = np.take(array, [-1], axis) if repeat and shape[axis] else np.zeros((), array.dtype)
+    return np.concatenate([array, np.broadcast_to(filling, shape)], axis)
 
 
 def matrix_root(matrix: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from sdp._numerics.arrays import Array
+from sdp._numerics.compilation import recomputed
 from sdp._numerics.small_matrices import joined
 
 State = TypeVar("State")
@@ -35,20 +36,25 @@ _WEIGHTS = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
-def fixed_step(rate: Callable[[Array, Array], Array], state: Array, time: Array, step: Array) -> Array:
+def fixed_step(rate: Callable[[Array, State], State], state: State, time: Array, step: Array) -> State:
     """One classical fourth-order step of state' = rate(time, state). It differentiates in reverse."""
     return staged_step(lambda share, state: rate(time + share * step, state), state, STAGES, step)
 
 
-def staged_step(rate: Callable[[Any, Array], Array], state: Array, given: Any, step: Array) -> Array:
+def staged_step(rate: Callable[[Any, State], State], state: State, given: Any, step: Array) -> State:
     """The same for rate(given, state), where the arrays in `given` have a first axis over the `STAGES`."""
 
-    def stage(carry: tuple[Array, Array], inputs: tuple[Any, Array, Array]) -> tuple[tuple[Array, Array], None]:
-        (slope, total), (own, share, weight) = carry, inputs
-        slope = rate(own, state + share * step * slope)
-        return (slope, total + weight * step * slope), None
+    def along(start: State, slope: State, share: Array) -> State:
+        return jax.tree.map(lambda part, change: part + share * step * change, start, slope)
 
-    return jax.lax.scan(stage, (jnp.zeros_like(state), state), (given, STAGES, np.array([1, 2, 2, 1]) / 6))[0][1]
+    @recomputed
+    def stage(carry: tuple[State, State], inputs: tuple[Any, Array, Array]) -> tuple[tuple[State, State], None]:
+        (slope, total), (own, share, weight) = carry, inputs
+        slope = rate(own, along(state, slope, share))
+        return (slope, along(total, slope, weight)), None
+
+    level = jax.tree.map(jnp.zeros_like, state)
+    return jax.lax.scan(stage, (level, state), (given, STAGES, np.array([1, 2, 2, 1]) / 6))[0][1]
 
 
 def solve(

@@ -9,6 +9,7 @@ from estimation.gaussian.checks.deaths import By
 from sdp import GaussianModel, LifeTable
 from sdp._io.formats import interval
 from sdp.base.covariates import described
+from sdp.errors import counted
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS, Clock
 from sdp_cli.reports import choices, parts
@@ -89,7 +90,7 @@ def _results(report: Report, fit: Fit[GaussianModel], table: LifeTable | None) -
         report.text(sentence)
     if found := fit.details.get("cross_validation"):
         report.text(
-            f"Predicting death within {found['years']:g} years of the first visit, in {found['folds']}-fold "
+            f"Predicting death within {counted(found['years'], 'year')} of the first visit, in {found['folds']}-fold "
             f"cross-validation, the concordance is {found['concordance']:.3f} (0.5 is chance). The Brier score is "
             f"{found['brier']:.4f}, against {found['brier_without_model']:.4f} with one risk for all (lower is better)."
         )
@@ -114,7 +115,10 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
     diagnostics = estimation.diagnose(fit.model, sample)
     parts.judged(report, fit, diagnostics.verdict(), sampled)
     if len(checked := diagnostics.table_survival()):
-        report.table(checked.rename(columns=_SURVIVAL), "The life table's survival beside Kaplan-Meier's")
+        ages = {name: checked[name].map("{:.4g}".format) for name in ("table_start", "from", "to")}
+        report.table(
+            checked.assign(**ages).rename(columns=_SURVIVAL), "The life table's survival beside Kaplan-Meier's"
+        )
     kinds: list[By] = ["age", "risk", "cause"] if len(fit.model.causes) > 1 else ["age", "risk"]
     report.figures(*map(diagnostics.plot_deaths, kinds), diagnostics.plot_residuals())
     tables = {
@@ -168,7 +172,7 @@ def risks(report: Report, model: GaussianModel) -> None:
 
 def _parameters(report: Report, fit: Fit[GaussianModel]) -> None:
     model = fit.model
-    time = "continuous time" if model.step is None else f"steps of {model.step:g} years"
+    time = "continuous time" if model.step is None else f"steps of {counted(model.step, 'year')}"
     report.section(
         "Parameters",
         f"Method: {fit.details['method']}, in {time}. With s = {_clock(fit).noun} − {model.reference_age:g}:",

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +16,14 @@ from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.parts.keys import Normal
 
 
-def _rate(p: Parameters, s: Array, state: Array, moving: bool, step: Array = 0) -> Array:
-    """The change in a packed `state`. The factors drift and diffuse only if they are `moving`."""
-    _, (mean, covariance) = _unpacked(state, p.size)
+class _Survival(NamedTuple):
+    log_chance: Array
+    factors: Normal
+
+
+def _rate(p: Parameters, s: Array, state: _Survival, moving: bool, step: Array = 0) -> _Survival:
+    """The change in the `state`. The factors drift and diffuse only if they are `moving`."""
+    mean, covariance = state.factors
     risks = p.risks_at(s)
     slope, curvature = (part.sum(0) for part in risks.derivatives(Normal(mean, covariance)))
     pull = matmul(covariance, curvature)
@@ -29,20 +35,12 @@ def _rate(p: Parameters, s: Array, state: Array, moving: bool, step: Array = 0) 
         intercept, feedback, noise = p.drift_at(s)
         change, pull = change + intercept + matvec(feedback, mean), pull + feedback
     half = matmul(pull, covariance)
-    return _packed(-risks.mean(Normal(mean, covariance)).sum(0), Normal(change, half + transpose(half) + noise))
+    return _Survival(-risks.mean(Normal(mean, covariance)).sum(0), Normal(change, half + transpose(half) + noise))
 
 
-def _packed(log_survival: Array, factors: Normal) -> Array:
-    return jnp.concatenate([log_survival[None], factors.mean, *factors.covariance])
-
-
-def _unpacked(state: Array, size: int) -> tuple[Array, Normal]:
-    return state[0], Normal(state[1 : 1 + size], state[1 + size :].reshape(size, size, -1))
-
-
-def _ended(p: Parameters, interval: Intervals, state: Array) -> tuple[Array, Normal]:
+def _ended(p: Parameters, interval: Intervals, state: _Survival) -> tuple[Array, Normal]:
     """The result, after the move that ends a step of discrete time."""
-    log_survival, held = _unpacked(state, p.size)
+    log_survival, held = state
     if interval.moves is None:
         return log_survival, held
     intercept, feedback, noise = p.drift_at(interval.s - interval.since)
@@ -63,10 +61,12 @@ class Integrated(Crossing):
         step = interval.length / self.steps
         rate = functools.partial(_rate, p, moving=interval.moves is None, step=step)
 
-        def advance(state: Array, k: Array) -> tuple[Array, None]:
+        def advance(state: _Survival, k: Array) -> tuple[_Survival, None]:
             return ode.fixed_step(rate, state, interval.s + k * step, step), None
 
-        return _ended(p, interval, jax.lax.scan(advance, _packed(0 * start.mean[0], start), jnp.arange(self.steps))[0])
+        return _ended(
+            p, interval, jax.lax.scan(advance, _Survival(0 * start.mean[0], start), jnp.arange(self.steps))[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ class SolvedMoments(Crossing):
     """By the adaptive solver. This is the exact value of those equations, and has no gradient."""
 
     def cross(self, p: Parameters, table: Array, interval: Intervals, start: Normal) -> tuple[Array, Normal]:
-        def rate(t: Array, state: Array) -> Array:
-            return interval.length * _rate(p, interval.s + t * interval.length, state, interval.moves is None)
+        def rate(t: Array, state: _Survival) -> _Survival:
+            change = _rate(p, interval.s + t * interval.length, state, interval.moves is None)
+            return jax.tree.map(lambda part: interval.length * part, change)
 
-        return _ended(p, interval, ode.solve(rate, _packed(0 * start.mean[0], start), 1.0)[0])
+        return _ended(p, interval, ode.solve(rate, _Survival(0 * start.mean[0], start), 1.0)[0])
