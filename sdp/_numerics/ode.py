@@ -120,7 +120,7 @@ def _packing(state: State) -> tuple[Callable[[State], Array], Callable[[Array], 
         return joined([jnp.reshape(part, (-1, *lanes)) for part in jax.tree.leaves(state)])
 
     def restored(whole: Array) -> State:
-        return structure.unflatten(map(jnp.reshape, jnp.split(whole, ends[:-1]), shapes))
+        return jax.tree.unflatten(structure, map(jnp.reshape, jnp.split(whole, ends[:-1]), shapes))
 
     return packed, restored
 

@@ -8,6 +8,7 @@ from scipy import integrate, optimize, stats
 
 import estimation
 import sdp
+from estimation.fuzzy.patterns import patterns_of
 
 ITEMS = [f"q{k}" for k in range(8)]
 YES = np.array([[0.05, 0.1, 0.05, 0.1, 0.05, 0.2, 0.1], [0.9, 0.95, 0.8, 0.9, 0.7, 0.95, 0.6]])
@@ -110,3 +111,10 @@ def test_the_long_term_care_survey(shared):
     survey = estimation.read_survey(shared / "data/nltcs.csv", items, where="split=train|test")
     marginal = estimation.fit_gom(survey, 6, method="marginal", holdout="split=test", starts=2)
     assert marginal.converged and marginal.details["held_out"] > -6.26
+
+
+def test_patterns_are_the_distinct_rows_in_order():
+    codes = np.random.default_rng(0).integers(-1, [2, 5, 3], (500, 3))
+    patterns, which = patterns_of(codes, [2, 5, 3], np.ones(500))
+    _, expected, counts = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
+    assert (which.tolist(), patterns.weights.tolist()) == (expected.ravel().tolist(), counts.tolist())

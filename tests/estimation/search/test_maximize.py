@@ -56,3 +56,36 @@ def test_parameters_that_only_act_together_are_named():
 
     _, spread = search(evaluate, [0, 1, 0], [Block(np.array([[1]]))])
     assert ["'a'" in spread.failure, "'b'" in spread.failure, "'c'" in spread.failure] == [True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sample_leads_to_the_maximum_in_a_few_passes_though_that_is_on_the_edge(seed):
+    """The nearest semidefinite matrix to a mean has that mean's eigenvalues, cut off at 0."""
+    entries, passes = np.array([[0, 1], [1, 2]]), []
+    rows = np.random.default_rng(seed).normal([1, 1.02, 1], 1, (20_000, 3))
+
+    def likelihood(some):
+        def evaluate(vector):
+            passes.append(len(some))
+            weighted = (some - vector) * [1, 2, 1] * len(rows) / len(some)
+            return Evaluation(-(weighted * (some - vector)).sum(1) / 2, weighted.sum(0))
+
+        return evaluate
+
+    shape = np.array([1.0, 0, 1]), np.arange(3), np.full(3, 0.007), [Block(entries)]
+    maximum = maximize(Problem(likelihood(rows), *shape, rough=likelihood(rows[:500])))
+    values, vectors = np.linalg.eigh(rows.mean(0)[entries])
+    assert not maximum.failure
+    np.testing.assert_allclose(maximum.estimate[entries], vectors * values.clip(0) @ vectors.T, atol=2e-4)
+    # The Hessian takes four of them.
+    assert passes.count(len(rows)) <= 9
+
+
+def test_a_misleading_sample_still_leads_to_the_maximum():
+    def wrong(vector):
+        return Evaluation(-((vector - [50, 1]) ** 2) / 2, [50, 1] - vector)
+
+    problem = Problem(normal, np.array([0.0, 1]), np.arange(2), np.full(2, 0.1), [Block(np.array([[1]]))], rough=wrong)
+    maximum = maximize(problem)
+    assert not maximum.failure
+    np.testing.assert_allclose(maximum.estimate, [DATA.mean(), DATA.var()], rtol=1e-3)
