@@ -18,7 +18,7 @@ from estimation.data.cohorts.histories import UNKNOWN, Histories
 from estimation.data.cohorts.spans import Spans, first_seen
 from estimation.fuzzy.steps import Coefficients, death_rate, entry_mean_of, matrix_of, survivors_of
 from estimation.search.packing import Packing
-from sdp._numerics.arrays import Array, Floats, Integers
+from sdp._numerics.arrays import Array, Floats, pad, round_up
 from sdp._numerics.bernstein import bernstein
 from sdp._numerics.compilation import compiled, recomputed
 from sdp._numerics.threads import in_threads
@@ -26,7 +26,9 @@ from sdp.fuzzy.spread import after_answer, after_deaths, after_move, for_hazard
 
 #: A gap that is this little over a whole number of steps is that number.
 _ROUNDING = 1e-3
-#: The chunks in a sample.
+#: A call holds Python's lock for a third as long as a chunk takes. So chunks go in stacks, to about so many calls.
+_CALLS, _MOST_STACKED = 24, 8
+#: The stacks in a sample.
 _SAMPLED = 4
 
 
@@ -104,28 +106,33 @@ class Likelihood:
         )
         self._packing = Packing(slots.continues, 256 if cohort.profiles else 1024, multiple=2, pieces=2)
         # Padding repeats a real slot and has no weight. Zeros would give no valid scores.
-        self._real = self._packing.pack(np.ones(len(span), dtype=bool))
-        self._places: Integers = self._packing.pack(np.arange(len(span)))
-        self._chunks = jax.device_put(
-            [_Slots(*(np.moveaxis(part[..., own], -2, 0) for part in slots)) for own in self._places]
+        places = self._packing.pack(np.arange(len(span)))
+        stacked = min(1 + len(places) // _CALLS, _MOST_STACKED)
+        self._count, size = len(places), round_up(len(places), stacked)
+        self._real, self._places = (
+            pad(part, size).reshape(-1, stacked, *part.shape[1:])
+            for part in (self._packing.pack(np.ones(len(span), dtype=bool)), places)
+        )
+        self._stacks = jax.device_put(
+            [_Slots(*(np.moveaxis(part[..., own], (-3, -2), (0, 1)) for part in slots)) for own in self._places]
         )
 
     @property
     def large(self) -> bool:
         """Whether a search gains from starting on a sample."""
-        return len(self._chunks) > 3 * _SAMPLED
+        return len(self._stacks) > 3 * _SAMPLED
 
     def weights(self, of_survival: Floats, of_waves: Floats, of_entry: Floats) -> list[Array]:
         """The weights of each span's parts, as `weighted` takes them. The last is for the scores that open it."""
         rows = np.array([of_survival, of_waves, of_entry])[:, self._span[self._places]] * self._real
-        return jax.device_put(list(np.moveaxis(rows, 0, 2)))
+        return jax.device_put(list(np.moveaxis(rows, 0, 3)))
 
     def weighted(self, c: Coefficients, weights: list[Array], *, rough: bool = False) -> tuple[float, Coefficients]:
-        """The weighted sum, and its gradient. A `rough` one is scaled up from a few of the chunks."""
+        """The weighted sum, and its gradient. A `rough` one is scaled up from a few of the stacks."""
         chosen = np.linspace(0, len(weights) - 2, _SAMPLED).astype(int) if rough else np.arange(len(weights))
 
         def one(k: int) -> tuple[Floats, Coefficients]:
-            return jax.tree.map(np.asarray, _value_and_gradient(c, self._chunks[k], weights[k]))
+            return jax.tree.map(np.asarray, _value_and_gradient(c, self._stacks[k], weights[k]))
 
         value, gradient = jax.tree.map(
             lambda *parts: sum(parts) * (len(weights) / len(chosen)), *in_threads(one, chosen.tolist())
@@ -136,13 +143,13 @@ class Likelihood:
         """At each visit, given the answers up to it. The last axis runs over the visits, and is NaN without answers."""
         closed = self._closing >= 0
 
-        def by_visit(*chunks: Array) -> Floats:
-            found = self._packing.unpack(np.stack(chunks))
+        def by_visit(*stacks: Array) -> Floats:
+            found = self._packing.unpack(np.concatenate(stacks)[: self._count])
             placed = np.full((*found.shape[:-1], self._cohort.visits), np.nan)
             placed[..., self._closing[closed]] = found[..., closed]
             return placed
 
-        return jax.tree.map(by_visit, *(_beliefs(c, chunk) for chunk in self._chunks))
+        return jax.tree.map(by_visit, *(_beliefs(c, stack) for stack in self._stacks))
 
 
 def _ruled_out(cohort: Histories) -> Floats:
@@ -204,13 +211,14 @@ def _of_answers(c: Coefficients, slots: _Slots) -> tuple[Array, Array]:
 
 
 @compiled()
-def _value_and_gradient(c: Coefficients, slots: _Slots, weights: Array) -> tuple[Array, Coefficients]:
-    def total(c: Coefficients) -> Array:
+def _value_and_gradient(c: Coefficients, stack: _Slots, weights: Array) -> tuple[Array, Coefficients]:
+    def total(c: Coefficients, slots: _Slots, weights: Array) -> Array:
         return (weights * (_of_answers(c, slots)[0] if len(c.profiles) else _of_scores(c, slots))).sum()
 
-    return jax.value_and_grad(total)(c)
+    by_chunk = jax.lax.map(lambda chunk: jax.value_and_grad(total)(c, *chunk), (stack, weights))
+    return jax.tree.map(lambda part: part.sum(0), by_chunk)
 
 
 @compiled()
-def _beliefs(c: Coefficients, slots: _Slots) -> Belief:
-    return _of_answers(c, slots)[1]
+def _beliefs(c: Coefficients, stack: _Slots) -> Belief:
+    return jax.lax.map(lambda slots: _of_answers(c, slots)[1], stack)
