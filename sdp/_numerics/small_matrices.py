@@ -60,7 +60,7 @@ product.defvjp(
 )
 
 
-def _eliminate(matrix: Array) -> tuple[Array, Array]:
+def eliminate(matrix: Array) -> tuple[Array, Array]:
     """The inverse and the log determinant, by Gauss-Jordan elimination in place.
 
     There is no pivoting: callers pass a covariance, or the identity plus a product of two
@@ -80,7 +80,7 @@ def _eliminate(matrix: Array) -> tuple[Array, Array]:
 
 
 def _eliminate_forward(matrix: Array) -> tuple[tuple[Array, Array], Array]:
-    inverse, log_determinant = _eliminate(matrix)
+    inverse, log_determinant = eliminate(matrix)
     return (inverse, log_determinant), transpose(inverse)
 
 
@@ -88,5 +88,6 @@ def _eliminate_backward(flipped: Array, bars: tuple[Array, Array]) -> tuple[Arra
     return (flipped * bars[1] - matmul(matmul(flipped, bars[0]), flipped),)
 
 
-invert = jax.custom_vjp(_eliminate)
+#: `eliminate` for code that is differentiated in reverse. Forward-mode differentiation cannot pass through it.
+invert = jax.custom_vjp(eliminate)
 invert.defvjp(_eliminate_forward, _eliminate_backward)

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 
 from sdp._numerics.arrays import Array
-from sdp._numerics.small_matrices import dot, identity, invert, matmul, matvec, outer, symmetric, transpose
+from sdp._numerics.small_matrices import dot, eliminate, identity, matmul, matvec, outer, symmetric, transpose
 from sdp.gaussian.equations.kernel import Kernel
 from sdp.gaussian.hazards.quadratic import Quadratic
 from sdp.gaussian.parts.keys import Normal
@@ -50,7 +50,7 @@ def _forward(
 ) -> tuple[Updated, _Saved]:
     (mean, covariance), (constant, linear, quadratic), transition = forecast, kernel.exposure, kernel.transition
     alpha, selection = jnp.where(seen, error_variance, 1), identity(len(mean)) + matmul(quadratic, covariance)
-    inverse, log_determinant = invert(alpha[:, None] * selection + seen[:, None] * covariance)
+    inverse, log_determinant = eliminate(alpha[:, None] * selection + seen[:, None] * covariance)
 
     slope, residual = linear + matvec(quadratic, mean), seen * (values - mean)
     score = matvec(inverse, residual - alpha * slope)
