@@ -81,8 +81,9 @@ def fit_gom(
     if not (held & records.graded).any() or not (~held & records.graded).any():
         raise InputError("The holdout takes all of the records, or none. Change it.")
     training, testing = records.rows(~held), records.rows(held)
+    patterns = _patterns(training, answers)[0]
     for size in sizes:
-        _require_room(training, answers, _patterns(training, answers)[0], size)
+        _require_room(training, answers, patterns, size)
     fits, tried = [_fit(training, answers, size, method, search) for size in sizes], []
     for size, fit in zip(sizes, fits, strict=True):
         terms, error, _ = _assess(inner(fit.model), testing)

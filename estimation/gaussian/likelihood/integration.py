@@ -21,11 +21,16 @@ class _Survival(NamedTuple):
     factors: Normal
 
 
+def _certain(factors: Normal) -> _Survival:
+    """At the start of a span, everyone is alive."""
+    return _Survival(0 * factors.mean[0], factors)
+
+
 def _rate(p: Parameters, s: Array, state: _Survival, moving: bool, step: Array = 0) -> _Survival:
     """The change in the `state`. The factors drift and diffuse only if they are `moving`."""
     mean, covariance = state.factors
     risks = p.risks_at(s)
-    slope, curvature = (part.sum(0) for part in risks.derivatives(Normal(mean, covariance)))
+    slope, curvature = (part.sum(0) for part in risks.derivatives(state.factors))
     pull = matmul(covariance, curvature)
     # Selection never takes more than the whole variance in one `step`, so V stays positive however wild a trial is.
     # The error of that limit is of the solver's own fourth order.
@@ -35,7 +40,7 @@ def _rate(p: Parameters, s: Array, state: _Survival, moving: bool, step: Array =
         intercept, feedback, noise = p.drift_at(s)
         change, pull = change + intercept + matvec(feedback, mean), pull + feedback
     half = matmul(pull, covariance)
-    return _Survival(-risks.mean(Normal(mean, covariance)).sum(0), Normal(change, half + transpose(half) + noise))
+    return _Survival(-risks.mean(state.factors).sum(0), Normal(change, half + transpose(half) + noise))
 
 
 def _ended(p: Parameters, interval: Intervals, state: _Survival) -> tuple[Array, Normal]:
@@ -64,9 +69,7 @@ class Integrated(Crossing):
         def advance(state: _Survival, k: Array) -> tuple[_Survival, None]:
             return ode.fixed_step(rate, state, interval.s + k * step, step), None
 
-        return _ended(
-            p, interval, jax.lax.scan(advance, _Survival(0 * start.mean[0], start), jnp.arange(self.steps))[0]
-        )
+        return _ended(p, interval, jax.lax.scan(advance, _certain(start), jnp.arange(self.steps))[0])
 
 
 @dataclass(frozen=True)
@@ -78,4 +81,4 @@ class SolvedMoments(Crossing):
             change = _rate(p, interval.s + t * interval.length, state, interval.moves is None)
             return jax.tree.map(lambda part: interval.length * part, change)
 
-        return _ended(p, interval, ode.solve(rate, _Survival(0 * start.mean[0], start), 1.0)[0])
+        return _ended(p, interval, ode.solve(rate, _certain(start), 1.0)[0])
