@@ -18,6 +18,8 @@ _PUNCTUATION = r"""[\s'"=]|(?<=[a-z])[-_](?=\d)|(?<=\d),(?=\d{3})"""
 
 def plain_ids(ids: np.ndarray) -> np.ndarray:
     """Identifiers without what spreadsheets and typists change: leading zeros, letter case and punctuation."""
+    if all(own.isascii() and own.isdigit() and own[0] != "0" for own in ids):
+        return ids
     plain = pd.Series(ids, dtype=object).str.casefold().str.replace(_PUNCTUATION, "", regex=True)
     plain = plain.str.replace(r"(?<!\d)0+(?=\d)", "", regex=True)
     return plain.to_numpy(dtype=object)

@@ -1,6 +1,7 @@
 """From the rows of a text file or a spreadsheet to named columns, past titles, empty rows and footnotes."""
 
 import itertools
+import operator
 import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
@@ -75,12 +76,17 @@ def frame_of(rows: Iterable[Row], name: str, word: str, *, plain: bool) -> tuple
     while batch := list(itertools.islice(body, _BATCH)):
         if len(parts) * _BATCH >= MOST_ROWS:
             raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the limit. Split it.")
-        numbers, cells = zip(*batch, strict=True)
-        large = bool(parts) or len(batch) == _BATCH
-        columns = [_compact(c, plain) if large else np.array(c, dtype=object) for c in zip(*cells, strict=True)]
-        parts.append(pd.DataFrame({k: pd.Series(c, dtype=c.dtype) for k, c in enumerate(columns)}).set_axis(numbers))
+        parts.append(_frame_of_batch(batch, large=bool(parts) or len(batch) == _BATCH, plain=plain))
     frame = pd.concat(parts).set_axis(list(header), axis=1) if parts else pd.DataFrame(columns=list(header))
     return frame, "\n".join(notes)
+
+
+def _frame_of_batch(batch: Sequence[Row], *, large: bool, plain: bool) -> pd.DataFrame:
+    every_cell = itertools.chain.from_iterable(map(operator.itemgetter(1), batch))
+    columns = np.fromiter(every_cell, dtype=object).reshape(len(batch), -1).T
+    kept = [_compact(column, plain) if large else column for column in columns]
+    numbers = np.fromiter(map(operator.itemgetter(0), batch), dtype=np.int64)
+    return pd.DataFrame({k: pd.Series(column, dtype=column.dtype) for k, column in enumerate(kept)}).set_axis(numbers)
 
 
 def _checked(rows: Iterator[Row], header: Sequence[object], place: str, footnotes: list[str]) -> Iterator[Row]:
@@ -119,16 +125,17 @@ def _starts_footnote(row: Sequence[object], *, after_gap: bool) -> bool:
     return filled(row) == 1 and bool(sentence or _RULE.fullmatch(text))
 
 
-def _compact(cells: Sequence[object], plain: bool) -> np.ndarray:
+def _compact(cells: np.ndarray, plain: bool) -> np.ndarray:
     """A column's cells as floats where nothing is lost by that, and otherwise with each text kept once."""
-    codes, distinct = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     if plain:
         try:
             values = np.where(distinct == "", "nan", distinct).astype(float)
         except (ValueError, TypeError):
             return distinct[codes]
         # Identifiers such as 007, 1E5 or 18 digits are not the numbers that they look like.
-        whole = np.flatnonzero(values == np.round(values))
-        if all(abs(values[k]) < 1e15 and str(distinct[k]).removesuffix(".0") == f"{values[k]:.0f}" for k in whole):
+        whole = values == np.round(values)
+        written = [str(cell).removesuffix(".0") for cell in distinct[whole]]
+        if (np.abs(values[whole]) < 1e15).all() and written == [f"{value:.0f}" for value in values[whole].tolist()]:
             return values[codes]
     return distinct[codes]

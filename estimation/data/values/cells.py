@@ -48,6 +48,9 @@ def text_of(value: object) -> str:
 
 def label_of(value: object) -> str:
     """`text_of`, with 1.0 as 1: a column with gaps is often saved with decimals, beside one without them."""
+    # A large cohort has a million identifiers, and most are plain numbers.
+    if type(value) is int or (type(value) is float and value.is_integer()):
+        return str(int(value))
     text = text_of(value)
     if _EXPONENT.fullmatch(text) and float(text).is_integer():
         return tidy(float(text))
