@@ -14,30 +14,40 @@ class Prevalence(NamedTuple):
     ratio_by_age: Floats  #: (terms,): of the summed variances to their bound
 
 
-def prevalence(scores: Floats, ages: Floats, basis: Floats, weights: Floats) -> Prevalence:
-    """The mean scores as a polynomial with the `basis` (terms, visits), and the spread about it.
+class ScoresByAge:
+    """The `scores` (visits, K) at some `ages`, ready for many sets of weights. `basis` is (terms, visits)."""
 
-    The mean maximises Σ w g log m, by EM on totals for each quarter of a year of age.
-    """
-    cell = np.round(4 * ages).astype(np.int64)
-    cell, scores = cell - cell.min(), np.ascontiguousarray(scores.T)
-    visits = np.bincount(cell)
-    totals = np.array([np.bincount(cell, weights * row) for row in scores]).T[visits > 0]
-    pooled = np.array([np.bincount(cell, term) for term in basis]).T[visits > 0] / visits[visits > 0, None]
-    mean = np.tile(totals.sum(0) / totals.sum(), (len(basis), 1))
-    for _ in range(1000):
-        counts = mean * (pooled.T @ (totals / (pooled @ mean + 1e-300))) + 1e-300
-        mean = counts / counts.sum(1, keepdims=True)
-    fitted = mean.T @ basis
-    residuals, limits = scores - fitted, fitted * (1 - fitted)
-    covariance = residuals * weights @ residuals.T
-    size = np.sqrt(covariance.diagonal()) + 1e-150
-    ratio = covariance.diagonal() / (limits @ weights + 1e-300)
-    bounds = limits.sum(0) * basis
-    by_age = np.linalg.lstsq(bounds * weights @ bounds.T, bounds @ (weights * (residuals**2).sum(0)), rcond=1e-12)[0]
-    return Prevalence(
-        mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size), by_age.clip(0, 1)
-    )
+    def __init__(self, scores: Floats, ages: Floats, basis: Floats) -> None:
+        self._scores, self._basis = np.ascontiguousarray(scores.T), np.ascontiguousarray(basis)
+        self._quarter = np.unique(np.round(4 * ages), return_inverse=True)[1]
+        self._pooled = self._by_quarter(basis) / np.bincount(self._quarter)[:, None]
+
+    def _by_quarter(self, rows: Floats) -> Floats:
+        return np.array([np.bincount(self._quarter, row) for row in rows]).T
+
+    def mean(self, weights: Floats) -> Floats:
+        """The polynomial (terms, K) that maximises Σ w g log m, by EM on totals for each quarter of a year of age."""
+        totals, pooled = self._by_quarter(weights * self._scores), self._pooled
+        mean = np.tile(totals.sum(0) / totals.sum(), (len(self._basis), 1))
+        for _ in range(1000):
+            counts = mean * (pooled.T @ (totals / (pooled @ mean + 1e-300))) + 1e-300
+            mean = counts / counts.sum(1, keepdims=True)
+        return mean
+
+    def prevalence(self, weights: Floats) -> Prevalence:
+        """That `mean`, and the spread about it."""
+        mean = self.mean(weights)
+        fitted = mean.T @ self._basis
+        residuals, limits = self._scores - fitted, fitted * (1 - fitted)
+        weighted = residuals * weights
+        covariance = weighted @ residuals.T
+        size = np.sqrt(covariance.diagonal()) + 1e-150
+        ratio = covariance.diagonal() / (limits @ weights + 1e-300)
+        bounds = limits.sum(0) * self._basis
+        by_age = np.linalg.lstsq(bounds * weights @ bounds.T, bounds @ (weighted * residuals).sum(0), rcond=1e-12)[0]
+        return Prevalence(
+            mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size), by_age.clip(0, 1)
+        )
 
 
 def unexplained(before: Floats, after: Floats, basis: Floats, weights: Floats) -> float:

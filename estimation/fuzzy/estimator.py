@@ -1,11 +1,12 @@
 """All the coefficients of a fuzzy-state model, from a panel and from resamples of it."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from estimation.descriptive.prevalence import prevalence
 from estimation.fuzzy.nonresponse import NonResponse
 from estimation.fuzzy.panel import Panel
 from estimation.fuzzy.steps import Coefficients
@@ -14,8 +15,10 @@ from estimation.search.options import SearchOptions
 from sdp._numerics.arrays import Floats
 from sdp.fuzzy.parameters import FuzzyParameters
 
-#: Finds a problem's maximum; the number tells apart the searches that make up one estimate.
-_Solve = Callable[[int, Problem], Floats]
+#: Finds the maximum of a problem, which it may ask to be made. The number tells apart the searches of one estimate.
+_Solve = Callable[[int, Callable[[], Problem]], Floats]
+#: The gradient of each cluster is kept for the resamples, if all of them together are no more numbers than this.
+_MOST_SCORES = 10**7
 #: A resample's weights are taken this share of the way from the panel's own, and its change is scaled back up. One
 #: Newton step then reaches its maximum, and no share is pushed past 0.
 _SHRUNK = 0.05
@@ -35,6 +38,7 @@ class Estimator:
     def __init__(self, data: Panel, options: SearchOptions, profiles: Floats | None, *, nonresponse: bool) -> None:
         self.data, self._options = data, options
         self._silence = NonResponse(data.cohort, data.reference_age) if nonresponse and not data.silent_item else None
+        self._own_profiles = profiles is None
         self.maxima: dict[int, Maximum] = {}
         self.estimate = self._estimate(data.weights, profiles, self._search)
 
@@ -44,47 +48,60 @@ class Estimator:
 
     def nudged(self, multipliers: Floats, profiles: Floats | None = None) -> Estimate:
         """The estimate a small part of the way to that of a resample with these `multipliers` of the weights."""
-        weights = self.data.weights * (1 + _SHRUNK * (multipliers - 1))
-        return self._estimate(weights, profiles, lambda k, problem: self.maxima[k].stepped(problem.evaluate))
+        changes, cluster = _SHRUNK * (multipliers - 1), self.data.cohort.design.cluster
+        by_cluster = np.zeros(cluster.max() + 1)
+        by_cluster[cluster] = changes
+
+        def stepped(k: int, problem: Callable[[], Problem]) -> Floats:
+            maximum = self.maxima[k]
+            if maximum.curvature.scores is None:
+                return maximum.stepped(problem().evaluate)
+            return maximum.reweighted(by_cluster)
+
+        return self._estimate(self.data.weights * (1 + changes), profiles, stepped)
 
     def resampled(self, multipliers: Floats, profiles: Floats | None = None) -> Floats:
         """All entries for that resample, to first order."""
         own = self.estimate.parameters.flat()[:, 0]
         return own + (self.nudged(multipliers, profiles).parameters.flat()[:, 0] - own) / _SHRUNK
 
-    def _search(self, k: int, problem: Problem) -> Floats:
+    def _search(self, k: int, made: Callable[[], Problem]) -> Floats:
+        problem = made()
+        few = len(problem.start) * self.data.cohort.design.cluster.max() < _MOST_SCORES
+        problem = replace(problem, keeps_scores=few and self._only_weights_vary(k))
         self.maxima[k] = maximize(problem, self._options.max_steps, self._options.tell)
         return self.maxima[k].estimate
+
+    def _only_weights_vary(self, k: int) -> bool:
+        """Whether a search rests on no other estimate, such as the profiles, that a resample would change."""
+        return not self._silence and (not self.data.cohort.profiles or (k == 0 and self._own_profiles))
 
     def _estimate(self, weights: Floats, profiles: Floats | None, solve: _Solve) -> Estimate:
         data, unknowns = self.data, self.data.unknowns(profiles)
         correction, tilt = np.ones(len(weights)), 0.0
         if self._silence:
-            first = solve(-1, data.problem(unknowns, weights, correction))
+            first = solve(-1, partial(data.problem, unknowns, weights, correction))
             correction, tilt = self._silence.multipliers(unknowns.coefficients(first), weights)
-        vector = solve(0, data.problem(unknowns, weights, correction))
+        vector = solve(0, partial(data.problem, unknowns, weights, correction))
         found, profiles = [unknowns.coefficients(vector)], unknowns.split(vector).profiles
         # Without a condition, each visit counts for the share in which it is free of it (equations x, xiii and xv).
         populations = [weights, *(weights * (1 - shares) for shares in data.cohort.design.conditions.T)]
         same_classes = data.unknowns(profiles)
         for k, own in enumerate(populations[1:], 1):
-            found.append(same_classes.coefficients(solve(k, data.problem(same_classes, own, correction))))
+            found.append(same_classes.coefficients(solve(k, partial(data.problem, same_classes, own, correction))))
         parameters = _parameters(data, found, [own * correction for own in populations])
         return Estimate(parameters, found[0], profiles, correction, tilt)
 
 
 def _parameters(data: Panel, found: list[Coefficients], weights: list[Floats]) -> FuzzyParameters:
     """From each population's coefficients, and the weights of the visits in it."""
-    whole, rows, size = found[0], data.counted, len(data.cohort.factors)
+    whole, size = found[0], len(data.cohort.factors)
     means, spread = [one.entry_mean for one in found], (np.ones(size), np.eye(size))
     if data.cohort.profiles:
         odds = np.sqrt(whole.entry_mean.mean(0) / (1 - whole.entry_mean.mean(0)))
         spread = np.full(size, whole.entry_ratio.mean()), np.diag(1 + odds**2) - np.outer(odds, odds)
     else:
-        seen = [
-            prevalence(data.cohort.values[rows], data.cohort.age[rows], data.basis[:, rows], own[rows])
-            for own in weights
-        ]
+        seen = [data.prevalence(own) for own in weights]
         means = means if data.covariates else [one.mean for one in seen]
         spread = spread if data.crisp else seen[0][1:3]
         whole = whole if data.crisp else whole._replace(entry_ratio=seen[0].ratio_by_age)

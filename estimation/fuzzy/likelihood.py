@@ -8,6 +8,7 @@ and exact for crisp states. Given answers, nobody's scores are ever seen: each a
 sharpens the Dirichlet. Noise in the answers then does not count as movement between the classes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -21,7 +22,7 @@ from estimation.search.packing import Packing
 from sdp._numerics.arrays import Array, Floats, pad, round_up
 from sdp._numerics.bernstein import bernstein
 from sdp._numerics.compilation import compiled, recomputed
-from sdp._numerics.threads import in_threads
+from sdp._numerics.threads import fetched
 from sdp.fuzzy.spread import after_answer, after_deaths, after_move, for_hazard
 
 #: A gap that is this little over a whole number of steps is that number.
@@ -113,6 +114,7 @@ class Likelihood:
             pad(part, size).reshape(-1, stacked, *part.shape[1:])
             for part in (self._packing.pack(np.ones(len(span), dtype=bool)), places)
         )
+        self._clusters = cohort.design.cluster[visit][self._places].ravel()
         self._stacks = jax.device_put(
             [_Slots(*(np.moveaxis(part[..., own], (-3, -2), (0, 1)) for part in slots)) for own in self._places]
         )
@@ -127,17 +129,20 @@ class Likelihood:
         rows = np.array([of_survival, of_waves, of_entry])[:, self._span[self._places]] * self._real
         return jax.device_put(list(np.moveaxis(rows, 0, 3)))
 
-    def weighted(self, c: Coefficients, weights: list[Array], *, rough: bool = False) -> tuple[float, Coefficients]:
-        """The weighted sum, and its gradient. A `rough` one is scaled up from a few of the stacks."""
-        chosen = np.linspace(0, len(weights) - 2, _SAMPLED).astype(int) if rough else np.arange(len(weights))
+    def weighted(self, c: Coefficients, weights: list[Array]) -> tuple[Floats, Coefficients]:
+        """The weighted sum in each cluster of the design, and the gradient of their total."""
+        terms, gradient = self._of_stacks(c, weights, range(len(weights)))
+        return np.bincount(self._clusters, terms, self._cohort.design.cluster.max() + 1), gradient
 
-        def one(k: int) -> tuple[Floats, Coefficients]:
-            return jax.tree.map(np.asarray, _value_and_gradient(c, self._stacks[k], weights[k]))
+    def sampled(self, c: Coefficients, weights: list[Array]) -> tuple[Floats, Coefficients]:
+        """That total as one term, and its gradient, scaled up from a few of the stacks."""
+        terms, gradient = self._of_stacks(c, weights, np.linspace(0, len(weights) - 2, _SAMPLED).astype(int).tolist())
+        return jax.tree.map(lambda part: part * len(weights) / _SAMPLED, (terms.sum(keepdims=True), gradient))
 
-        value, gradient = jax.tree.map(
-            lambda *parts: sum(parts) * (len(weights) / len(chosen)), *in_threads(one, chosen.tolist())
-        )
-        return float(value), gradient
+    def _of_stacks(self, c: Coefficients, weights: list[Array], chosen: Sequence[int]) -> tuple[Floats, Coefficients]:
+        found = fetched(lambda k: _terms_and_gradient(c, self._stacks[k], weights[k]), chosen)
+        terms, gradients = zip(*found, strict=True)
+        return np.concatenate(terms, axis=None), jax.tree.map(lambda *parts: sum(parts), *gradients)
 
     def filtered(self, c: Coefficients) -> Belief:
         """At each visit, given the answers up to it. The last axis runs over the visits, and is NaN without answers."""
@@ -211,12 +216,15 @@ def _of_answers(c: Coefficients, slots: _Slots) -> tuple[Array, Array]:
 
 
 @compiled()
-def _value_and_gradient(c: Coefficients, stack: _Slots, weights: Array) -> tuple[Array, Coefficients]:
-    def total(c: Coefficients, slots: _Slots, weights: Array) -> Array:
-        return (weights * (_of_answers(c, slots)[0] if len(c.profiles) else _of_scores(c, slots))).sum()
+def _terms_and_gradient(c: Coefficients, stack: _Slots, weights: Array) -> tuple[Array, Coefficients]:
+    """Each slot's weighted term (chunks, rows, lanes), and the gradient of their sum."""
 
-    by_chunk = jax.lax.map(lambda chunk: jax.value_and_grad(total)(c, *chunk), (stack, weights))
-    return jax.tree.map(lambda part: part.sum(0), by_chunk)
+    def total(c: Coefficients, slots: _Slots, weights: Array) -> tuple[Array, Array]:
+        terms = (weights * (_of_answers(c, slots)[0] if len(c.profiles) else _of_scores(c, slots))).sum(1)
+        return terms.sum(), terms
+
+    gradients, terms = jax.lax.map(lambda chunk: jax.grad(total, has_aux=True)(c, *chunk), (stack, weights))
+    return terms, jax.tree.map(lambda part: part.sum(0), gradients)
 
 
 @compiled()

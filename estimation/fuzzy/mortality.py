@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from sdp._numerics.arrays import Floats
 from sdp.base.scenario import NOTHING
@@ -52,7 +52,7 @@ class Published(NamedTuple):
             plain = replace(changed(by), root=model.root[:, :0])
             return FuzzyLaw(plain).follow(np.arange(ages[0], 131), [NOTHING])[0].expectancy()[[0, _LATER], 0] - goal
 
-        return changed(optimize.least_squares(misfit, np.zeros(2), diff_step=1e-6).x)
+        return changed(scipy.optimize.least_squares(misfit, np.zeros(2), diff_step=1e-6).x)
 
     def note(self) -> str:
         ratios = "All classes die at one rate, which overstates the years with disability. Set `mortality_ratios`."

@@ -5,7 +5,7 @@ The power is the one that best explains their deaths in the following year. Resp
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 from scipy.special import exprel
 
 from estimation.data.cohorts.histories import ALIVE, Histories
@@ -59,7 +59,7 @@ class NonResponse:
             chances = (outcome * (shares / shares.sum(1, keepdims=True))[self._band[silent]]).sum(1)
             return -weights[silent] @ np.log(chances + 1e-300)
 
-        power = float(optimize.minimize_scalar(cost, bounds=(-MOST_TILT, MOST_TILT), method="bounded").x)
+        power = float(scipy.optimize.minimize_scalar(cost, bounds=(-MOST_TILT, MOST_TILT), method="bounded").x)
         tilt = np.exp(power * logs)
         odds = np.bincount(self._band, weights * silent, bands) / (
             np.bincount(self._band, asked * tilt, bands) + 1e-300

@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from estimation.data.cohorts.histories import Histories
 from estimation.data.cohorts.spans import Spans
-from estimation.descriptive.prevalence import prevalence, unexplained
+from estimation.descriptive.prevalence import Prevalence, ScoresByAge, unexplained
 from estimation.fuzzy.likelihood import Frame, Likelihood, Spread
 from estimation.fuzzy.mortality import Published
 from estimation.fuzzy.steps import stacked
@@ -56,14 +56,13 @@ class Panel:
         if terms > 1 and self.ages[1] < self.ages[0] + 1:
             raise InputError(f"In {cohort.source} all transitions start at one age. Set `age_order` to 0.")
         self.basis = bernstein(cohort.age, self.ages, terms)
+        self._by_age = ScoresByAge(seen, cohort.age[self.counted], self.basis[:, self.counted])
         before, after, weights = scores[pairs.visit], scores[pairs.closing], self.weights[pairs.visit]
         self._gap, self._mean = float(pairs.length.mean()), seen.mean(0)
         self._moved = float(np.abs(after - before).sum(1).mean() / 2)
         self._noise, self.spread = 1.0, Spread(1, 0)
         if not (self.crisp or cohort.profiles):
-            rows = self.counted
-            found = prevalence(seen, cohort.age[rows], self.basis[:, rows], self.weights[rows])
-            ratio = float(found.variance_ratio.mean())
+            ratio = float(self.prevalence(self.weights).variance_ratio.mean())
             self._noise = max(unexplained(before, after, self.basis[:, pairs.visit], weights), 1e-6)
             self.spread = Spread(ratio, max(1 - self._noise / max(ratio, 1e-6), 0) ** (1 / self._gap))
         frame = Frame(self.reference_age, self.ages, terms)
@@ -101,6 +100,10 @@ class Panel:
                     "another class."
                 )
 
+    def prevalence(self, weights: Floats) -> Prevalence:
+        """The population's scores by age, under these `weights` of the visits."""
+        return self._by_age.prevalence(weights[self.counted])
+
     def unknowns(self, profiles: Floats | None = None) -> Unknowns:
         """What is estimated. Given the roots of `profiles`, those are held."""
         arrays = self._of_moves | self._of_deaths | self._of_entry
@@ -114,9 +117,10 @@ class Panel:
         own = weights[visit]
         # Scores with little noise say more than crisp states would.
         parts = own * (self._hazard is None), own * correction[closing] / self._noise, own * correction[visit]
-        total = functools.partial(self.likelihood.weighted, weights=self.likelihood.weights(*parts))
-        rough = unknowns.problem(functools.partial(total, rough=True)).evaluate if self.likelihood.large else None
-        return replace(unknowns.problem(total), rough=rough)
+        packed = self.likelihood.weights(*parts)
+        problem = unknowns.problem(functools.partial(self.likelihood.weighted, weights=packed))
+        sample = unknowns.problem(functools.partial(self.likelihood.sampled, weights=packed))
+        return replace(problem, rough=sample.evaluate) if self.likelihood.large else problem
 
     def _effects(self, shape: tuple[int, ...], events: float, free: object = True) -> Slopes:
         """Those of the covariates, on the first axis."""

@@ -26,7 +26,8 @@ def score(model: FuzzyModel, panel: Histories) -> float:
 def total_of(likelihood: Likelihood, c: Coefficients, cohort: Histories) -> float:
     """The log-likelihood to report. That of a panel without deaths is given survival."""
     weights = (cohort.design.weight / cohort.design.weight.mean())[likelihood.spans.visit]
-    return likelihood.weighted(c, likelihood.weights(weights * likelihood.spans.dies.any(), weights, 0 * weights))[0]
+    by_part = likelihood.weights(weights * likelihood.spans.dies.any(), weights, 0 * weights)
+    return float(likelihood.weighted(c, by_part)[0].sum())
 
 
 def with_filtered_scores(cohort: Histories, likelihood: Likelihood, c: Coefficients) -> Histories:

@@ -100,12 +100,14 @@ class Unknowns:
     def coefficients(self, vector: Floats) -> Coefficients:
         return Coefficients(*(own.value(part) for own, part in zip(self._arrays, self.split(vector), strict=True)))
 
-    def problem(self, likelihood: Callable[[Coefficients], tuple[float, Coefficients]]) -> Problem:
+    def problem(self, likelihood: Callable[[Coefficients], tuple[Floats, Coefficients]]) -> Problem:
+        """`likelihood` gives the terms of independent units, and the gradient of their sum."""
+
         def evaluate(vector: Floats) -> Evaluation:
-            value, gradient = likelihood(self.coefficients(vector))
+            terms, gradient = likelihood(self.coefficients(vector))
             found = map(lambda own, *parts: own.pulled_back(*parts), self._arrays, self.split(vector), gradient)
             penalties, gradients = zip(*found, strict=True)
-            return Evaluation(np.array([value - sum(penalties)]), np.concatenate([np.ravel(one) for one in gradients]))
+            return Evaluation(terms, np.concatenate(gradients, axis=None), float(terms.sum() - sum(penalties)))
 
         start, free, scale = (
             np.concatenate([np.broadcast_to(getattr(own, name), own.start.shape).ravel() for own in self._arrays])

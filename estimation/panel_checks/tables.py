@@ -25,6 +25,7 @@ class Comparisons:
         narrowed = records[self._spans.closing[closed]] * (self._given.records[closed] + 1e-200 if self._crisp else 1)
         records[self._spans.closing[closed]] = narrowed / narrowed.sum(1, keepdims=True)
         self._before, self._after = records[self._spans.visit], records[self._spans.closing] * closed[:, None]
+        self._moves: dict[bool, pd.DataFrame] = {}
 
     def prevalence(self) -> pd.DataFrame:
         rows = np.flatnonzero(self._closed)
@@ -38,6 +39,12 @@ class Comparisons:
         return table[[self.clock.column, "state", "visits", "observed", "expected", "standard_error"]]
 
     def moves(self, *, by_age: bool = True) -> pd.DataFrame:
+        """It is kept, since the verdict and each state's plot need it."""
+        if by_age not in self._moves:
+            self._moves[by_age] = self._counted_moves(by_age=by_age)
+        return self._moves[by_age].copy()
+
+    def _counted_moves(self, *, by_age: bool) -> pd.DataFrame:
         states, tables = self.cohort.factors, []
         bands = band_starts(self.cohort.age[self._spans.visit] * by_age, self.band)
         expected = self._given.records * self._closed[:, None]

@@ -7,7 +7,7 @@ therefore compiled once, and is free to work through its data in pieces.
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,7 @@ class Problem:
     rough: Callable[[Floats], Evaluation] | None = None
     #: A cheaper likelihood whose curvature is the same to within about 1 %. It stands in for the Hessian alone.
     curved_alike: Callable[[Floats], Evaluation] | None = None
+    keeps_scores: bool = False  #: whether the maximum is to be `reweighted`
 
 
 class Curvature(NamedTuple):
@@ -78,6 +79,7 @@ class Curvature(NamedTuple):
     variance: Floats | None = None  #: of the gradient, where a survey's design makes it other than the information
     #: At a maximum: the projection on the moves that keep each block's rank, and the units (entries, 1) of that.
     edge: tuple[Floats, Floats] | None = None
+    scores: Floats | None = None  #: (entries, units): the gradient of each unit's term, if the problem keeps them
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,14 @@ class Maximum:
         assert self.site is not None
         coordinates, at, metric = self.site
         change = _visit(evaluate, coordinates, at).gradient - self.slope
+        return coordinates.vector(at + metric @ (change @ metric))
+
+    def reweighted(self, changes: Floats) -> Floats:
+        """`stepped`, where each unit's weight grows by a small share of itself. It needs no pass through the data."""
+        assert self.site is not None
+        assert self.curvature.scores is not None
+        coordinates, at, metric = self.site
+        change = coordinates.gradient(at, self.curvature.scores @ changes)
         return coordinates.vector(at + metric @ (change @ metric))
 
     def moved(self, evaluate: Callable[[Floats], Evaluation], seed: int) -> Floats | None:
@@ -126,7 +136,7 @@ def maximize(
     """
     tell = progress or (lambda _: None)
     if problem.rough and begin is None:
-        sampled = replace(problem, evaluate=problem.rough, rough=None, variance=None, curved_alike=None)
+        sampled = Problem(problem.rough, problem.start, problem.free, problem.scale, problem.blocks, problem.refine)
         near = maximize(sampled, max_steps, lambda line: tell(f"On a sample. {line}"))
     search = _Search(problem, max_steps, tell, note)
     return search.from_sample(near) if near and not near.failure else search.run(begin)
@@ -266,14 +276,14 @@ class _Search:
         center, size = evaluate(estimate), len(estimate)
         free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
         hessian = np.zeros((size, size))
-        scores = np.zeros((size, len(center.terms) * bool(variance)))
+        scores = np.zeros((size, len(center.terms))) if variance or self.problem.keeps_scores else None
 
         def differ(entry: int) -> None:
             self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")
             step = _DIFFERENCE * self.problem.scale[entry]
             moved = evaluate(estimate + step * (np.arange(size) == entry))
             hessian[entry, free] = (moved.gradient - center.gradient)[free] / step
-            if variance:
+            if scores is not None:
                 scores[entry] = (moved.terms - center.terms) / step
 
         # The processes of a team must keep in step, and a huge cohort fills the threads by itself.
@@ -283,4 +293,5 @@ class _Search:
         else:
             in_threads(differ, list(free))
         gradient = (self.problem.evaluate(estimate) if self.problem.curved_alike else center).gradient
-        return gradient, Curvature(-(hessian + hessian.T) / 2, variance(scores) if variance else None)
+        curvature = Curvature(-(hessian + hessian.T) / 2, scores=scores if self.problem.keeps_scores else None)
+        return gradient, curvature._replace(variance=variance(scores)) if variance and scores is not None else curvature
