@@ -1,7 +1,8 @@
 """A command whose --help shows its options in panels, and which knows the options that were typed."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
@@ -15,6 +16,16 @@ _typed: ContextVar[Collection[str]] = ContextVar("typed", default=())
 def was_typed(option: str) -> bool:
     """Whether the running command was given an option, even at its default value."""
     return option in _typed.get()
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    """For a command that writes a report."""
+    from sdp._io.charts import left_undrawn
+    from sdp_cli.reports.drawing import drawing_aside
+
+    with drawing_aside(), left_undrawn():
+        yield
 
 
 class Command(typer.core.TyperCommand):
@@ -36,8 +47,10 @@ class Command(typer.core.TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         token = _typed.set({name for name in ctx.params if ctx.get_parameter_source(name).name == "COMMANDLINE"})
+        has_folder = any(one.name == "out" and one.metavar == "DIR" for one in self.params)
         try:
-            return super().invoke(ctx)
+            with _reporting() if has_folder else nullcontext():
+                return super().invoke(ctx)
         except InputError as error:
             # The library's messages name its keywords.
             keywords = [name for name in dict.fromkeys(re.findall(r"`(\w+)`", str(error))) if name in ctx.params]

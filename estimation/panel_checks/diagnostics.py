@@ -8,13 +8,12 @@ import pandas as pd
 from estimation.panel_checks import verdict
 from estimation.panel_checks.forecasts import Forecaster
 from estimation.panel_checks.tables import Comparisons
+from sdp._io.charts import Chart
 from sdp.errors import position
 from sdp.tables.draws import Z
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from sdp._io.charts import Chart
 
 
 class PanelDiagnostics:
@@ -65,8 +64,6 @@ class PanelDiagnostics:
         ).finish()
 
     def _plot(self, title: str, y: str, table: pd.DataFrame, by: str, most: float) -> "Chart":
-        from sdp._io.charts import Chart
-
         clock, band = self._compared.clock, self._compared.band
         chart, series = Chart(title, clock.label, y), list(table.groupby(by, sort=False))[: Chart.MOST]
         for k, (name, rows) in enumerate(series):
@@ -74,5 +71,5 @@ class PanelDiagnostics:
             middles = rows[clock.column] + band * (0.5 + 0.04 * (k - (len(series) - 1) / 2))
             limits = [(rows["observed"] + sign * Z * rows["standard_error"]).clip(0, most) for sign in (-1, 1)]
             chart.beside(middles, rows["observed"], (limits[0], limits[1]), rows["expected"], str(name))
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
         return chart

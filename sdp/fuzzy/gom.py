@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, JsonValue, PositiveFloat
 
+from sdp._io.charts import Chart
 from sdp._io.documents import Keys, Section, validate
 from sdp._numerics.arrays import Floats
 from sdp.base.model import Model
@@ -111,8 +112,6 @@ class GomModel(Model[Profiles]):
 
     def plot(self) -> "Figure":
         """The profiles as a heat map. An item with two answers shows only its second."""
-        from sdp._io.charts import Chart
-
         table = self.summary()
         sizes = table["item"].map({item: len(answers) for item, answers in self._inner.answers.items()})
         table = table[(sizes > 2) | table["item"].duplicated()]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sdp._io.charts import Chart
 from sdp._numerics.arrays import Floats
 from sdp.errors import position
 from sdp.gaussian import transforms
@@ -34,8 +35,6 @@ def curve(model: Process, factor: str) -> pd.DataFrame:
 
 def plot(model: Process, factor: str) -> "Figure":
     """See `GaussianModel.plot_risk`."""
-    from sdp._io.charts import Chart
-
     table = curve(model, factor)
     hazards = table.columns[2:]
     table[hazards] *= 1000
@@ -44,7 +43,7 @@ def plot(model: Process, factor: str) -> "Figure":
     for cause in model.causes:
         chart.column(table[table["cause"] == cause], "value", "hazard", cause)
     # Near a hazard of zero the upper limit has no bound, and would flatten the curves.
-    chart.axes.set_ylim(0, min(chart.axes.get_ylim()[1], 1.8 * table["hazard"].max()) or 1)
+    chart.from_zero(1.8 * table["hazard"].max())
     return chart.finish()
 
 

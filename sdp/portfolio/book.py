@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sdp._io.charts import Chart
 from sdp._io.documents import Keys
 from sdp._io.progress import shows_progress
 from sdp.actuarial.cash_flow import CashFlow
@@ -87,13 +88,11 @@ class Portfolio:
 
     def plot(self) -> "Figure":
         """The picture of `cash_flows`."""
-        from sdp._io.charts import Chart
-
         table, chart = self.cash_flows(), Chart("Expected payments", "Years from now", "Paid in the year")
         table = table[table["expected"].abs()[::-1].cummax()[::-1] >= table["expected"].abs().max() / 1000]
         for name in list(self._totals)[: Chart.MOST]:
             chart.line(table["year"], table[_column("expected", name)], name * (len(self._totals) > 1))
-        chart.axes.axhline(0, color="black", linewidth=0.6)
+        chart.horizontal(0)
         return chart.finish()
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sdp._io.charts import Chart
 from sdp._io.documents import Keys
 from sdp._io.notebook import summary_html, with_limits
 from sdp._io.progress import shows_progress
@@ -197,8 +198,6 @@ class Comparison:
         return row
 
     def _lines(self, table: pd.DataFrame, title: str, x: str, alive: float) -> "Figure":
-        from sdp._io.charts import Chart
-
         cells, chart = self._tables[BASELINE].cells, Chart(title, x, "Years gained")
         table = table[
             table[self._clock.column]
@@ -213,12 +212,10 @@ class Comparison:
                 "gain",
                 scenario.name,
             )
-        chart.axes.axhline(0, color="black", linewidth=0.6)
+        chart.horizontal(0)
         return chart.finish()
 
     def _bars(self, table: pd.DataFrame, column: str, title: str, x: str) -> "Figure":
-        from sdp._io.charts import Chart
-
         names, chart = [scenario.name for scenario in self.scenarios[: Chart.MOST]], Chart(title, x, "")
         table = table[table["scenario"].isin(names)]
         largest = table[column].abs().groupby(table["cause"], sort=False).max().nlargest(6).index

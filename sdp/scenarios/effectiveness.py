@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sdp._io.charts import Chart
 from sdp._numerics.arrays import Floats
 from sdp.scenarios.costs import Outcome
 from sdp.tables import draws
@@ -74,12 +75,10 @@ class CostEffectiveness:
 
     def plot(self) -> "Figure":
         """The cost-effectiveness plane, with the efficient frontier and each scenario's 95 % ellipse."""
-        from sdp._io.charts import Chart
-
         chart = Chart("Cost-effectiveness plane", f"Extra {self._unit.replace('year', 'years')}", "Extra cost")
         points = np.stack([self._years - self._years[0], self._costs - self._costs[0]], axis=1)
         turn = np.linspace(0, 2 * np.pi, 80)
-        chart.axes.plot(*points[self._frontier(), :, 0].T, color="black", linewidth=0.8)
+        chart.guide(*points[self._frontier(), :, 0].T)
         for name, point in list(zip(self._names, points, strict=True))[: Chart.MOST]:
             sizes, axes = np.linalg.eigh(draws.deviations(point) @ draws.deviations(point).T)
             outline = _RADIUS * (axes * np.sqrt(np.abs(sizes))) @ [np.cos(turn), np.sin(turn)]
@@ -88,13 +87,11 @@ class CostEffectiveness:
 
     def plot_acceptability(self) -> "Figure":
         """The picture of `acceptability`."""
-        from sdp._io.charts import Chart
-
         chart = Chart("Acceptability", f"Price of a {self._unit}", "Chance of being the best buy")
         table = self.acceptability()
         for name in self._names[: Chart.MOST]:
             chart.column(table[table["scenario"] == name], "price", "chance", name)
-        chart.axes.set_ylim(-0.02, 1.02)
+        chart.limits(-0.02, 1.02)
         return chart.finish()
 
     def _frontier(self) -> list[int]:

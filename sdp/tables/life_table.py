@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdp._io.charts import Chart
 from sdp._io.notebook import summary_html, with_limits
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, require_number
@@ -133,20 +134,16 @@ class LifeTable(Facade[Lives]):
 
     def plot(self) -> "Figure":
         """Life expectancy by age, with its 95 % band, for as long as 1 in 1,000 is alive."""
-        from sdp._io.charts import Chart
-
         chart = Chart("Life expectancy", self._inner.clock.label, "Years left")
         table = populated(self.to_frame())
         chart.column(table, self._inner.clock.column, "ex", "In all" * ("active_ex" in table))
         if "active_ex" in table:
             chart.column(table, self._inner.clock.column, "active_ex", "Active")
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
         return chart.finish()
 
     def plot_states(self, title: str = "Survivors by state") -> "Figure":
         """Survival, stacked by class or state."""
-        from sdp._io.charts import Chart
-
         if self._inner.cells.states is None:
             raise InputError("This life table has no classes or states to plot.")
         table = populated(self.to_frame())
@@ -159,8 +156,6 @@ class LifeTable(Facade[Lives]):
 
     def plot_deaths(self) -> "Figure":
         """Deaths at each age, stacked by cause."""
-        from sdp._io.charts import Chart
-
         table = populated(self.to_frame().iloc[:-1])
         chart = Chart("Deaths by cause", self._inner.clock.label, f"Deaths a year, of {RADIX:,}")
         chart.stack(

@@ -96,7 +96,7 @@ def _side_by_side(report: Report, tables: Mapping[str, LifeTable], fits: Mapping
     bars.bars(list(frames), {label: first[column] for label, column in shown.items()}, bands)
     for label in list(frames)[: Chart.MOST]:
         lines.column(populated(frames[label]), clock.column, name, label)
-    lines.axes.set_ylim(bottom=0)
+    lines.from_zero()
     report.figures(bars.finish(), lines.finish())
     if classes:
         report.figures(*(tables[label].plot_states(f"Survivors: {label}") for label in list(tables)[: Chart.MOST]))

@@ -1,8 +1,9 @@
 """The report on incidence and prevalence that are estimated from deaths."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import estimation
 from estimation import Fit
@@ -11,6 +12,9 @@ from sdp._io.charts import Chart
 from sdp.facade import inner
 from sdp_cli.reports import parts
 from sdp_cli.reports.page import Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PER = 100_000
 
@@ -77,7 +81,7 @@ def _scaled(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.assign(**{str(column): _PER * table[column] for column in table if str(column).startswith(name)})
 
 
-def _by_age(cells: pd.DataFrame, name: str) -> Figure:
+def _by_age(cells: pd.DataFrame, name: str) -> "Figure":
     chart = Chart(f"{name.capitalize()} by age", "Age (years)", f"Per {_PER:,}")
     table = _scaled(cells, name)
     table = table.assign(middle=(table["age"] + table["age_to"] + 1) / 2)
@@ -98,12 +102,12 @@ def _trends(report: Report, years: pd.DataFrame, cohorts: pd.DataFrame, last: in
         charts.append(chart := Chart(f"Standardised {' and '.join(names)}", "Year", f"Per {_PER:,}"))
         for name in names:
             chart.column(_scaled(years, "standardised"), "year", f"standardised_{name}", name * (len(names) > 1))
-        chart.axes.axvline(last, color="black", linewidth=0.6)
+        chart.vertical(last)
     charts.append(chart := Chart("Relative risk by birth cohort", "Year of birth", "Relative to the middle cohort"))
     chart.column(cohorts, "cohort", "relative_risk")
     for chart in charts:
         chart.whole_numbers()
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
     report.figures(*(chart.finish() for chart in charts))
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 from urllib.parse import quote
 
 import jinja2
@@ -15,8 +15,10 @@ import pandas as pd
 from sdp._io.documents import Keys
 from sdp._io.files import write_texts
 from sdp._io.formats import as_text
+from sdp._io.sketch import Sketch
 from sdp._io.spreadsheets import to_csv
 from sdp.errors import recorded, warn
+from sdp_cli.reports.drawing import svg_later
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +31,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
 
 
 class Report:
@@ -70,13 +73,9 @@ class Report:
         self._add("table", header=header, rows=rows, caption=caption, folded=folded)
 
     def figures(self, *figures: "Figure") -> None:
-        from sdp._io.charts import to_svg
-
-        images = [
-            {"svg": base64.b64encode(to_svg(figure).encode()).decode(), "title": figure.axes[0].get_title("left")}
-            for figure in figures
-        ]
-        self._add("figures", images=images)
+        """Plots that were made within `left_undrawn`. They are drawn by the time that the page is written."""
+        sketches = cast(tuple[Sketch, ...], figures)
+        self._add("figures", images=[{"svg": svg_later(sketch), "title": sketch.title} for sketch in sketches])
 
     def attach(self, name: str, content: str | pd.DataFrame) -> None:
         """A file to write beside the page."""

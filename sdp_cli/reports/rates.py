@@ -124,7 +124,7 @@ def dependence(
         )
         for cause in largest[:6]:
             chart.column(gains[gains["cause"] == cause].sort_values("variance"), "variance", "gain", cause)
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
         report.figures(chart.finish())
     report.table(
         parts.spread(

@@ -160,7 +160,7 @@ def _sullivan(report: Report, panel: Cohort, table: LifeTable, active: tuple[str
         chart = Chart(title, "Age (years)", "Years left")
         chart.points(check["age"], check[name], "Sullivan's estimate")
         chart.column(frame.iloc[: len(check)], "age", name, "The model")
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
         figures.append(chart.finish())
     report.figures(*figures)
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from estimation import Cohort, Fit, Register, Survey
 from estimation.gaussian.calibration import Calibration
 from sdp import CashFlow, Comparison, Frailty, InputError, Portfolio, Projection
+from sdp._io.charts import left_undrawn
 from sdp._io.documents import format_json
+from sdp._io.files import write_texts
 from sdp.actuarial.interest import Interest
 from sdp.planning.plan import Plan
 from sdp_cli.reports.page import Report
@@ -35,12 +37,13 @@ def write_report(
         raise InputError("Cash flows need a rate to be discounted at. Give `interest`.")
     try:
         report = _described(result, start_age, cash_flows, interest, gom, ahead)
+        texts = report.texts(Path(out))
     except Exception as error:
         if not _saved_bare(result, gom, Path(out)):
             raise
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
         raise InputError(f"The fit is saved in {out}, but its report could not be made. {reason}") from error
-    report.write(Path(out))
+    write_texts(texts)
     return report.summary
 
 
@@ -75,12 +78,10 @@ def _described(
     gom: Fit | None,
     ahead: int,
 ) -> Report:
-    # These load matplotlib, which may itself be what fails.
-    from sdp._io.charts import default_style
     from sdp_cli.reports import comparison, fits, portfolio, projection
     from sdp_cli.reports import gom as grading
 
-    with default_style():
+    with left_undrawn():
         report = Report("")
         match result:
             case Comparison():

@@ -83,7 +83,8 @@ def test_plots_under_latex_and_with_chinese_names():
 
 def test_jupyters_backend_in_another_environment():
     code = (
-        "import os, sdp._io.charts as p; print(p.to_svg(p.Chart('a', 'b', 'c').finish())[:5], os.environ['MPLBACKEND'])"
+        "import os, sdp._io.charts as c; figure = c.Chart('a', 'b', 'c').finish();"
+        "print(figure._repr_svg_()[:5], os.environ['MPLBACKEND'])"
     )
     ended = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | {"MPLBACKEND": "absent"}, capture_output=True, text=True

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import pandas as pd
 
 import sdp
-from sdp._io.charts import Chart, to_svg
+from sdp._io.charts import Chart
+from sdp._io.figures import to_svg
 from sdp.model_file import SHIPPED
 from sdp_cli.reports.page import Report
 from tests.models import compartments

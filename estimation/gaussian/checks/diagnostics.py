@@ -11,6 +11,7 @@ from estimation.gaussian.checks.deaths import By, deaths_by, deaths_in_tails
 from estimation.gaussian.checks.expectations import Expectations
 from estimation.gaussian.checks.factors import means_by_age, residuals_of
 from estimation.gaussian.checks.survival import study_survival, table_survival
+from sdp._io.charts import Chart
 from sdp.errors import position
 from sdp.facade import inner
 from sdp.gaussian.process import Process
@@ -80,8 +81,6 @@ class Diagnostics:
 
     def plot_deaths(self, by: By = "age") -> "Figure":
         """The picture of `deaths`, where at least 5 are expected."""
-        from sdp._io.charts import Chart
-
         table = self.deaths(by)
         table = table[table["expected"] >= min(5, table["expected"].max())]
         band, title = (
@@ -91,32 +90,28 @@ class Diagnostics:
         if by == "cause":
             chart = Chart(title, "Ratio, with its 95 % interval", "")
             chart.bars(list(table[by]), {"": table["ratio"]}, {"": band})
-            chart.axes.axvline(1, color="black", linewidth=0.8)
+            chart.vertical(1)
         else:
             label = self._clock.label if by == "age" else "Tenth of the people, by their hazard at entry"
             chart = Chart(title, label, "Ratio, with its 95 % interval")
             chart.points(table.iloc[:, 0] + self._expected.band / 2 * (by == "age"), table["ratio"], "", band)
-            chart.axes.axhline(1, color="black", linewidth=0.8)
+            chart.horizontal(1)
         return chart.finish()
 
     def plot_residuals(self) -> "Figure":
         """Each factor's residuals against the normal distribution's quantiles."""
         from scipy.special import ndtri
 
-        from sdp._io.charts import Chart
-
         chart = Chart("Standardised residuals", "Quantile of a normal distribution", "Quantile of the residuals")
         for factor, rows in self.residuals().groupby("factor", sort=False):
             half = np.geomspace(1, (len(rows) + 1) / 2, 60).round().astype(int)
             ranks = np.union1d(half, len(rows) + 1 - half)
             chart.line(ndtri((ranks - 0.5) / len(rows)), np.sort(rows["residual"])[ranks - 1], str(factor))
-        chart.axes.axline((0, 0), slope=1, color="black", linewidth=0.8)
+        chart.diagonal()
         return chart.finish()
 
     def plot_survival(self, table: LifeTable | None = None) -> "Figure":
         """The picture of `survival`, with the curve of a life `table` if one is given."""
-        from sdp._io.charts import Chart
-
         survival = self.survival()
         survival = survival.iloc[:: max(len(survival) // 1000, 1)]
         ages, start = survival[self._clock.column], survival[self._clock.column].iloc[0]
@@ -129,13 +124,11 @@ class Diagnostics:
             finer = inner(table).source(np.union1d(cells.ages[:1], grid))
             log_survival = np.interp(grid, finer.ages, finer.log_survival()[:, 0])
             chart.line(grid, np.exp(log_survival - log_survival[0]), f"Life table from {self._clock.at(cells.ages[0])}")
-        chart.axes.set_ylim(0, 1.02)
+        chart.limits(0, 1.02)
         return chart.finish()
 
     def plot_mean(self, factor: str, table: LifeTable | None = None) -> "Figure":
         """The picture of one factor's `means`, with its mean in a life `table` if one is given."""
-        from sdp._io.charts import Chart
-
         position(factor, self._model.factors, "factor")
         means, time = self.means().query("factor == @factor"), self._clock.column
         chart = Chart(f"Mean {factor} by {self._clock.noun}", self._clock.label, self._model.label(factor))
@@ -150,13 +143,11 @@ class Diagnostics:
 
     def plot_spread(self, factor: str) -> "Figure":
         """The picture of one factor's SDs in `means`."""
-        from sdp._io.charts import Chart
-
         position(factor, self._model.factors, "factor")
         means, time = self.means().query("factor == @factor"), self._clock.column
         chart = Chart(f"SD of {factor} by {self._clock.noun}", self._clock.label, self._model.label(factor))
         band = means["observed_sd_lower"], means["observed_sd_upper"]
         chart.points(means[time], means["observed_sd"], "Observed, 95 % interval", band)
         chart.line(means[time], means["expected_sd"], _EXPECTED)
-        chart.axes.set_ylim(bottom=0)
+        chart.from_zero()
         return chart.finish()

@@ -1,14 +1,18 @@
 """The report on local surveys and national deaths."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from matplotlib.figure import Figure
 
 from estimation import LocalRisk
 from estimation.planning.local_risk import REGION_ONLY, WITHIN_REGIONS
-from sdp._io.charts import COLOURS, Chart
+from sdp._io.charts import Chart
 from sdp._io.formats import interval, number
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.planning.parts import headed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PER = 1000
 _UNIT = "per 1,000 in five years"
@@ -56,11 +60,11 @@ def describe(report: Report, risk: LocalRisk) -> None:
         report.table(table.assign(**{f"Deaths {_UNIT}": [interval(*row) for row in limits]}))
 
 
-def _scatter(surveys: pd.DataFrame, model: pd.Series) -> Figure:
+def _scatter(surveys: pd.DataFrame, model: pd.Series) -> "Figure":
     x = _PER * surveys[f"{model['model'].split()[0]}_risk"]
     chart = Chart(model["model"].capitalize(), f"Risk in the survey, {_UNIT}", f"National deaths {_UNIT}")
     ends = x.agg(["min", "max"])
-    chart.axes.plot(ends, _PER * model["intercept"] + model["slope"] * ends, color=COLOURS[-1])
+    chart.guide(ends, _PER * model["intercept"] + model["slope"] * ends)
     for k, (region, rows) in enumerate(surveys.groupby("region", sort=False)):
         chart.scatter(x[rows.index].to_numpy(), _PER * rows["national"].to_numpy(), str(region) * (k < Chart.MOST))
     return chart.finish()

@@ -1,11 +1,14 @@
 """Parts that the reports of several plans share."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sdp._io.charts import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 #: More rows than this do not fit in a chart of bars, nor more charts than this in a row of one kind.
 MOST_BARS, MOST_CHARTS = 40, 6
@@ -16,15 +19,13 @@ def lines(table: pd.DataFrame, series: str, y: str, title: str, unit: str, *, le
     chart = Chart(title, "Year", unit)
     for name, rows in list(table.groupby(series, sort=False))[: Chart.MOST]:
         chart.column(rows, "year", y, str(name))
-        if len(rows) == 1:
-            chart.axes.lines[-1].set_marker("o")
     if level is not None:
         chart.steps(level.index, level, "capacity", (level, level))
     chart.whole_numbers()
     return chart
 
 
-def bars(table: pd.DataFrame, down: str, across: str, value: str, title: str, unit: str) -> Figure:
+def bars(table: pd.DataFrame, down: str, across: str, value: str, title: str, unit: str) -> "Figure":
     """A row of bars for each value of `down`, with a bar for each value of `across`."""
     grid = wide(table, down, across, value).iloc[:MOST_BARS, : Chart.MOST]
     chart = Chart(title + f" (the first {MOST_BARS})" * (table[down].nunique() > MOST_BARS), unit, "")
