@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -70,59 +70,75 @@ def solve(
     lanes take the same steps: differences between nearby lanes are free of the solver's noise.
     It stops early once `finished(state)`. A solution that overflows comes back as NaN.
     """
-    packed, restore = _packing(state)
-    start = packed(state)
+    rows = _Rows(state)
 
-    def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        time, step, now, slopes, count = carry
+    def attempt(before: _Progress) -> _Progress:
+        time, step, stack, attempts = before
         last = step >= duration - time
         step = jnp.minimum(step, duration - time)
+        # With the state as one more row, each point is a single product. XLA would repeat a sum in all that read it.
+        weights = jnp.pad(step * _WEIGHTS, ((0, 0), (1, 0)), constant_values=1)
 
-        def stage(k: Array, slopes: Array) -> Array:
-            point = now + step * jnp.tensordot(jnp.asarray(_WEIGHTS)[k], slopes, 1)
-            slope = rate(time + step * jnp.asarray(_TIMES)[k], restore(point))
-            return slopes.at[k].set(packed(slope))
+        def stage(k: Array, stack: Array) -> Array:
+            point = rows.state(jnp.tensordot(weights[k], stack, 1))
+            return rows.written(stack, k + 1, rate(time + step * jnp.asarray(_TIMES)[k], point))
 
         # The first slope is known from the attempt before, except at the start.
-        slopes = jax.lax.fori_loop(jnp.minimum(count, 1), 7, stage, slopes)
-        proposed = now + step * jnp.tensordot(_WEIGHTS[-1], slopes, 1)
-        errors = jnp.abs(step * jnp.tensordot(_ERROR, slopes, 1)) / (tolerance * (1 + jnp.abs(now)))
+        stack = jax.lax.fori_loop(jnp.minimum(attempts, 1), len(_TIMES), stage, stack)
+        proposed, errors = jnp.tensordot(jnp.stack([weights[-1], jnp.append(0, step * _ERROR)]), stack, 1)
+        errors = jnp.abs(errors) / (tolerance * (1 + jnp.abs(stack[0])))
         error = jax.lax.stop_gradient(jnp.where(jnp.isfinite(errors), errors, jnp.inf).max())
         good = error <= 1
-        time = jnp.where(good, jnp.where(last, duration, time + step), time)
-        growth = jnp.clip(0.9 * error**-0.2, 0.1, 5)
-        known = jnp.zeros_like(slopes).at[0].set(jnp.where(good, slopes[-1], slopes[0]))
-        return time, step * growth, jnp.where(good, proposed, now), known, count + 1
+        known = [jnp.where(good, proposed, stack[0])[None], jnp.where(good, stack[-1], stack[1])[None]]
+        return _Progress(
+            jnp.where(good, jnp.where(last, duration, time + step), time),
+            step * jnp.clip(0.9 * error**-0.2, 0.1, 5),
+            joined([*known, jnp.zeros_like(stack[2:])]),
+            attempts + 1,
+        )
 
-    def unfinished(carry: tuple[Array, ...]) -> Array:
-        time, _, now, *_ = carry
-        return (time < duration) & ~(finished(restore(now)) if finished else jnp.array(False))
+    def unfinished(now: _Progress) -> Array:
+        return (now.time < duration) & ~(finished(rows.state(now.stack[0])) if finished else jnp.array(False))
 
-    def going(carry: tuple[Array, ...]) -> Array:
-        time, step, *_, count = carry
+    def going(now: _Progress) -> Array:
+        moving = (now.time + now.step > now.time) & (now.step > 1e-30) & (now.attempts < _MOST_STEPS)
         # Even a span of no length takes a step, which gives the derivative by its length.
-        return (count == 0) | unfinished(carry) & (time + step > time) & (step > 1e-30) & (count < _MOST_STEPS)
+        return (now.attempts == 0) | unfinished(now) & moving
 
-    duration = jnp.asarray(duration, start.dtype)
-    first = jnp.zeros_like(duration), duration, start, jnp.zeros((7, *start.shape)), jnp.array(0)
-    end = jax.lax.while_loop(going, attempt, first)
-    return restore(jnp.where(unfinished(end), jnp.nan, end[2])), end[0]
+    stack = rows.written(rows.blank(1 + len(_TIMES)), 0, state)
+    duration = jnp.asarray(duration, stack.dtype)
+    end = jax.lax.while_loop(going, attempt, _Progress(jnp.zeros_like(duration), duration, stack, jnp.array(0)))
+    return rows.state(jnp.where(unfinished(end), jnp.nan, end.stack[0])), end.time
 
 
-def _packing(state: State) -> tuple[Callable[[State], Array], Callable[[Array], State]]:
-    """Functions from such a state to one array, and back. Lanes stay on the last axis, where loops can vectorise."""
-    parts, structure = jax.tree.flatten(state)
-    shapes = [jnp.shape(part) for part in parts]
-    lanes = shapes[0][-1:] if len({shape[-1:] for shape in shapes}) == 1 else ()
-    ends = np.cumsum([math.prod(shape) // math.prod(lanes) for shape in shapes])
+class _Progress(NamedTuple):
+    time: Array
+    step: Array  #: the next to try
+    stack: Array  #: the state, and then its slope at each stage
+    attempts: Array
 
-    def packed(state: State) -> Array:
-        return joined([jnp.reshape(part, (-1, *lanes)) for part in jax.tree.leaves(state)])
 
-    def restored(whole: Array) -> State:
-        return jax.tree.unflatten(structure, map(jnp.reshape, jnp.split(whole, ends[:-1]), shapes))
+class _Rows(Generic[State]):
+    """States like a given one as rows of an array. Lanes stay on the last axis, where loops can vectorise."""
 
-    return packed, restored
+    def __init__(self, like: State) -> None:
+        parts, self._structure = jax.tree.flatten(like)
+        self._shapes, self._dtype = [jnp.shape(part) for part in parts], jnp.result_type(*parts)
+        self._lanes = self._shapes[0][-1:] if len({shape[-1:] for shape in self._shapes}) == 1 else ()
+        self._edges = np.cumsum([0, *(math.prod(shape) // math.prod(self._lanes) for shape in self._shapes)]).tolist()
+
+    def blank(self, rows: int) -> Array:
+        return jnp.zeros((rows, self._edges[-1], *self._lanes), self._dtype)
+
+    def written(self, stack: Array, row: Array, state: State) -> Array:
+        """Each part goes straight to its place. Joining the parts first costs a sixth of a life table's time."""
+        for part, start in zip(jax.tree.leaves(state), self._edges, strict=False):
+            block = jnp.reshape(part, (1, -1, *self._lanes)).astype(self._dtype)
+            stack = jax.lax.dynamic_update_slice(stack, block, (row, start, *[0] * len(self._lanes)))
+        return stack
+
+    def state(self, row: Array) -> State:
+        return jax.tree.unflatten(self._structure, map(jnp.reshape, jnp.split(row, self._edges[1:-1]), self._shapes))
 
 
 def reversible(function: Callable[..., State]) -> Callable[..., State]:

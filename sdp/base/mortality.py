@@ -14,7 +14,7 @@ from sdp.base.origin import Origin, warn_of_origin
 from sdp.base.scenario import ALL_CAUSES, COMMON_KEYS, NOTHING, Scenario, is_screened, reductions_of, require_known
 from sdp.errors import InputError, context, counted, position, require_number, warn
 from sdp.facade import Shown, inner
-from sdp.tables.age_cells import Cells, Dying, joined_ages, mixture
+from sdp.tables.age_cells import Cells, Dying, mixture
 from sdp.tables.chain import Chain
 from sdp.tables.clock import AGE, CLOCKS, Clock
 from sdp.tables.life_table import EarlyStop, LifeTable, Lives, require_start_age, table_ages
@@ -151,20 +151,22 @@ def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) 
 def _in_stages(
     law: MortalityLaw, ages: Floats, scenarios: Sequence[Scenario], progress: Callable[[str], None]
 ) -> list[Cells]:
-    """`_cells`, for the exact scenarios together and then for each simulated one, which takes far longer."""
+    """The cells under each scenario: the exact ones together, and then each simulated one, which takes far longer."""
     progress("Following the scenarios")
-    solved = [scenario for scenario in scenarios if not is_screened(scenario)]
-    exact = iter(_cells(law, ages, solved) if solved else [])
-    followed = []
+    solved = [scenario for scenario in scenarios if not is_screened(scenario)] + _untouched(scenarios)
+    exact, followed = law.follow(ages, solved) if solved else [], []
+    unused = iter(exact)
     for scenario in scenarios:
         if is_screened(scenario):
             progress(f"Simulating the scenario '{scenario.name}'")
-        followed.append(_cells_under(law, scenario, ages) if is_screened(scenario) else next(exact))
+        reached = law.follow(ages, [scenario])[0] if is_screened(scenario) else next(unused)
+        followed.append(_in_all(scenario, reached, exact))
     return followed
 
 
 def _cells_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Cells:
-    return _cells(law, ages, [scenario])[0]
+    followed = law.follow(ages, [scenario, *_untouched([scenario])])
+    return _in_all(scenario, followed[0], followed)
 
 
 def _chain_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Chain | None:
@@ -174,15 +176,15 @@ def _chain_under(law: MortalityLaw, scenario: Scenario, ages: Floats) -> Chain |
     return rest and reached.beside(rest, scenario.share)
 
 
-def _cells(law: MortalityLaw, ages: Floats, scenarios: Sequence[Scenario]) -> list[Cells]:
-    """`law.follow`, with the people whom a scenario does not reach, and a record of those whom it does."""
-    untouched = [NOTHING] if any(scenario.share < 1 for scenario in scenarios) else []
-    followed = law.follow(ages, [*scenarios, *untouched])
-    reached = [_marked(cells, scenario) for cells, scenario in zip(followed, scenarios, strict=False)]
-    return [
-        cells if scenario.share == 1 else mixture(cells, followed[-1], scenario.share)
-        for cells, scenario in zip(reached, scenarios, strict=True)
-    ]
+def _untouched(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """What else must be followed, if any of the `scenarios` leaves some people out."""
+    return [NOTHING] if any(scenario.share < 1 for scenario in scenarios) else []
+
+
+def _in_all(scenario: Scenario, reached: Cells, followed: Sequence[Cells]) -> Cells:
+    """The people whom a scenario has `reached`, and the rest, whose cells are the last that were `followed`."""
+    reached = _marked(reached, scenario)
+    return reached if scenario.share == 1 else mixture(reached, followed[-1], scenario.share)
 
 
 def _marked(cells: Cells, scenario: Scenario) -> Cells:
@@ -190,7 +192,7 @@ def _marked(cells: Cells, scenario: Scenario) -> Cells:
     if is_screened(scenario):
         return cells
     start = cells.ages[0] if scenario.start_age is None else scenario.start_age
-    row = np.searchsorted(cells.ages, joined_ages(cells.ages, np.array([start]))[1][0])
+    row = np.searchsorted(cells.ages, start - 1e-9)
     treated = np.zeros_like(cells.treated)
     treated[row:, 0], treated[row : row + 1, 1] = cells.years[row:], 1
     return replace(cells, treated=treated)

@@ -9,6 +9,9 @@ import numpy as np
 from sdp._numerics.arrays import Floats, Integers
 from sdp.tables import draws
 
+#: With no more numbers than this in a cell, a loop over the cells spends its time in Python.
+_FEW = 32
+
 
 class Traits(NamedTuple):
     """The risk factors of those alive in each cell."""
@@ -73,6 +76,8 @@ class Cells:
         It runs backwards on conditional survival, so it stays exact where survival itself underflows.
         """
         totals, carried = np.array(amounts), np.exp(-self.hazard[:-1])
+        if totals[0].size <= _FEW:
+            return _by_doubling(totals, carried)
         for cell in range(len(totals) - 2, -1, -1):
             totals[cell] += carried[cell] * totals[cell + 1]
         return totals
@@ -126,6 +131,15 @@ class Cells:
         return wider.with_amounts(np.add.reduceat(self.hazard, starts), amounts)
 
 
+def _by_doubling(totals: Floats, carried: Floats) -> Floats:
+    """`Cells.prospective` in a few passes, each of which doubles the run of cells that every total covers."""
+    reach = 1
+    while reach < len(totals):
+        totals[:-reach] += weighted(carried, totals[reach:])
+        carried, reach = carried[:-reach] * carried[reach:], 2 * reach
+    return totals
+
+
 def mixture(first: Cells, second: Cells, share: float) -> Cells:
     """A cohort that starts with `share` of its people in `first` and the rest in `second`."""
     second = second.widened(first)
@@ -149,7 +163,7 @@ def mixture(first: Cells, second: Cells, share: float) -> Cells:
 
 def weighted(weight: Floats, part: Floats) -> Floats:
     """`part` (cells, ..., lanes) times `weight` (cells, lanes)."""
-    return np.expand_dims(weight, tuple(range(1, part.ndim - 1))) * part
+    return weight.reshape(len(weight), *[1] * (part.ndim - 2), weight.shape[-1]) * part
 
 
 def joined_ages(ages: Floats, more: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from sdp._numerics.arrays import Array, Floats, array_module
-from sdp._numerics.small_matrices import outer
 from sdp.gaussian.hazards.contract import Semidefinite
 from sdp.gaussian.parts.keys import Key, Normal
 
@@ -16,8 +15,9 @@ class Quadratic(NamedTuple):
     quadratic: Annotated[Array, Key("causes.*.quadratic", "nn", symmetric=True, nonnegative=True)]
 
     def mean(self, factors: Normal) -> Array:
-        second_moment = factors.covariance + outer(factors.mean, factors.mean)
-        return self.constant + (self.linear * factors.mean).sum(-2) + (self.quadratic * second_moment).sum((-3, -2)) / 2
+        # One axis is summed at a time. XLA does not vectorise a sum over two.
+        slope, spread = self.derivatives(factors)[0], (self.quadratic * factors.covariance).sum(-2)
+        return self.constant + ((self.linear + slope) * factors.mean + spread).sum(-2) / 2
 
     def derivatives(self, factors: Normal) -> tuple[Array, Array]:
         return self.linear + (self.quadratic * factors.mean).sum(-2), self.quadratic

@@ -1,6 +1,6 @@
 """From a Gaussian model to the cells of its life table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -104,12 +104,7 @@ class Course(NamedTuple):
             return (self._replace(tolerance=_FOR_DRAWS) if len(draws) else self).follow(*own, width=_BATCH)
 
         batches = np.split(np.arange(1, p.lanes), np.arange(0, p.lanes - 1, _BATCH - 1))
-        return jax.tree.map(
-            lambda exact, *rough: np.concatenate(
-                [exact, *(exact + (one[..., 1:] - one[..., :1]) for one in rough)], -1
-            ),
-            *in_threads(batch, batches),
-        )
+        return jax.tree.map(_corrected, *in_threads(batch, batches))
 
     def joined(self, passages: list[Block], lanes: int) -> Block:
         """The blocks end to end, without their padding."""
@@ -117,7 +112,12 @@ class Course(NamedTuple):
 
     def cells(self, passage: Passage) -> Cells:
         """The cells that were asked for, in the data's units."""
-        _require_sound(self.edges, passage.years.real, passage.deaths.real)
+        return self.cells_of_each(passage, [slice(None)])[0]
+
+    def cells_of_each(self, passage: Passage, cohorts: Sequence[slice]) -> list[Cells]:
+        """`cells` for several `cohorts`, each on its own lanes. The arithmetic is done for all of them at once."""
+        for lanes in cohorts:
+            _require_sound(self.edges, passage.years[..., lanes].real, passage.deaths[..., lanes].real)
         hazard = np.concatenate([passage.hazard[:-1], np.full_like(passage.hazard[:1], np.inf)])
         # The two agree to the solver's tolerance; this makes deaths by cause add up exactly.
         dying = np.concatenate([-np.expm1(-hazard[:-1]), np.ones_like(hazard[:1])])
@@ -126,16 +126,25 @@ class Course(NamedTuple):
         center, scale = self.units.center[:, None], self.units.scale[:, None]
         middle = center + scale * passage.middle
         products = outer(scale, scale) * passage.middle_covariance + middle[:, :, None] * middle[:, None]
-        factors = Traits(
-            self.model.factors,
-            (center + scale * passage.mean[..., :1])[..., 0].real,
-            (outer(scale, scale) * passage.covariance[..., :1])[..., 0].real,
-            weighted(passage.years, middle),
-            weighted(passage.years, products),
-        )
+        lived, products = weighted(passage.years, middle), weighted(passage.years, products)
+        firsts = [lanes.start or 0 for lanes in cohorts]
+        means = (center + scale * passage.mean[..., firsts]).real
+        covariances = (outer(scale, scale) * passage.covariance[..., firsts]).real
         untreated = np.zeros_like(hazard, shape=(len(hazard), 2, hazard.shape[1]))
-        cells = Cells(self.edges, hazard, passage.years, deaths, self.model.causes, factors, untreated)
-        return cells.merged(np.searchsorted(self.edges, self.ages))
+        starts = np.searchsorted(self.edges, self.ages)
+
+        def own(k: int, lanes: slice) -> Cells:
+            moments = means[..., k], covariances[..., k], lived[..., lanes], products[..., lanes]
+            amounts = hazard[..., lanes], passage.years[..., lanes], deaths[..., lanes]
+            factors = Traits(self.model.factors, *moments)
+            return Cells(self.edges, *amounts, self.model.causes, factors, untreated[..., lanes]).merged(starts)
+
+        return [own(k, lanes) for k, lanes in enumerate(cohorts)]
+
+
+def _corrected(exact: Floats, *batches: Floats) -> Floats:
+    """The `exact` estimate, and then each batch's draws less the error of that batch's own estimate."""
+    return np.concatenate([exact, *(one[..., 1:] + (exact - one[..., :1]) for one in batches)], -1)
 
 
 def floors_of(model: Process, units: Units) -> Array:

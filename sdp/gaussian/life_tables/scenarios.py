@@ -16,7 +16,7 @@ from sdp.base.origin import warn_of_origin
 from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, set_factors, targets_of
 from sdp.errors import InputError, context, warn
 from sdp.gaussian import transforms
-from sdp.gaussian.equations.moments import Controls, Passage
+from sdp.gaussian.equations.moments import Controls
 from sdp.gaussian.equations.parameters import Parameters
 from sdp.gaussian.life_tables import screening
 from sdp.gaussian.life_tables.controls import controls_of
@@ -29,7 +29,7 @@ from sdp.tables.life_table import table_ages
 
 _FACTOR_KEYS = ("hold_mean", "scale_spread", "set", "shift", "shift_percent", "above", "below")
 #: Scenarios of a model without draws share a run, this many at a time.
-_TOGETHER = 32
+_TOGETHER = 64
 
 
 @dataclass(frozen=True)
@@ -127,12 +127,12 @@ def _follow(model: Process, ages: Floats, scenarios: Sequence[Scenario], scales:
     Scenarios that need the same edges and the same model go together.
     """
     results: dict[int, Cells] = {}
-    groups = defaultdict(list)
+    groups, asked = defaultdict(list), set(ages.tolist())
     for k, scenario in enumerate(scenarios):
         if is_screened(scenario):
             results[k] = screening.follow(model, ages, scenario, scales)
         else:
-            events = np.setdiff1d(phases_of(scenario, ages[0])[0], ages)
+            events = sorted(set(phases_of(scenario, ages[0])[0].tolist()) - asked)
             groups[tuple(events), () if scenario.spillover else tuple(sorted(targets_of(scenario)))].append(k)
     for (edges, isolated), members in groups.items():
         course = Course.of(_isolating(model, isolated) if isolated else model, ages, np.array(edges))
@@ -153,7 +153,7 @@ def _run(course: Course, scenarios: Sequence[Scenario]) -> list[Cells]:
         each = [controls_of(scenario, course) for scenario in scenarios[first : first + width]]
         controls = Controls(*(np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)))
         passage = course.follow(p, controls, width=width)
-        return [course.cells(Passage(*(part[..., lane : lane + 1] for part in passage))) for lane in range(len(each))]
+        return course.cells_of_each(passage, [slice(lane, lane + 1) for lane in range(len(each))])
 
     return [cells for batch in in_threads(together, range(0, len(scenarios), width)) for cells in batch]
 
