@@ -83,6 +83,9 @@ class Search:
         key = repr([self.fingerprint, structure, data.layout.names, data.transforms, start.values.round(9).tolist()])
         checkpoint = Checkpoint(options.checkpoint, hashlib.sha256(key.encode()).hexdigest()[:24])
         progress("Resuming from the checkpoint" if (begin := checkpoint.load()) else "Compiling the likelihood")
+        # A fuller model that failed may have needed a crossing that is a hundred times slower.
+        for likelihood in filter(None, (self.likelihood, self._pilot, self._alike)):
+            likelihood.coarsen()
         self.likelihood.prepare(start.values)
         resumed = begin is not None
         rough = problem_of(data, self._pilot, structure, start) if self._pilot else problem
@@ -121,8 +124,16 @@ class Search:
         """
         if not self._alike or structure.hazard_rank:
             return None
-        alike = _penalised(self._data, self._alike, structure, problem.start)
-        maximum = search(replace(problem, curved_alike=alike))
+        sample, leads = self._alike, structure.leads(self._data)
+
+        def refine(vector: Floats) -> bool:
+            changed = problem.refine(vector)
+            if self.likelihood.refined:
+                sample.refine(vector[leads])
+            return changed
+
+        alike = _penalised(self._data, sample, structure, problem.start)
+        maximum = search(replace(problem, curved_alike=alike, refine=refine))
         spread = covariance(maximum.curvature, problem.free, self._data.layout.names)
         return None if maximum.failure or spread.failure or spread.notes else maximum
 
@@ -148,7 +159,13 @@ def _penalised(
 def problem_of(data: Standardised, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
     evaluate, leads = _penalised(data, likelihood, structure, start.values), structure.leads(data)
     shape = structure.free(data), start.scale, structure.blocks(data)
-    return Problem(evaluate, start.values, *shape, refine=lambda vector: likelihood.refine(vector[leads]))
+
+    def hopeless(vector: Floats) -> str:
+        """With few people a curve can run off into a spike. The model without curves is then the better use of time."""
+        spiked = structure.curves and structure.simplify and not likelihood.accurate(vector[leads])
+        return "a curve in age bends too sharply to be solved accurately" if spiked else ""
+
+    return Problem(evaluate, start.values, *shape, lambda vector: likelihood.refine(vector[leads]), hopeless)
 
 
 def _without_vanished(

@@ -63,6 +63,8 @@ class Problem:
     blocks: Sequence[Block] = ()
     #: For an approximate likelihood: make it accurate at this vector, and say whether it changed.
     refine: Callable[[Floats], bool] = lambda _: False
+    #: Asked after such a change: why the search should give up at this vector, if it should.
+    hopeless: Callable[[Floats], str] = lambda _: ""
     #: For a survey: the variance of the sum of the units' scores (entries, units).
     variance: Callable[[Floats], Floats] | None = None
     #: The same on a sample, scaled up. The search then starts from its maximum, and steers by its curvature.
@@ -215,6 +217,8 @@ class _Search:
                 # The climb may have followed the error of the approximation.
                 before = self.visit(before.at)
                 point = max(self.visit(point.at), before, key=lambda found: found.value)
+                if failure := self.problem.hopeless(estimate := self.coordinates.vector(point.at)):
+                    return Maximum(estimate, Curvature(np.zeros((len(estimate),) * 2)), self.steps, np.inf, failure)
                 continue
             gradient, curvature = self.differentiate(estimate)
             if not np.isfinite(curvature.observed).all():

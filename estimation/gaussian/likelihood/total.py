@@ -47,13 +47,15 @@ class Likelihood:
     def __init__(
         self, data: Standardised, step: float | None, weights: Floats | None = None, *, shared: bool = False
     ) -> None:
-        self.plan, self._layout, self._jacobian = plan_for(data, step), data.layout, data.log_jacobian()
-        self._intervals, self._level = self.plan.intervals, 0
-        self._total = processes.total if shared else lambda own: own
+        plan, self._layout, self._jacobian = plan_for(data, step), data.layout, data.log_jacobian()
+        self._total, self._level = processes.total if shared else lambda own: own, 0
         self._packing = Packing(
-            self._intervals.continues, widest_chunk(), kinds=self.plan.kinds, pieces=2, devices=len(chosen_devices())
+            plan.intervals.continues, widest_chunk(), kinds=plan.kinds, pieces=2, devices=len(chosen_devices())
         )
-        self.chunks = on_devices(chunks_of(self._intervals, self._packing))
+        self.chunks = on_devices(chunks_of(plan.intervals, self._packing))
+        # Only the chunks need the places on the grid, which are a quarter of the intervals' memory.
+        self._intervals = plan.intervals._replace(place=None)
+        self.plan = plan._replace(intervals=self._intervals)
         self.weights = self.packed(data.cohort.weights if weights is None else weights)
         self._sample = data.cohort.owners % -(-data.cohort.people // _MOST_CHECKED) == 0
         self._checked: dict[tuple[bytes, int], _Check] = {}
@@ -78,8 +80,8 @@ class Likelihood:
         values, by_flat, by_table = zip(*fetched(one, range(len(kinds))), strict=True)
         by_tables = np.add.reduceat(by_table, np.unique(kinds, return_index=True)[1])
         gradient = np.sum(by_flat, axis=0) + np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
-        terms = np.bincount(self._intervals.person, self._packing.unpack(np.stack(values)))
-        terms = by_person * (terms + self._jacobian)
+        in_order = self._packing.unpack(np.stack(values))
+        terms = by_person * (np.bincount(self._intervals.person, in_order) + self._jacobian)
         totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
         return Evaluation(terms, totals[1:], float(totals[0]))
 
@@ -146,6 +148,14 @@ class Likelihood:
         while self._level < len(self.plan.crossings) - 1 and not self.accurate(vector, tolerance):
             self._level += 1
         return self._level > before
+
+    @property
+    def refined(self) -> bool:
+        return self._level > 0
+
+    def coarsen(self) -> None:
+        """Go back to the quickest crossing."""
+        self._level = 0
 
     def _check(self, vector: Floats) -> _Check:
         if (key := (vector.tobytes(), self._level)) not in self._checked:

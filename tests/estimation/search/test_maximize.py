@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -37,6 +39,20 @@ def test_a_maximum_on_the_boundary_converges_and_keeps_its_error():
     )
     assert not maximum.failure
     assert (maximum.estimate[0], abs(spread.root[0, 0])) == pytest.approx((0, 1 / 20), abs=1e-5)
+
+
+def test_a_search_gives_up_where_a_finer_likelihood_is_hopeless():
+    problem = Problem(normal, np.array([0.0, 1]), np.arange(2), np.full(2, 0.1), [Block(np.array([[1]]))])
+    maximum = maximize(replace(problem, refine=lambda _: True, hopeless=lambda _: "it is too sharp"))
+    assert maximum.failure == "it is too sharp"
+    assert maximum.estimate[0] == pytest.approx(DATA.mean(), rel=1e-3)
+
+
+def test_kept_scores_move_a_mean_as_its_weights_do():
+    problem = Problem(normal, np.array([0.0, 1]), np.arange(2), np.full(2, 0.1), [Block(np.array([[1]]))])
+    maximum, changes = maximize(replace(problem, keeps_scores=True)), 1e-3 * np.sign(DATA - 3)
+    moved = maximum.reweighted(changes)[0] - maximum.estimate[0]
+    assert moved == pytest.approx(np.average(DATA, weights=1 + changes) - DATA.mean(), rel=1e-3)
 
 
 def test_a_saddle_is_not_a_maximum():

@@ -154,6 +154,25 @@ def test_the_curvature_of_a_sample_gives_nearly_the_errors_of_everyone(visits, f
     assert (found["standard_error"] / expected["standard_error"]).median() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
+def test_that_sample_is_solved_as_finely_as_everyone_where_factors_revert_fast(monkeypatch):
+    model = models.load(models.two_factors(feedback=[[-1.5, 0], [0, -0.8]], diffusion=[[300, 0], [0, 100]]))
+    yearly = model.simulate(3000, seed=2, visit_interval=0.5, follow_up=4)
+    seldom = model.simulate(3000, seed=3, visit_interval=15, follow_up=35)
+    cohort = estimation.read_cohort(pd.concat([yearly, seldom.assign(id=seldom["id"] + 3000)]), FACTORS)
+    crossings, call = {}, total.Likelihood.__call__
+
+    def recorded(likelihood, *arguments):
+        crossings[len(likelihood.weights.by_person)] = likelihood.crossing
+        return call(likelihood, *arguments)
+
+    monkeypatch.setattr(total.Likelihood, "__call__", recorded)
+    monkeypatch.setattr(pilot, "PEOPLE", 1500)
+    monkeypatch.setattr(pilot, "FOR_CURVATURE", 2900)
+    assert estimation.fit_gaussian(cohort, form="classic").converged
+    assert len(crossings) == 3 and all(crossing.lengths > 12 for crossing in crossings.values())
+
+
 def test_the_chosen_device_holds_in_worker_threads():
     code = """
 import jax, jax.numpy as jnp
