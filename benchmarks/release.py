@@ -6,16 +6,19 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import sdp
-from benchmarks.measure import CHECKOUT, FRAMINGHAM, SEVEN, SHARED, TWO, Cost, command
+from benchmarks.measure import CHECKOUT, FRAMINGHAM, SEVEN, SHARED, TWO, Cost, command, median
 from tests import slow_fuzzy
 
 RELEASE = "2087d907eea5275a41c04d339fca6abf960ba541"
+#: Short work is done so many times by each checkout in turn, since the speed of a shared machine drifts.
+_ROUNDS = 3
 
 #: Each checkout times these calls through its own benchmarks, and prints the seconds.
 _CALLS = """
@@ -25,6 +28,8 @@ warnings.simplefilter("ignore")
 seconds = {}
 life_tables.show = lambda name, cost: seconds.update({name: cost.seconds})
 life_tables.run()
+fitted = sdp.load_model(sys.argv[1])
+seconds["One life table with the fit's own 214 draws"] = measure.call(lambda: fitted.life_table(30).to_frame()).seconds
 model = sdp.load_model(measure.SHARED / "reference/stpm_layout_model.json")
 with jax.enable_x64(True):
     cohort = estimation.read_cohort(measure.SHARED / "reference/stpm_layout.csv", model.factors)
@@ -51,19 +56,21 @@ def _show(name: str, then: Cost, now: Cost) -> None:
     )
 
 
-def _fit(release: Path, name: str, arguments: list[object], states: tuple[str, ...] = ("cold",)) -> None:
+def _fit(
+    release: Path, name: str, arguments: list[object], states: tuple[str, ...] = ("cold",), rounds: int = 1
+) -> None:
     """One `sdp fit`, from an empty cache and perhaps again. The release has the classic form alone."""
-    costs: dict[tuple[Path, str], Cost] = {}
+    costs: dict[tuple[Path, str], list[Cost]] = defaultdict(list)
     reached = {}
-    for checkout in (release, CHECKOUT):
+    for checkout in (release, CHECKOUT) * rounds:
         form = ["--form", "classic"] * (checkout == CHECKOUT and arguments[0] == "gaussian")
         with tempfile.TemporaryDirectory() as folder:
             for state in states:
                 line = "fit", *arguments, *form, "--out", folder
-                costs[checkout, state] = command(*line, cache=Path(folder), checkout=checkout)
+                costs[checkout, state].append(command(*line, cache=Path(folder), checkout=checkout))
             reached[checkout] = json.loads(Path(folder, "fit.json").read_text())["log_likelihood"]
     for state in states:
-        _show(f"{name}, {state}", costs[release, state], costs[CHECKOUT, state])
+        _show(f"{name}, {state}", median(costs[release, state]), median(costs[CHECKOUT, state]))
     print(f"  log-likelihood {reached[release]:.3f} and {reached[CHECKOUT]:.3f}")
 
 
@@ -78,20 +85,23 @@ def _yearly_waves(people: int) -> pd.DataFrame:
 def _commands(release: Path) -> None:
     for factors in (TWO, SEVEN):
         arguments = ["gaussian", FRAMINGHAM, "--factors", ",".join(factors)]
-        _fit(release, f"sdp fit gaussian, {len(factors)} factors", arguments, ("cold", "again"))
+        _fit(release, f"sdp fit gaussian, {len(factors)} factors", arguments, ("cold", "again"), _ROUNDS)
     items = ",".join(f"Y{k}" for k in range(1, 17))
-    _fit(release, "sdp fit gom, 6 classes", ["gom", SHARED / "data/nltcs.csv", "--items", items, "--classes", 6])
+    arguments = ["gom", SHARED / "data/nltcs.csv", "--items", items, "--classes", 6]
+    _fit(release, "sdp fit gom, 6 classes", arguments, rounds=_ROUNDS)
     _yearly_waves(10_000).to_csv(panel := release.with_name("panel.csv"), index=False)
     _fit(release, "sdp fit fuzzy, 10,000 people", ["fuzzy", panel, "--scores", ",".join(slow_fuzzy.CLASSES)])
 
 
 def _calls(release: Path) -> None:
-    then, now = (
-        json.loads(subprocess.check_output([sys.executable, "-c", _CALLS], cwd=checkout))
-        for checkout in (release, CHECKOUT)
+    folder = release.with_name("seven")
+    command(
+        "fit", "gaussian", FRAMINGHAM, "--factors", ",".join(SEVEN), "--out", folder, cache=folder, checkout=release
     )
-    for name in now:
-        _show(name, Cost(then[name]), Cost(now[name]))
+    line = [sys.executable, "-c", _CALLS, str(folder / "model.json")]
+    found = [json.loads(subprocess.check_output(line, cwd=checkout)) for checkout in (release, CHECKOUT) * _ROUNDS]
+    for name in found[0]:
+        _show(name, *(median(Cost(seconds[name]) for seconds in found[first::2]) for first in (0, 1)))
 
 
 def _large_cohorts(release: Path) -> None:
