@@ -1,10 +1,20 @@
 """The scores of a panel's population by age: their mean, their spread, and how much they change between waves."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from sdp._numerics.arrays import Floats
+from sdp._numerics.arrays import Array, Floats, pad, round_up
+from sdp._numerics.compilation import compiled
+from sdp._numerics.precision import float64
+
+#: Quarters of a year are padded to a multiple of this, so that one compilation serves most panels.
+_QUARTERS = 256
+#: Visits are summed this many at a time, which keeps them in the processor's cache.
+_BLOCK = 8192
 
 
 class Prevalence(NamedTuple):
@@ -22,32 +32,45 @@ class ScoresByAge:
         self._quarter = np.unique(np.round(4 * ages), return_inverse=True)[1]
         self._pooled = self._by_quarter(basis) / np.bincount(self._quarter)[:, None]
 
-    def _by_quarter(self, rows: Floats) -> Floats:
+    def _by_quarter(self, rows: Iterable[Floats]) -> Floats:
         return np.array([np.bincount(self._quarter, row) for row in rows]).T
 
+    @float64
     def mean(self, weights: Floats) -> Floats:
         """The polynomial (terms, K) that maximises Σ w g log m, by EM on totals for each quarter of a year of age."""
-        totals, pooled = self._by_quarter(weights * self._scores), self._pooled
-        mean = np.tile(totals.sum(0) / totals.sum(), (len(self._basis), 1))
-        for _ in range(1000):
-            counts = mean * (pooled.T @ (totals / (pooled @ mean + 1e-300))) + 1e-300
-            mean = counts / counts.sum(1, keepdims=True)
-        return mean
+        totals, size = self._by_quarter(weights * row for row in self._scores), round_up(len(self._pooled), _QUARTERS)
+        return np.asarray(_by_em(pad(totals, size), pad(self._pooled, size)))
 
     def prevalence(self, weights: Floats) -> Prevalence:
         """That `mean`, and the spread about it."""
         mean = self.mean(weights)
-        fitted = mean.T @ self._basis
-        residuals, limits = self._scores - fitted, fitted * (1 - fitted)
-        weighted = residuals * weights
-        covariance = weighted @ residuals.T
-        size = np.sqrt(covariance.diagonal()) + 1e-150
-        ratio = covariance.diagonal() / (limits @ weights + 1e-300)
-        bounds = limits.sum(0) * self._basis
-        by_age = np.linalg.lstsq(bounds * weights @ bounds.T, bounds @ (weighted * residuals).sum(0), rcond=1e-12)[0]
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(weights), _BLOCK))
+        each = (_sums(mean, self._scores[:, rows], self._basis[:, rows], weights[rows]) for rows in blocks)
+        covariance, limits, normal, target = (np.sum(parts, axis=0) for parts in zip(*each, strict=True))
+        size, ratio = np.sqrt(covariance.diagonal()) + 1e-150, covariance.diagonal() / (limits + 1e-300)
+        by_age = np.linalg.lstsq(normal, target, rcond=1e-12)[0]
         return Prevalence(
             mean, np.minimum(ratio, 1), (covariance + covariance.T) / 2 / np.outer(size, size), by_age.clip(0, 1)
         )
+
+
+def _sums(mean: Floats, scores: Floats, basis: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Over some visits: the residuals' products, their bounds m(1 − m), and the equations for their ratio by age."""
+    fitted = mean.T @ basis
+    residuals, limits = scores - fitted, fitted * (1 - fitted)
+    weighted, bounds = residuals * weights, limits.sum(0) * basis
+    return weighted @ residuals.T, limits @ weights, bounds * weights @ bounds.T, bounds @ (weighted * residuals).sum(0)
+
+
+@compiled()
+def _by_em(totals: Array, basis: Array) -> Array:
+    """`totals` is (ages, K) and `basis` (ages, terms). It is compiled, since every resample takes these steps again."""
+
+    def step(_: Array, mean: Array) -> Array:
+        counts = mean * (basis.T @ (totals / (basis @ mean + 1e-300))) + 1e-300
+        return counts / counts.sum(1, keepdims=True)
+
+    return jax.lax.fori_loop(0, 1000, step, jnp.tile(totals.sum(0) / totals.sum(), (basis.shape[1], 1)))
 
 
 def unexplained(before: Floats, after: Floats, basis: Floats, weights: Floats) -> float:

@@ -89,7 +89,7 @@ def _explore(data: Patterns, profiles: Array, scores: Array, steps: Array) -> tu
 
     def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         profiles, scores = now
-        ratios = data.answers / (profiles.T @ scores)
+        ratios = data.answers / _chances(profiles, scores)
         by_profiles = (scores * data.weights) @ ratios.T + 1e-12
         by_profiles /= (profiles * by_profiles) @ data.same_item
         scores = scores * (profiles @ ratios) ** 2 + 1e-7
@@ -122,11 +122,19 @@ def _better_scores(answers: Array, start: Array, profiles: Array) -> tuple[Array
     """The scores after a round of EM, their log-likelihood, and how far each pattern's moved."""
 
     def step(_: Array, scores: Array) -> Array:
-        scores = scores * _further(profiles @ (answers / (profiles.T @ scores + 1e-100))) + 1e-12
+        scores = scores * _further(profiles @ (answers / (_chances(profiles, scores) + 1e-100))) + 1e-12
         return scores / scores.sum(0)
 
     scores = jax.lax.fori_loop(0, _GRADING_STEPS, step, start)
     return scores, (answers * jnp.log(profiles.T @ scores + 1e-100)).sum(0), jnp.abs(scores - start).max(0)
+
+
+def _chances(profiles: Array, scores: Array) -> Array:
+    """`profiles.T @ scores`, cut from an array with one more row.
+
+    XLA then cannot divide by it in place, which it would do one number at a time. That halves the time of a step.
+    """
+    return (jnp.pad(profiles.T, ((0, 1), (0, 0))) @ scores)[:-1]
 
 
 def _further(ratio: Array) -> Array:

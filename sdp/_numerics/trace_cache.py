@@ -19,6 +19,8 @@ from sdp.cache import traces_folder
 #: A kept file starts with so many bytes of its own hash, by which damage shows.
 _DIGEST = 32
 _registering = threading.Lock()
+#: Tracing holds Python's lock. Taken in turn, one function can compile while the next is traced.
+_tracing = threading.RLock()
 
 
 def in_use() -> bool:
@@ -41,7 +43,8 @@ def kept(name: str, function: Callable[..., Any], leaves: list[Any], result: obj
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
             return jax.export.deserialize(bytearray(content[_DIGEST:])).call
-    exported = jax.export.export(jax.jit(function))(*shapes)
+    with _tracing:
+        exported = jax.export.export(jax.jit(function))(*shapes)
     draft = path.with_suffix(f".{os.getpid()}-{id(exported)}")
     # JAX refuses to write a result of a type that `result` does not name. Such a function is traced in every run.
     with contextlib.suppress(OSError, ValueError):

@@ -70,9 +70,8 @@ class Records:
             raise InputError(
                 f"The survey was read without some of the model's items. Read it with {listing(answers, 50)}."
             )
-        return np.column_stack(
-            [positions_of(self.table, item, [*known], self.graded) for item, known in answers.items()]
-        )
+        graded = self.graded
+        return np.column_stack([positions_of(self.table, item, [*known], graded) for item, known in answers.items()])
 
     def rows(self, rows: Flags) -> "Records":
         table = self.table.rows(rows)

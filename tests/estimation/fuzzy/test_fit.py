@@ -7,6 +7,7 @@ import pytest
 
 import estimation
 import sdp
+from estimation.descriptive.prevalence import ScoresByAge
 from estimation.search.bootstrap import multipliers
 from sdp.facade import inner
 from tests import slow_fuzzy
@@ -138,3 +139,13 @@ def test_an_active_class_that_dies_fastest_is_pointed_out():
     truth = sdp.example_model("synthetic-men")
     panel = estimation.read_panel(truth.simulate(600, seed=1), truth.classes[::-1])
     assert "swapped" in estimation.fit_fuzzy(panel, age_order=0, hazard_rank=1, bootstrap=0).notes[-1]
+
+
+def test_the_spread_summed_in_blocks_is_that_of_all_visits_at_once():
+    random = np.random.default_rng(0)
+    scores, ages, weights = random.dirichlet([2, 1, 1], 20_000), random.uniform(60, 90, 20_000), random.random(20_000)
+    found = ScoresByAge(scores, ages, np.ones((1, len(ages)))).prevalence(weights)
+    mean, covariance = np.average(scores, 0, weights), np.cov(scores.T, aweights=weights, ddof=0)
+    assert found.mean[0] == pytest.approx(mean)
+    assert found.variance_ratio == pytest.approx(covariance.diagonal() / (mean * (1 - mean)))
+    assert found.ratio_by_age[0] == pytest.approx(covariance.trace() / (mean @ (1 - mean)))
