@@ -13,6 +13,8 @@ from sdp import ResultWarning
 SPEED = [
     "gradients",
     "commands",
+    "reading",
+    "core",
     "forms",
     "portfolio",
     "life_tables",
