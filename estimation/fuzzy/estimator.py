@@ -17,8 +17,8 @@ from sdp.fuzzy.parameters import FuzzyParameters
 
 #: Finds the maximum of a problem, which it may ask to be made. The number tells apart the searches of one estimate.
 _Solve = Callable[[int, Callable[[], Problem]], Floats]
-#: The gradient of each cluster is kept for the resamples, if all of them together are no more numbers than this.
-_MOST_SCORES = 10**7
+#: A search keeps each cluster's gradient for the resamples, if those make no more numbers than this.
+_MOST_KEPT = 10**7
 #: A resample's weights are taken this share of the way from the panel's own, and its change is scaled back up. One
 #: Newton step then reaches its maximum, and no share is pushed past 0.
 _SHRUNK = 0.05
@@ -67,7 +67,7 @@ class Estimator:
 
     def _search(self, k: int, made: Callable[[], Problem]) -> Floats:
         problem = made()
-        few = len(problem.start) * self.data.cohort.design.cluster.max() < _MOST_SCORES
+        few = len(problem.start) * self.data.cohort.design.cluster.max() < _MOST_KEPT
         problem = replace(problem, keeps_scores=few and self._only_weights_vary(k))
         self.maxima[k] = maximize(problem, self._options.max_steps, self._options.tell)
         return self.maxima[k].estimate

@@ -161,9 +161,10 @@ def problem_of(data: Standardised, likelihood: Likelihood, structure: Structure,
     shape = structure.free(data), start.scale, structure.blocks(data)
 
     def hopeless(vector: Floats) -> str:
-        """With few people a curve can run off into a spike. The model without curves is then the better use of time."""
-        spiked = structure.curves and structure.simplify and not likelihood.accurate(vector[leads])
-        return "a curve in age bends too sharply to be solved accurately" if spiked else ""
+        """A curve can run off into a spike, most often with few people. The model without curves is then tried."""
+        if structure.curves and structure.simplify and likelihood.finest and not likelihood.accurate(vector[leads]):
+            return "a curve in age bends too sharply, or the factors revert too fast, to be solved accurately"
+        return ""
 
     return Problem(evaluate, start.values, *shape, lambda vector: likelihood.refine(vector[leads]), hopeless)
 

@@ -63,7 +63,7 @@ class Problem:
     blocks: Sequence[Block] = ()
     #: For an approximate likelihood: make it accurate at this vector, and say whether it changed.
     refine: Callable[[Floats], bool] = lambda _: False
-    #: Asked after such a change: why the search should give up at this vector, if it should.
+    #: Asked before each climb: why the search should give up at this vector, if it should.
     hopeless: Callable[[Floats], str] = lambda _: ""
     #: For a survey: the variance of the sum of the units' scores (entries, units).
     variance: Callable[[Floats], Floats] | None = None
@@ -71,7 +71,7 @@ class Problem:
     rough: Callable[[Floats], Evaluation] | None = None
     #: A cheaper likelihood whose curvature is the same to within about 1 %. It stands in for the Hessian alone.
     curved_alike: Callable[[Floats], Evaluation] | None = None
-    keeps_scores: bool = False  #: whether the maximum is to be `reweighted`
+    keeps_scores: bool = False  #: whether to keep each unit's gradient, so that the maximum can be `reweighted`
 
 
 class Curvature(NamedTuple):
@@ -210,6 +210,8 @@ class _Search:
         if not np.isfinite(point.value):
             raise InputError("The likelihood overflows at the starting values. Look for extreme values in the data.")
         while True:
+            if failure := self.problem.hopeless(estimate := self.coordinates.vector(point.at)):
+                return Maximum(estimate, Curvature(np.zeros((len(estimate),) * 2)), self.steps, np.inf, failure)
             climbs, arrived = not arrived, False
             before, point = point, self.climb(point, metric) if climbs else point
             estimate = self.coordinates.vector(point.at)
@@ -217,8 +219,6 @@ class _Search:
                 # The climb may have followed the error of the approximation.
                 before = self.visit(before.at)
                 point = max(self.visit(point.at), before, key=lambda found: found.value)
-                if failure := self.problem.hopeless(estimate := self.coordinates.vector(point.at)):
-                    return Maximum(estimate, Curvature(np.zeros((len(estimate),) * 2)), self.steps, np.inf, failure)
                 continue
             gradient, curvature = self.differentiate(estimate)
             if not np.isfinite(curvature.observed).all():

@@ -145,13 +145,17 @@ class Likelihood:
     def refine(self, vector: Floats, tolerance: float | None = None) -> bool:
         """Move to a crossing that is accurate at `vector`, or else the finest. True if it changed."""
         before = self._level
-        while self._level < len(self.plan.crossings) - 1 and not self.accurate(vector, tolerance):
+        while not self.finest and not self.accurate(vector, tolerance):
             self._level += 1
         return self._level > before
 
     @property
     def refined(self) -> bool:
         return self._level > 0
+
+    @property
+    def finest(self) -> bool:
+        return self._level == len(self.plan.crossings) - 1
 
     def coarsen(self) -> None:
         """Go back to the quickest crossing."""

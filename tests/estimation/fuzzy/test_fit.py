@@ -87,11 +87,11 @@ def test_resamples_of_clusters_have_the_variance_of_a_stratified_total(waves):
     assert np.var(totals) == pytest.approx(3 * by_unit.groupby("layer").var().sum(), rel=0.08)
 
 
-def test_resamples_from_kept_scores_are_those_from_a_pass_through_the_data(waves, monkeypatch):
+def test_resamples_from_kept_gradients_are_those_from_a_pass_through_the_data(waves, monkeypatch):
     table = waves.assign(unit=waves["id"] % 90, weight=1 + waves["id"] % 3, ill=waves["id"] % 7 == 0)
     panel = estimation.read_panel(table, CLASSES, cluster="unit", weight="weight", conditions=["ill"])
     quick = inner(estimation.fit_fuzzy(panel, **SIMPLE | {"bootstrap": 20}).model).root
-    monkeypatch.setattr("estimation.fuzzy.estimator._MOST_SCORES", 0)
+    monkeypatch.setattr("estimation.fuzzy.estimator._MOST_KEPT", 0)
     plain = inner(estimation.fit_fuzzy(panel, **SIMPLE | {"bootstrap": 20}).model).root
     assert not np.array_equal(quick, plain)
     assert (np.abs(quick - plain) <= 1e-3 * np.linalg.norm(plain, axis=1, keepdims=True) + 1e-9).all()

@@ -43,7 +43,7 @@ def test_a_maximum_on_the_boundary_converges_and_keeps_its_error():
 
 def test_a_search_gives_up_where_a_finer_likelihood_is_hopeless():
     problem = Problem(normal, np.array([0.0, 1]), np.arange(2), np.full(2, 0.1), [Block(np.array([[1]]))])
-    maximum = maximize(replace(problem, refine=lambda _: True, hopeless=lambda _: "it is too sharp"))
+    maximum = maximize(replace(problem, refine=lambda _: True, hopeless=lambda v: "it is too sharp" * int(v[0] > 1)))
     assert maximum.failure == "it is too sharp"
     assert maximum.estimate[0] == pytest.approx(DATA.mean(), rel=1e-3)
 
