@@ -47,6 +47,7 @@ class Command(typer.core.TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         token = _typed.set({name for name in ctx.params if ctx.get_parameter_source(name).name == "COMMANDLINE"})
+        # Every command that writes a report takes `--out DIR`.
         has_folder = any(one.name == "out" and one.metavar == "DIR" for one in self.params)
         try:
             with _reporting() if has_folder else nullcontext():

@@ -32,13 +32,13 @@ class Chart:
         self._sketch, self._series = Sketch(_plain(title, 52), _plain(x, 60), _plain(y, 40), height), 0
 
     def line(self, x: Any, y: Any, label: str = "", band: tuple[Any, Any] | None = None) -> None:
-        """A model's curve in the next colour, over its `band` of lower and upper limits. A lone value is a dot."""
+        """A model's curve in the next colour, over its `band` of lower and upper limits. A lone value is a ring."""
         colour, dashes = self._colour, _DASHES[self._series % len(_DASHES)]
         self._series += 1
         if band is not None:
             self._add("fill_between", x, *band, color=colour, alpha=0.16, linewidth=0)
-        marker = "o" if len(x) == 1 else "none"
-        self._add("plot", x, y, label=label, color=colour, linestyle=dashes, linewidth=1.8, marker=marker)
+        ring: dict[str, Any] = {"marker": "o", "markersize": 8, "fillstyle": "none"} if len(x) == 1 else {}
+        self._add("plot", x, y, label=label, color=colour, linestyle=dashes, linewidth=1.8, **ring)
 
     def column(self, table: Any, x: str, y: str, label: str = "") -> None:
         """The `line` of a table's column, with the band of `y_lower` and `y_upper` if it has them."""

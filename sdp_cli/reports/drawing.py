@@ -5,7 +5,6 @@ Loading matplotlib and drawing are a quarter of a small fit's time. They hold Py
 
 import contextlib
 import gc
-import os
 import pickle
 import subprocess
 import sys
@@ -15,6 +14,11 @@ from contextvars import ContextVar
 
 from sdp._io.sketch import Sketch
 
+#: The process takes its modules from where this one does.
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+#: Each answer follows this line. Whatever else Python prints, such as a site's greeting, is passed over.
+_ANSWER = b"--- a plot follows ---\n"
+
 
 class _Drawer:
     """The second process. It ends when its input closes, so it cannot outlive this one.
@@ -23,11 +27,9 @@ class _Drawer:
     """
 
     def __init__(self) -> None:
-        # With -P, Python takes no module from the folder that holds the user's data.
-        line = [sys.executable, "-P", "-m", __name__]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+        line = [sys.executable, "-P", "-c", _START, *(path for path in sys.path if isinstance(path, str))]
         pipe = subprocess.PIPE
-        self._process = subprocess.Popen(line, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
+        self._process = subprocess.Popen(line, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
         self._queue = ThreadPoolExecutor(1)
 
     def later(self, sketch: Sketch) -> Callable[[], str]:
@@ -47,6 +49,8 @@ class _Drawer:
         try:
             self._process.stdin.write(pickle.dumps(sketch))
             self._process.stdin.flush()
+            while (line := self._process.stdout.readline()) and not line.endswith(_ANSWER):
+                pass
             return str(pickle.load(self._process.stdout))
         except Exception:
             # A later answer could be taken for that to another plot.
@@ -62,7 +66,7 @@ _drawer: ContextVar[_Drawer | None] = ContextVar("drawer", default=None)
 def drawing_aside() -> Iterator[None]:
     """Have a second process ready, unless this one has loaded matplotlib or cannot start another."""
     with contextlib.ExitStack() as stack:
-        if _drawer.get() is None and "matplotlib" not in sys.modules:
+        if _drawer.get() is None and "matplotlib" not in sys.modules and sys.executable:
             with contextlib.suppress(OSError):
                 drawer = stack.enter_context(contextlib.closing(_Drawer()))
                 stack.callback(_drawer.reset, _drawer.set(drawer))
@@ -82,16 +86,12 @@ def svg_of(sketch: Sketch) -> str:
         return to_svg(drawn(sketch))
 
 
-def _serve() -> None:
+def serve() -> None:
     """The second process's work. An empty plot comes first, to load everything while the fit is still running."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     # A figure is thousands of small objects, and frequent sweeps of them take a quarter of the time.
     gc.set_threshold(200_000)
     svg_of(Sketch("Title", "x", "y", 3))
     while True:
-        pickle.dump(svg_of(pickle.load(sys.stdin.buffer)), answers)
+        answers.write(_ANSWER + pickle.dumps(svg_of(pickle.load(sys.stdin.buffer))))
         answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()

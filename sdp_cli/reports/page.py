@@ -75,6 +75,7 @@ class Report:
     def figures(self, *figures: "Figure") -> None:
         """Plots that were made within `left_undrawn`. They are drawn by the time that the page is written."""
         sketches = cast(tuple[Sketch, ...], figures)
+        assert all(isinstance(sketch, Sketch) for sketch in sketches), "Make a report within `left_undrawn`."
         self._add("figures", images=[{"svg": svg_later(sketch), "title": sketch.title} for sketch in sketches])
 
     def attach(self, name: str, content: str | pd.DataFrame) -> None:

@@ -29,8 +29,12 @@ def before_matplotlib(monkeypatch, sketch):
 
 
 def test_the_second_process_gives_the_same_bytes(sketch, before_matplotlib, monkeypatch, tmp_path):
-    (tmp_path / "numpy.py").write_text("raise SystemExit")
-    monkeypatch.setattr(sys, "path", [path for path in sys.path if path not in ("", ".")])
+    # The site greets whoever starts Python. The user's folder is on the path, as under `python -m`, and is not run.
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/sitecustomize.py").write_text("print('This machine is managed', end='', flush=True)")
+    (tmp_path / "sitecustomize.py").write_text("raise SystemExit")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    monkeypatch.setattr(sys, "path", ["", tmp_path, *sys.path])
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(drawing, "svg_of", lambda _: "drawn here")
     with drawing.drawing_aside():
