@@ -57,14 +57,21 @@ def staged_step(rate: Callable[[Any, State], State], state: State, given: Any, s
     return jax.lax.scan(stage, (level, state), (given, STAGES, np.array([1, 2, 2, 1]) / 6))[0][1]
 
 
+class Solution(NamedTuple, Generic[State]):
+    state: State
+    time: Array  #: that was reached
+    next_step: Array  #: a good `first_step` for the span that follows
+
+
 def solve(
     rate: Callable[[Array, State], State],
     state: State,
     duration: Array,
     finished: Callable[[State], Array] | None = None,
     tolerance: Array = TOLERANCE,
-) -> tuple[State, Array]:
-    """The solution of state' = rate(time, state) at `duration`, and the time that was reached.
+    first_step: Array = np.inf,
+) -> Solution[State]:
+    """The solution of state' = rate(time, state) at `duration`.
 
     Each step's error is held to `tolerance` × (1 + size), so the state should be of order one. All
     lanes take the same steps: differences between nearby lanes are free of the solver's noise.
@@ -75,7 +82,8 @@ def solve(
     def attempt(before: _Progress) -> _Progress:
         time, step, stack, attempts = before
         last = step >= duration - time
-        step = jnp.minimum(step, duration - time)
+        # What is left is cut into equal steps, since a short last one would be wasted.
+        step = (duration - time) / jnp.where(last, 1, jnp.ceil((duration - time) / step))
         # With the state as one more row, each point is a single product. XLA would repeat a sum in all that read it.
         weights = jnp.pad(step * _WEIGHTS, ((0, 0), (1, 0)), constant_values=1)
 
@@ -107,8 +115,9 @@ def solve(
 
     stack = rows.written(rows.blank(1 + len(_TIMES)), 0, state)
     duration = jnp.asarray(duration, stack.dtype)
-    end = jax.lax.while_loop(going, attempt, _Progress(jnp.zeros_like(duration), duration, stack, jnp.array(0)))
-    return rows.state(jnp.where(unfinished(end), jnp.nan, end.stack[0])), end.time
+    start = _Progress(jnp.zeros_like(duration), jnp.minimum(first_step, duration), stack, jnp.array(0))
+    end = jax.lax.while_loop(going, attempt, start)
+    return Solution(rows.state(jnp.where(unfinished(end), jnp.nan, end.stack[0])), end.time, end.step)
 
 
 class _Progress(NamedTuple):

@@ -39,7 +39,7 @@ def propagate(p: Parameters, mixture: Mixture, controls: Controls, schedule: Sch
         (cell, control), size = inputs, len(mixture.log_shares)
         start = _jumped(mixture, control)
         first = _Progress(start, 0 * start.log_shares[0], 0 * start.log_shares, 0 * p.hazards.theta[0, size:])
-        end, reached = ode.solve(
+        end, reached, _ = ode.solve(
             lambda t, now: _rate(p, cell.start + t, now, control),
             first,
             cell.length,

@@ -81,4 +81,4 @@ class SolvedMoments(Crossing):
             change = _rate(p, interval.s + t * interval.length, state, interval.moves is None)
             return jax.tree.map(lambda part: interval.length * part, change)
 
-        return _ended(p, interval, ode.solve(rate, _certain(start), 1.0)[0])
+        return _ended(p, interval, ode.solve(rate, _certain(start), 1.0).state)

@@ -56,8 +56,8 @@ def stepped(p: Parameters, s: Array, length: Array, moves: Array, since: Array =
 
 def solved(p: Parameters, s: Array, length: Array) -> Kernel:
     """Continuous time, from age s for `length` years, to the adaptive solver's tolerance."""
-    state, _ = ode.solve(lambda t, state: length * _rate(_coefficients(p, s + t * length), state), _start(p, s), 1.0)
-    return _unpack(state)
+    end = ode.solve(lambda t, state: length * _rate(_coefficients(p, s + t * length), state), _start(p, s), 1.0)
+    return _unpack(end.state)
 
 
 def along(p: Parameters, s: Array, lengths: Array, steps: int) -> Kernel:

@@ -88,6 +88,11 @@ class State(NamedTuple):
     deaths: Array
 
 
+class _Carried(NamedTuple):
+    moments: Moments
+    step: Array  #: the solver's first in the next cell
+
+
 class Motion(NamedTuple):
     """What the dynamics add to the moment equations."""
 
@@ -128,20 +133,21 @@ def propagate(
     Every cell starts again from a survival of 1, so nothing underflows at the oldest ages.
     """
 
-    def cross(moments: Moments, inputs: tuple[Schedule, Controls]) -> tuple[Moments, Passage]:
+    def cross(before: _Carried, inputs: tuple[Schedule, Controls]) -> tuple[_Carried, Passage]:
         cell, control = inputs
-        start, nothing = jump(moments, control), jnp.zeros(p.lanes)
+        start, nothing = jump(before.moments, control), jnp.zeros(p.lanes)
 
         def paced(t: Array, now: State) -> State:
             change = rate(p, cell.start + cell.pace * t, now, control, time)
             return change._replace(moments=Moments(*(cell.pace * part for part in change.moments)))
 
-        state, reached = ode.solve(
+        state, reached, step = ode.solve(
             paced,
             State(start, nothing, nothing, jnp.zeros_like(p.hazards.theta)),
             cell.length,
             lambda now: cell.open & (now.hazard.min() > EXTINCT),
             ode.TOLERANCE if cell.tolerance is None else cell.tolerance,
+            before.step,
         )
         end = state.moments._replace(mean=_floored(state.moments.mean, control))
         # Whoever outlives the open cell keeps the hazard that it ended with.
@@ -149,9 +155,12 @@ def propagate(
         beyond = jnp.where(cell.open, jnp.exp(-state.hazard) / rates.sum(0), 0)
         middle = [jnp.where(cell.open, a, (a + b) / 2) for a, b in zip(start[:2], end[:2], strict=True)]
         passage = Passage(*start[:2], state.hazard, state.years + beyond, state.deaths + beyond * rates, *middle)
-        return time.at_end(p, cell, end, control), passage
+        # A short cell says little of the steps that the next one can take.
+        step = jnp.where(reached > 0.1, jax.lax.stop_gradient(step), np.inf)
+        return _Carried(time.at_end(p, cell, end, control), step), passage
 
-    return jax.lax.scan(cross, moments, (schedule, controls))
+    last, passages = jax.lax.scan(cross, _Carried(moments, np.inf), (schedule, controls))
+    return last.moments, passages
 
 
 def _floored(mean: Array, control: Controls) -> Array:
