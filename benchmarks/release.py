@@ -112,7 +112,7 @@ def _large_cohorts(release: Path) -> None:
         table.to_csv(path, mode="a", header=not part, index=False)
         if part in (0, 9):
             name = f"sdp fit gaussian, {100_000 * (part + 1):,} people"
-            _fit(release, name, ["gaussian", path, "--factors", ",".join(model.factors)])
+            _fit(release, name, ["gaussian", path, "--factors", ",".join(model.factors)], rounds=1 if part else _ROUNDS)
 
 
 def run() -> None:

@@ -94,7 +94,8 @@ class Search:
         near = None
         if self._pilot and not resumed:
             near, begin = maximize(rough, max_steps, lambda line: progress(f"On a sample. {line}"), begin), None
-            self.likelihood.refine(start.values if near.failure else near.estimate[leads])
+            if near.failure or self._pilot.refined:
+                self.likelihood.refine(start.values if near.failure else near.estimate[leads])
         search = functools.partial(
             maximize, max_steps=max_steps, progress=progress, begin=begin, note=checkpoint.note, near=near
         )

@@ -99,9 +99,9 @@ class Standardised:
         """Other people, in the same units."""
         return replace(self, cohort=cohort)
 
-    @cached_property
+    @property
     def values(self) -> Floats:
-        """The standardised measurements (visits, factors)."""
+        """The standardised measurements (visits, factors). They are not kept, to spare a large cohort's memory."""
         return (_transformed(self.cohort, self.transforms) - self.offsets - self.units.center) / self.units.scale
 
     @cached_property

@@ -42,15 +42,15 @@ class Intervals(NamedTuple):
 
 def intervals_of(data: Standardised, step: float | None) -> Intervals:
     """One interval a visit or, in discrete time, a step."""
-    cohort, causes = data.cohort, data.layout.causes
+    cohort, causes, values = data.cohort, data.layout.causes, data.values.T
     position = np.array([*(causes.index(cause) if cause in causes else 0 for cause in cohort.causes), UNKNOWN, ALIVE])
     ending = np.where(cohort.last, position[cohort.cause][cohort.person], ALIVE)
     intervals = Intervals(
         person=cohort.person,
         continues=~cohort.first,
         s=cohort.age - data.age,
-        values=np.nan_to_num(data.values.T),
-        seen=~np.isnan(data.values.T),
+        values=np.nan_to_num(values),
+        seen=~np.isnan(values),
         length=cohort.gap,
         death=(ending == np.arange(len(causes))[:, None]) | (ending == UNKNOWN),
         terms=data.terms if data.changing else data.terms[:, cohort.person],

@@ -71,19 +71,23 @@ class Likelihood:
 
     def __call__(self, vector: Floats, weights: Weights | None = None) -> Evaluation:
         """Each person's weighted log-likelihood, and the gradient of the total."""
-        flat, (by_person, by_chunk), kinds = self._layout.flat(vector), weights or self.weights, self._packing.kinds
-        tables = np.asarray(solve_tables(flat, self.plan.grid, self.crossing))
+        by_person, by_chunk = weights or self.weights
+        packed, gradient = self._through_chunks(self._layout.flat(vector), by_chunk)
+        terms = by_person * (np.bincount(self._intervals.person, self._packing.unpack(packed)) + self._jacobian)
+        totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
+        return Evaluation(terms, totals[1:], float(totals[0]))
+
+    def _through_chunks(self, flat: Flat, weights: list[Array]) -> tuple[Floats, Floats]:
+        """Each interval's term as it is packed, and the gradient of their weighted sum by the values of `flat`."""
+        tables, kinds = np.asarray(solve_tables(flat, self.plan.grid, self.crossing)), self._packing.kinds
 
         def one(k: int) -> tuple[Array, ...]:
-            return tuple(terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], by_chunk[k], self.crossing))
+            return tuple(terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], weights[k], self.crossing))
 
         values, by_flat, by_table = zip(*fetched(one, range(len(kinds))), strict=True)
         by_tables = np.add.reduceat(by_table, np.unique(kinds, return_index=True)[1])
-        gradient = np.sum(by_flat, axis=0) + np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
-        in_order = self._packing.unpack(np.stack(values))
-        terms = by_person * (np.bincount(self._intervals.person, in_order) + self._jacobian)
-        totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
-        return Evaluation(terms, totals[1:], float(totals[0]))
+        through_tables = np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
+        return np.stack(values), np.sum(by_flat, axis=0) + through_tables
 
     def remembered(self, vector: Floats) -> Evaluation:
         """A call, kept until the next. A search, its check of the error and its verdict ask for one point in turn."""
