@@ -21,6 +21,7 @@ from .gaussian.checks.diagnostics import Diagnostics
 from .gaussian.checks.validation import cross_validate
 from .gaussian.fit import fit_gaussian
 from .gaussian.prediction import personal_model, predict, predict_risk
+from .gaussian.ratios import hazard_ratios
 from .gaussian.relative_risks import fit_relative_risks
 from .gaussian.two_step import fit_two_step
 from .jumps.fit import fit_jump
@@ -72,6 +73,7 @@ __all__ = [
     "fit_two_step",
     "forward_calculate",
     "grades",
+    "hazard_ratios",
     "join_team",
     "log_likelihood_function",
     "personal_model",

@@ -6,6 +6,7 @@ from estimation.data.cohorts.cohort import Cohort
 from estimation.data.formats.files import Source
 from estimation.fuzzy import forecast as of_classes
 from estimation.gaussian.checks.diagnostics import Diagnostics
+from estimation.gaussian.checks.expectations import Expectations
 from estimation.inputs.remembered import cohort_for
 from estimation.multistate import forecast as of_states
 from estimation.panel_checks.diagnostics import PanelDiagnostics
@@ -38,7 +39,7 @@ def diagnose(
         )
     histories = inner(cohort_for(model, cohort, options))
     if isinstance(model, GaussianModel):
-        return Diagnostics(inner(model), histories)
+        return Diagnostics(Expectations(inner(model), histories))
     if isinstance(model, MultistateModel):
         return PanelDiagnostics(of_states.forecaster_of(inner(model), histories), *_OF_STATES)
     return PanelDiagnostics(of_classes.forecaster_of(inner(model), histories), *_OF_CLASSES)

@@ -46,7 +46,7 @@ def cohort(progress: Progress) -> Report:
         f"teaching data, which give a life expectancy at 30 of {truth.life_table(30).life_expectancy():.2f} years."
     )
     report.attach(name, visits)
-    fits.describe(report, fit, start_age=30)
+    fits.describe(report, fit, start_age=30, contrast={})
 
     progress("Comparing scenarios")
     path = SHIPPED / "demo-scenarios.toml"
@@ -81,7 +81,7 @@ def active_life(progress: Progress) -> Report:
         true_rows.append(f"{sex} {row['ex']:.1f} years ({row['active_ex']:.1f} active)")
     report.synthetic = f"These people are synthetic. From 65, the made-up models give {' and '.join(true_rows)}."
     report.attach(name, table)
-    fits.describe_groups(report, found, 65)
+    fits.describe_groups(report, found, 65, contrast={})
     gom.profiles(report, gom.as_refitted(grading, found), "gom.json")
     return report
 

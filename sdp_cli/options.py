@@ -1,5 +1,6 @@
 """Options that several commands share, and how their text is read."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -60,3 +61,8 @@ def groups(text: str | None, option: str) -> dict[str, list[str]]:
 def amounts(text: str | None, option: str) -> dict[str, float]:
     """The names and numbers in 'a=0,b=1.5'."""
     return {name: numbers(value, f"'{name}' in {option}")[0] for name, value in pairs(text, option).items()}
+
+
+def ranges(text: str | None, option: str) -> dict[str, list[str]]:
+    """The names and their two ends in 'a=120:140,b=no:yes'. A study file's list of two arrives as 'a=120|140'."""
+    return {name: [end.strip() for end in re.split("[:|]", ends)] for name, ends in pairs(text, option).items()}

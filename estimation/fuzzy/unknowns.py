@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from estimation.fuzzy.steps import Coefficients
-from estimation.search.maximize import Evaluation, Problem
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem
 from sdp._numerics.arrays import Flags, Floats
 
 

@@ -13,6 +13,7 @@ from estimation.data.cohorts.histories import Histories
 from estimation.data.formats.files import Source
 from estimation.data.values.skewness import skewness
 from estimation.gaussian import simplify as simpler
+from estimation.gaussian.form import hazards
 from estimation.gaussian.form.calendar import reconciled, tables_disagree
 from estimation.gaussian.form.choice import choose_form
 from estimation.gaussian.form.transforms import chosen_transforms
@@ -66,8 +67,10 @@ def fit_gaussian(
     """Fit the Gaussian model by maximum likelihood. Check `converged` and `notes` on the result.
 
     With the `form` "auto", the data choose curves in age, changes with calendar time and, if you name no `transforms`,
-    the factors' scales; `details["chosen"]` says what they chose. The "classic" form has none of those. The `hazard` is
-    "quadratic" or "exponential" in the factors, and "auto" fits both and keeps the one with the lower AIC.
+    the factors' scales; `details["chosen"]` says what they chose. They also choose the curvature of each hazard, which
+    is in `details["form"]["hazard_terms"]`. The form "full" keeps all curvature, or that of a `hazard_rank`, and admits
+    curves more easily. The "classic" form has all curvature and makes no choices. The `hazard` is "quadratic" or
+    "exponential" in the factors, and "auto" fits both and keeps the one with the lower AIC.
 
     `transforms` puts factors on the scale "log", "log1p", "sqrt" or "none". Time is continuous unless `step` gives the
     years in a discrete step. `background` gives each cause a Gompertz term that no factor affects; with
@@ -121,15 +124,22 @@ def _fit(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit
     notes = list(cohort.notes)
     data = _standardise(cohort, structure, notes)
     structure = _leave_out_the_unidentified(data, structure, notes)
-    data, structure, guess = _choose_form(data, structure, options)
+    sample = pilot_of(cohort) if cohort.people > 3 * pilot.PEOPLE and processes.size() == 1 else data.cohort
+    guess = None
+    if structure.form != "classic":
+        calendar, structure, guess = choose_form(data.on(sample), structure, options)
+        data = replace(data, calendar=calendar)
     search = Search(data, cohort, structure.step)
     found = _maximise(search, structure, guess, options, notes)
     data, search, found = _reconcile_calendar(data, search, found, cohort, options, notes)
+    found, likelihoods = _settle_hazards(search, found, data.on(sample), options, notes)
     found = _resample(search, found, cohort, options)
+    found = _count_the_choice(found, likelihoods)
     notes += [*off_step_note(cohort, structure.step), *simpler.thin_causes(data, found.structure)]
     notes += [*found.notes, *found.spread.notes]
     notes += closure_note(data, found.estimate)
-    return _result(search, found, data, cohort, options, notes)
+    fit = _result(search, found, data, cohort, options, notes)
+    return fit if found.structure.hazard_terms else hazards.with_curvature_checked(fit, likelihoods)
 
 
 def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> Standardised:
@@ -139,7 +149,7 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
     if processes.size() > 1 and (structure.bootstrap or clustered):
         raise InputError("A team of processes takes no clusters, strata or bootstrap. Fit in one process.")
     data = Standardised.of(pilot_of(cohort) if processes.size() > 1 else cohort, structure)
-    if structure.form == "auto" and not structure.transforms:
+    if structure.form != "classic" and not structure.transforms:
         data = Standardised.of(
             data.cohort, replace(structure, transforms=chosen_transforms(data.cohort, data.covariates))
         )
@@ -161,16 +171,6 @@ def _leave_out_the_unidentified(data: Standardised, structure: Structure, notes:
         structure = change.structure
         notes.append(f"{change.reason}. The model {change.change}.")
     return structure
-
-
-def _choose_form(
-    data: Standardised, structure: Structure, options: SearchOptions
-) -> tuple[Standardised, Structure, Guess | None]:
-    if structure.form == "classic":
-        return data, structure, None
-    large = data.cohort.people > 3 * pilot.PEOPLE and processes.size() == 1
-    choice = choose_form(data.on(pilot_of(data.cohort)) if large else data, structure, options)
-    return replace(data, calendar=choice.calendar), replace(structure, curves=choice.curves), choice.guess
 
 
 def _maximise(
@@ -196,6 +196,41 @@ def _reconcile_calendar(
     data = replace(data, calendar=reconciled(data.calendar, data, found.estimate, found.structure.step))
     search = Search(data, cohort, found.structure.step)
     return data, search, _maximise(search, found.structure, Guess.at(found, search.people), options, notes)
+
+
+def _settle_hazards(
+    search: Search, found: Found, sample: Standardised, options: SearchOptions, notes: list[str]
+) -> tuple[Found, hazards.ByCause]:
+    """The fit, and what the deaths say of each hazard at its maximum.
+
+    A large cohort's terms were chosen on a `sample`. They are chosen again on everyone, who may show more.
+    """
+    likelihoods = _death_likelihoods(search, found, sample)
+    if likelihoods and found.structure.hazard_terms and sample.cohort.people < search.people:
+        terms, near = hazards.chosen_terms(sample, likelihoods, found.estimate)
+        if terms != found.structure.hazard_terms:
+            guess = Guess.at(found, search.people)._replace(vector=near)
+            found = _maximise(search, replace(found.structure, hazard_terms=terms), guess, options, notes)
+            likelihoods = _death_likelihoods(search, found, sample)
+    return found, likelihoods
+
+
+def _death_likelihoods(search: Search, found: Found, sample: Standardised) -> hazards.ByCause:
+    if found.failure or found.structure.hazard != USUAL or found.structure.hazard_rank == 1:
+        return {}
+    likelihoods = hazards.death_likelihoods(sample, found.structure, found.estimate)
+    if sample.cohort.people == search.people:
+        return likelihoods
+    gradient, times = search.likelihood.remembered(found.estimate).gradient, search.people / sample.cohort.people
+    return {cause: one.enlarged(times, gradient, search.design_effect) for cause, one in likelihoods.items()}
+
+
+def _count_the_choice(found: Found, likelihoods: hazards.ByCause) -> Found:
+    """`found`, with a covariance that allows for the hazards' terms that were left out."""
+    if found.failure or not found.structure.hazard_terms:
+        return found
+    allowance = hazards.allowance_for_choice(likelihoods, found.structure.hazard_terms, len(found.estimate))
+    return found._replace(spread=found.spread._replace(root=np.hstack([found.spread.root, allowance])))
 
 
 def _resample(search: Search, found: Found, cohort: Histories, options: SearchOptions) -> Found:
@@ -229,7 +264,9 @@ def _result(
 def _model(search: Search, found: Found, data: Standardised, cohort: Histories) -> GaussianModel:
     leads, converged = found.structure.leads(data), not found.failure
     root = (found.spread.root * np.isin(leads, found.free)[:, None])[leads] if converged else np.zeros((len(leads), 0))
-    return data.model(found.estimate, root, found.structure.step, _origin(search, data, cohort, converged=converged))
+    origin = _origin(search, data, cohort, converged=converged)
+    origin = origin.model_copy(update={"hazard_terms": hazards.described(data, found.structure)})
+    return data.model(found.estimate, root, found.structure.step, origin)
 
 
 def _details(search: Search, found: Found, data: Standardised) -> Keys:
@@ -238,6 +275,7 @@ def _details(search: Search, found: Found, data: Standardised) -> Keys:
         # Each parameter counts for the share of its information that comes from the data.
         shrunk = np.linalg.norm(covariance(found.maximum.curvature, found.free, data.layout.names).root, axis=1) ** 2
         effective["effective_parameters"] = float(structure.count(data) - shrunk @ structure.penalty(data, found.start))
+    terms = {cause: chosen.model_dump() for cause, chosen in hazards.described(data, structure).items()}
     size = effective.get("effective_parameters", structure.count(data)) + _offsets(data)
     return {
         **information_criteria(search.likelihood.value(found.estimate), size, search.people),
@@ -254,11 +292,12 @@ def _details(search: Search, found: Found, data: Standardised) -> Keys:
             "hazard_rank": structure.hazard_rank,
             "ridge": structure.ridge,
             **({} if structure.hazard == USUAL else {"hazard": structure.hazard}),
+            **({"hazard_terms": terms} if terms else {}),
             **({"calendar": list(data.calendar.offsets)} if data.calendar else {}),
         },
         "estimated": [data.layout.names[k] for k in structure.free(data)],
         **effective,
-        **({"chosen": _chosen(data, structure)} if structure.form == "auto" else {}),
+        **({"chosen": _chosen(data, structure)} if structure.form != "classic" else {}),
     }
 
 

@@ -9,7 +9,7 @@ from estimation.search.options import require_replicates
 from sdp._io.options import Option
 from sdp.errors import InputError, position, require_number, require_whole
 
-Form = Literal["auto", "classic"]
+Form = Literal["auto", "classic", "full"]
 Hazard = Literal["quadratic", "exponential", "auto"]
 Theta = Literal["each", "shared", "zero"]
 Feedback = Literal["full", "diagonal"]
@@ -21,7 +21,11 @@ _shape = functools.partial(Option, panel="The model's shape")
 @dataclass(frozen=True, kw_only=True)
 class GaussianOptions:
     form: Annotated[
-        Form, _shape("auto lets the data choose curves in age and transforms; classic has straight lines.")
+        Form,
+        _shape(
+            "auto lets the data choose each hazard's curvature, curves in age and transforms. full keeps all "
+            "curvature and more curves. classic keeps all curvature, with straight lines and no transforms."
+        ),
     ] = "auto"
     hazard: Annotated[Hazard, _shape("How risk depends on the factors. auto fits both, and keeps the better.")] = (
         "quadratic"
@@ -35,7 +39,7 @@ class GaussianOptions:
     feedback_age_slope: Annotated[bool, _shape("Let the feedback change with age.")] = False
     background: Annotated[bool, _shape("Add to each cause a Gompertz hazard that no factor affects.")] = False
     theta: Annotated[Theta, _shape("The causes' rise with age; zero is Yashin's form.")] = "each"
-    hazard_rank: Annotated[int | None, _shape("The rank of each hazard's matrix. [default: full]")] = None
+    hazard_rank: Annotated[int | None, _shape("The rank of each hazard's matrix. [default: as --form has it]")] = None
     omit: Annotated[
         Mapping[str, Sequence[str]],
         _shape("Leave factors or covariates out of a cause or the drift.", "cvd=A|B,drift=C"),
@@ -46,6 +50,11 @@ class GaussianOptions:
         float | None, _shape("The age for which coefficients are written. [default: a central one]")
     ] = None
     bootstrap: Annotated[int, _shape("Take the intervals from this many resamples.")] = 0
+
+    @property
+    def parsimonious(self) -> bool:
+        """Whether a term must earn its place. With a rank that the user has fixed, "auto" is the form "full"."""
+        return self.form == "auto" and not self.hazard_rank
 
     def __post_init__(self) -> None:
         if self.step is not None:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.data.cohorts.histories import Histories
-from estimation.gaussian.likelihood.total import Likelihood, Weights
+from estimation.gaussian.likelihood.total import Likelihood
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
 from estimation.gaussian.structure import Structure
 from estimation.search import pilot, processes
 from estimation.search.checkpoint import Checkpoint
-from estimation.search.maximize import Evaluation, Maximum, Problem, maximize, position_at
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Maximum, Problem, maximize, position_at
 from estimation.search.options import SearchOptions
 from estimation.search.uncertainty import Covariance, covariance, design_variance
 from sdp._numerics.arrays import Floats, Integers
@@ -58,6 +59,8 @@ class Search:
         )
         self.weights = raw * self.people / total
         self.surveyed = any(processes.gathered(cohort.surveyed or not np.allclose(self.weights, 1)))
+        #: Kish's: what unequal weights multiply a variance by.
+        self.design_effect = float(processes.total(np.array([self.weights @ self.weights]))[0] / self.people)
         self.fingerprint = "".join(processes.gathered(cohort.fingerprint))
         self.likelihood, self._pilot = Likelihood(data.on(cohort), step, self.weights, shared=True), None
         if self.people > 3 * pilot.PEOPLE and not cohort.chain:
@@ -77,6 +80,7 @@ class Search:
             start.values[data.layout.settings()] = guess.vector[data.layout.settings()]
         leads = structure.leads(data)
         problem = problem_of(data, self.likelihood, structure, start)
+        problem = replace(problem, curved_alike=_penalised(data, self.likelihood.roughly, structure, start.values))
         if self.surveyed:
             design = self._cohort.design.take(np.flatnonzero(self._cohort.first))
             problem = replace(problem, variance=lambda scores: processes.total(design_variance(design, scores)))
@@ -112,7 +116,7 @@ class Search:
             failure = "the factors revert too fast, beside the gaps between visits, to be solved accurately"
         estimate, free, notes = _without_vanished(data.layout, maximum.estimate[leads], problem.free, start.scale)
         if not failure:
-            spread = covariance(maximum.curvature, free, data.layout.names, rank_known=bool(structure.hazard_rank))
+            spread = covariance(maximum.curvature, free, data.layout.names, structure.of_known_rank(data))
         notes += [f"The search resumed from a checkpoint at step {begin.steps}."] if begin and resumed else []
         return Found(structure, start.values, maximum, estimate, free, spread, failure or spread.failure, notes)
 
@@ -133,24 +137,27 @@ class Search:
                 sample.refine(vector[leads])
             return changed
 
-        alike = _penalised(self._data, sample, structure, problem.start)
+        alike = _penalised(self._data, sample.roughly, structure, problem.start)
         maximum = search(replace(problem, curved_alike=alike, refine=refine))
-        spread = covariance(maximum.curvature, problem.free, self._data.layout.names)
+        spread = covariance(
+            maximum.curvature, problem.free, self._data.layout.names, structure.of_known_rank(self._data)
+        )
         return None if maximum.failure or spread.failure or spread.notes else maximum
 
     def refit(self, found: Found, multipliers: Floats, seed: int) -> Floats | None:
         """The estimate with each visit's weight multiplied, as in a resample. None if it is not reached."""
         weights = self.likelihood.packed(self.weights * multipliers[self._cohort.first])
-        return found.maximum.moved(_penalised(self._data, self.likelihood, found.structure, found.start, weights), seed)
+        reweighted = functools.partial(self.likelihood, weights=weights)
+        return found.maximum.moved(_penalised(self._data, reweighted, found.structure, found.start), seed)
 
 
 def _penalised(
-    data: Standardised, likelihood: Likelihood, structure: Structure, start: Floats, weights: Weights | None = None
+    data: Standardised, likelihood: Callable[[Floats], Evaluation], structure: Structure, start: Floats
 ) -> Callable[[Floats], Evaluation]:
     leads, penalty = structure.leads(data), structure.penalty(data, start)
 
     def evaluate(vector: Floats) -> Evaluation:
-        found = likelihood(vector[leads], weights) if weights else likelihood.remembered(vector[leads])
+        found = likelihood(vector[leads])
         gradient = np.bincount(leads, found.gradient, len(leads)) - penalty * vector
         return Evaluation(found.terms, gradient, found.value - penalty @ vector**2 / 2)
 
@@ -158,7 +165,7 @@ def _penalised(
 
 
 def problem_of(data: Standardised, likelihood: Likelihood, structure: Structure, start: Start) -> Problem:
-    evaluate, leads = _penalised(data, likelihood, structure, start.values), structure.leads(data)
+    evaluate, leads = _penalised(data, likelihood.remembered, structure, start.values), structure.leads(data)
     shape = structure.free(data), start.scale, structure.blocks(data)
 
     def hopeless(vector: Floats) -> str:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from estimation.gaussian.standardisation import Standardised
-from estimation.gaussian.structure import Structure
+from estimation.gaussian.structure import HazardTerms, Structure
 from sdp._numerics.arrays import Floats
 from sdp.errors import counted, listing, names_of
 from sdp.gaussian.hazards.forms import USUAL
@@ -62,14 +62,16 @@ def after_failure(structure: Structure, failure: str) -> Simpler | None:
             "has no measurement error",
         ),
         (("feedback",), replace(structure, feedback="diagonal"), "has diagonal feedback"),
-        (
-            ("causes.",),
-            replace(structure, hazard_rank=1) if structure.hazard == USUAL else structure,
-            "has hazards of rank 1",
-        ),
+        (("causes.",), _of_rank_one(structure), "has hazards of rank 1"),
     ]
     left = sorted((c for c in choices if c[1] != structure), key=lambda c: not any(word in failure for word in c[0]))
     return Simpler(left[0][1], f"A fuller model did not converge: {failure}", left[0][2]) if left else None
+
+
+def _of_rank_one(structure: Structure) -> Structure:
+    if structure.hazard_terms:
+        return replace(structure, hazard_terms=(HazardTerms(),) * len(structure.hazard_terms))
+    return replace(structure, hazard_rank=1) if structure.hazard == USUAL else structure
 
 
 def thin_causes(data: Standardised, structure: Structure) -> list[str]:
@@ -84,7 +86,7 @@ def thin_causes(data: Standardised, structure: Structure) -> list[str]:
             thin.append(cause)
     note = (
         f"There are under {_DEATHS_A_PARAMETER} deaths a parameter for {listing(thin)}, so those hazards are rough. "
-        "Try `hazard_rank` 1, `ridge`, `omit` or pooling by `min_deaths`."
+        f"Try {'`hazard_rank` 1, ' * (not structure.hazard_terms)}`ridge`, `omit` or pooling by `min_deaths`."
     )
     return [note] * bool(thin and not structure.ridge)
 

@@ -52,7 +52,7 @@ class Standardised:
         names, chain = list(terms(covariates)), cohort.chain
         states = names[: chain.exits.shape[1] - 1] if chain and chain.own_dynamics else ()
         layout = Layout(
-            cohort.factors, cohort.causes, names, options.hazard, curved=options.form == "auto", states=states
+            cohort.factors, cohort.causes, names, options.hazard, curved=options.form != "classic", states=states
         )
         if len(layout) > _MOST_ENTRIES:
             raise InputError(

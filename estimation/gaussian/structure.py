@@ -1,6 +1,7 @@
 """Which terms a Gaussian fit has, and what that leaves free to estimate."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,6 +15,13 @@ from sdp.errors import names_of, position
 from sdp.gaussian.parts.keys import Normal
 
 
+class HazardTerms(NamedTuple):
+    """A quadratic hazard as a sum of squared linear scores, and of terms on the diagonal of its matrix."""
+
+    scores: int = 1
+    diagonal: tuple[int, ...] = ()  #: rows among those that are free: 0 is a floor, and any other a bowl in one factor
+
+
 @dataclass(frozen=True, kw_only=True)
 class Structure(GaussianOptions):
     """The user's options, and what the data cannot identify."""
@@ -22,6 +30,7 @@ class Structure(GaussianOptions):
     rare: tuple[str, ...] = ()  #: causes that share the θ of the commonest, and have no background
     one_entry_age: bool = False
     curves: tuple[int, ...] = ()  #: the positions of the bends that are estimated
+    hazard_terms: tuple[HazardTerms, ...] = ()  #: for each cause, if the data choose them
     own_dynamics: tuple[int, ...] = ()  #: with jumps, the states that do not share those of the first
 
     def free(self, data: Standardised) -> Integers:
@@ -97,7 +106,14 @@ class Structure(GaussianOptions):
 
     def hazard_blocks(self, data: Standardised, cause: int) -> list[Block]:
         constraints, free = data.layout.index.hazards.form.constraints(cause), self.free(data)
-        return [_free_part(Block(one.entries, one.weight, self.hazard_rank), free) for one in constraints]
+        shape = self.hazard_terms[cause] if self.hazard_terms else (self.hazard_rank,)
+        return [_free_part(Block(one.entries, one.weight, *shape), free) for one in constraints]
+
+    def of_known_rank(self, data: Standardised) -> Integers:
+        """The positions of the entries whose covariance takes a low rank as given."""
+        if self.hazard_rank:
+            return self.free(data)
+        return np.unique([k for block in self.blocks(data) if block.lost for k in block.entries.ravel()]).astype(int)
 
     def count(self, data: Standardised) -> int:
         """The number of parameters, less those that a hazard's rank takes away."""
@@ -125,5 +141,6 @@ class Structure(GaussianOptions):
 def _free_part(block: Block, free: Integers) -> Block:
     """The rows and columns of a block whose diagonal entry is free."""
     kept = np.ix_(*[np.isin(block.entries.diagonal(), free)] * 2)
-    rank = block.rank if block.rank and block.rank < kept[0].size else None
-    return Block(block.entries[kept], np.asarray(block.weight)[kept], rank)
+    whole = Block(block.entries[kept], np.asarray(block.weight)[kept])
+    restricted = whole._replace(rank=block.rank, diagonal=block.diagonal)
+    return restricted if block.rank and block.rank < len(whole.entries) and restricted.lost else whole

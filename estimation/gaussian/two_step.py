@@ -13,6 +13,7 @@ import numpy as np
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.histories import ALIVE, UNKNOWN
 from estimation.data.formats.files import Source
+from estimation.gaussian.form.hazards import death_likelihoods, with_curvature_checked
 from estimation.gaussian.likelihood.intervals import OFF_STEP
 from estimation.gaussian.likelihood.total import Likelihood
 from estimation.gaussian.options import GaussianOptions
@@ -20,7 +21,8 @@ from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import starting_values
 from estimation.gaussian.structure import Structure
 from estimation.inputs.checked import as_cohort
-from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem, maximize
 from estimation.search.options import MAX_STEPS, Progress
 from estimation.search.result import Fit, announced, verdict
 from estimation.search.uncertainty import covariance
@@ -124,7 +126,8 @@ def fit_two_step(
         notes=tuple(notes),
         details={"method": "two-step", "steps": maximum.steps, "remaining_gain": maximum.remaining},
     )
-    return announced(fit, histories.notes)
+    likelihoods = {} if failure else death_likelihoods(data, structure, maximum.estimate)
+    return announced(with_curvature_checked(fit, likelihoods), histories.notes)
 
 
 def _regress(vector: Floats, slopes: Integers, noise: Integers, x: Floats, y: Floats, what: str) -> Floats:

@@ -13,7 +13,8 @@ from estimation.data.populations.register import Counts, Register
 from estimation.inputs.checked import as_register, as_survival
 from estimation.morbidity.burden import Burden
 from estimation.search.checkpoint import Position
-from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem, maximize
 from estimation.search.options import MAX_STEPS, Progress
 from estimation.search.result import Fit, announced, verdict
 from estimation.search.uncertainty import covariance

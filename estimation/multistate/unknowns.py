@@ -14,7 +14,8 @@ from estimation.multistate.likelihood.segments import Panel
 from estimation.multistate.likelihood.total import Likelihood
 from estimation.multistate.moves import pairs_of
 from estimation.multistate.options import SLOPE, MultistateOptions
-from estimation.search.maximize import Evaluation, Problem
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem
 from sdp._numerics.arrays import Flags, Floats
 from sdp.base.covariates import terms
 from sdp.errors import InputError, names_of, position

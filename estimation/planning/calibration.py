@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg
 from scipy.special import xlogy
 
-from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem, maximize
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, warn
 from sdp.planning.gravity import Gravity, Network, log_shares

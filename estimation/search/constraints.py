@@ -5,21 +5,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp._numerics.arrays import Floats, Integers, matrix_root
+from sdp._numerics.arrays import Flags, Floats, Integers, matrix_root
+
+#: The passes of principal-axis factoring, which only gives a search its start.
+_FACTORING_PASSES = 50
 
 
 class Block(NamedTuple):
-    """Entries of the parameter vector that form a semidefinite matrix: vector[entries] = weight × L Lᵀ."""
+    """Entries of the parameter vector that form a semidefinite matrix: vector[entries] = weight × L Lᵀ.
+
+    L has `rank` full columns. Each row in `diagonal` adds a column that is zero in every other row, as a unique
+    variance does in factor analysis.
+    """
 
     entries: Integers  #: (k, k), symmetric; 1 × 1 for a number that cannot be negative
     weight: Floats | float = 1.0
-    rank: int | None = None  #: the columns of L; by default k
+    rank: int | None = None  #: by default k
+    diagonal: tuple[int, ...] = ()
 
     @property
     def lost(self) -> int:
         """The number of parameters that a lower rank takes away."""
         short = len(self.entries) - (self.rank or len(self.entries))
-        return short * (short + 1) // 2
+        return max(short * (short + 1) // 2 - len(self.diagonal), 0)
+
+    def pattern(self) -> Flags:
+        """Which entries of L are not fixed at zero."""
+        size = len(self.entries)
+        return np.hstack([np.ones((size, self.rank or size), bool), np.eye(size, dtype=bool)[:, list(self.diagonal)]])
+
+    def factor(self, vector: Floats) -> Floats:
+        """An L for the matrix that `vector` holds, or for one near it that has the block's form."""
+        matrix, rows = vector[self.entries] / self.weight, list(self.diagonal)
+        # A root's columns rise in size, so a lower rank keeps the last.
+        kept = slice(-(self.rank or 0), None)
+        if not rows:
+            return matrix_root(matrix)[:, kept]
+        # Principal-axis factoring. It starts from the part of each diagonal entry that the other rows do not explain.
+        least = 1e-9 * np.trace(matrix)
+        unique = np.zeros(len(matrix))
+        unique[rows] = 1 / np.linalg.inv(matrix + least * np.eye(len(matrix))).diagonal()[rows]
+        for _ in range(_FACTORING_PASSES):
+            common = matrix_root(matrix - np.diag(unique))[:, kept]
+            unique[rows] = np.maximum((matrix - common @ common.T).diagonal()[rows], least)
+        return np.hstack([common, np.diag(np.sqrt(unique))[:, rows]])
 
 
 class Coordinates:
@@ -33,19 +62,18 @@ class Coordinates:
         self._start, self._blocks = start, blocks
         self._plain = np.setdiff1d(free, [k for block in blocks for k in block.entries.ravel()])
         matrices = [start[block.entries] / block.weight for block in blocks]
+        self._patterns = [block.pattern() for block in blocks]
         units = [scale[self._plain]]
-        for block, matrix in zip(blocks, matrices, strict=True):
+        for block, matrix, pattern in zip(blocks, matrices, self._patterns, strict=True):
             rows = (scale[block.entries] / block.weight).diagonal() / (2 * np.sqrt(matrix.diagonal()))
-            units.append(np.repeat(rows, block.rank or len(rows)))
+            units.append(np.repeat(rows, pattern.sum(axis=1)))
         self._units = np.concatenate(units)
         self._cuts = np.cumsum([len(part) for part in units])[:-1]
         self.origin = self.point(start)
 
     def point(self, vector: Floats) -> Floats:
         """The inverse of `vector`."""
-        # The root's columns rise in size, so a lower rank keeps the last.
-        factors = [matrix_root(vector[block.entries] / block.weight)[:, -(block.rank or 0) :] for block in self._blocks]
-        return np.concatenate([vector[self._plain], *(factor.ravel() for factor in factors)]) / self._units
+        return self._joined(vector[self._plain], [block.factor(vector) for block in self._blocks]) / self._units
 
     def vector(self, point: Floats) -> Floats:
         """The parameters at `point`."""
@@ -59,10 +87,8 @@ class Coordinates:
     def gradient(self, point: Floats, gradient: Floats) -> Floats:
         """A gradient by the parameters, as one by the coordinates."""
         factors = self._split(point)[1]
-        parts = [
-            (_slope(block, gradient) @ factor).ravel() for block, factor in zip(self._blocks, factors, strict=True)
-        ]
-        return np.concatenate([gradient[self._plain], *parts]) * self._units
+        by_factors = [_slope(block, gradient) @ factor for block, factor in zip(self._blocks, factors, strict=True)]
+        return self._joined(gradient[self._plain], by_factors) * self._units
 
     def jacobian(self, point: Floats) -> Floats:
         """The derivatives (entries, coordinates) of `vector`, which is quadratic."""
@@ -78,7 +104,15 @@ class Coordinates:
 
     def _split(self, point: Floats) -> tuple[Floats, list[Floats]]:
         plain, *rest = np.split(point * self._units, self._cuts)
-        return plain, [part.reshape(len(block.entries), -1) for block, part in zip(self._blocks, rest, strict=True)]
+        factors = [np.zeros(pattern.shape) for pattern in self._patterns]
+        for factor, pattern, part in zip(factors, self._patterns, rest, strict=True):
+            factor[pattern] = part
+        return plain, factors
+
+    def _joined(self, plain: Floats, factors: Sequence[Floats]) -> Floats:
+        """The inverse of `_split`, but for the units."""
+        parts = [factor[pattern] for factor, pattern in zip(factors, self._patterns, strict=True)]
+        return np.concatenate([plain, *parts])
 
 
 def _slope(block: Block, gradient: Floats) -> Floats:

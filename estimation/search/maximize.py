@@ -5,21 +5,19 @@ therefore compiled once, and is free to work through its data in pieces.
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from estimation.search import processes
 from estimation.search.checkpoint import Position
 from estimation.search.constraints import Block, Coordinates
+from estimation.search.differences import Evaluation, derivatives
 from estimation.search.line_search import Point, Stop, climb
 from estimation.search.newton import Paraboloid, positive
 from estimation.search.options import MAX_STEPS, Progress
 from sdp._numerics.arrays import Floats, Integers
-from sdp._numerics.threads import in_threads
 from sdp.errors import InputError
 
 #: A fit has converged when a Newton step would add less than this to the log-likelihood. That puts
@@ -31,8 +29,6 @@ _STALLED = 1e-4
 _ROUND = 300
 #: The most steps that are taken by a sample's curvature.
 _NEWTON_STEPS = 30
-#: Differences for the Hessian, in units of `Problem.scale`.
-_DIFFERENCE = 1e-5
 #: Curvature below this, where a typical one is 1, counts as flat.
 _FLAT = 1e-5
 #: A direction that moves the parameters by less than this, in errors, is a rotation or a collapsed factor.
@@ -40,16 +36,6 @@ _COLLAPSED = 0.01
 
 _ROUGH = Stop(steps=300, gain=0.05, patience=4)
 _NEARBY, _NUDGE = Stop(steps=500, gain=0.05, patience=4), 0.2
-
-
-class Evaluation(NamedTuple):
-    terms: Floats  #: the log-likelihood of each independent unit, such as a person
-    gradient: Floats  #: of the `value`
-    total: float | None = None  #: the `value`, where it is more than the sum of the terms
-
-    @property
-    def value(self) -> float:
-        return float(self.terms.sum()) if self.total is None else self.total
 
 
 @dataclass(frozen=True)
@@ -165,6 +151,13 @@ def position_at(problem: Problem, vector: Floats, information: Floats) -> Positi
     return Position(at, vectors / np.sqrt(np.maximum(np.abs(values), 0.02)), 0)
 
 
+def tangent_at(problem: Problem, vector: Floats) -> Floats:
+    """A basis (entries, directions) of the moves from `vector` that keep the form and the rank of each block."""
+    coordinates, scale = Coordinates(problem.start, problem.free, problem.scale, problem.blocks), problem.scale[:, None]
+    left, sizes, _ = np.linalg.svd(coordinates.jacobian(coordinates.point(vector)) / scale, full_matrices=False)
+    return scale * left[:, sizes > _COLLAPSED]
+
+
 def _nudged(at: Floats, metric: Floats, seed: int) -> Floats:
     """A factor that has collapsed to zero has no gradient, and would stay there without a nudge."""
     sizes = _NUDGE * np.minimum(1, 1 / np.linalg.norm(metric, axis=0))
@@ -272,30 +265,16 @@ class _Search:
         return best if best.value > point.value + TOLERANCE / 10 else None
 
     def differentiate(self, estimate: Floats) -> tuple[Floats, Curvature]:
-        """The gradient and the curvature by the parameters, from forward differences of exact gradients.
-
-        Second derivatives by JAX would take longer to compile than a small fit takes in all.
-        """
-        evaluate = self.problem.curved_alike or self.problem.evaluate
-        center, size = evaluate(estimate), len(estimate)
-        free, variance, done = self.problem.free, self.problem.variance, itertools.count(1)
-        hessian = np.zeros((size, size))
-        scores = np.zeros((size, len(center.terms))) if variance or self.problem.keeps_scores else None
-
-        def differ(entry: int) -> None:
-            self.progress(f"Step {self.steps}: measuring the curvature, {next(done)} of {len(free)}")
-            step = _DIFFERENCE * self.problem.scale[entry]
-            moved = evaluate(estimate + step * (np.arange(size) == entry))
-            hessian[entry, free] = (moved.gradient - center.gradient)[free] / step
-            if scores is not None:
-                scores[entry] = (moved.terms - center.terms) / step
-
-        # The processes of a team must keep in step, and a huge cohort fills the threads by itself.
-        if processes.size() > 1 or len(center.terms) > 100_000:
-            for entry in free:
-                differ(entry)
-        else:
-            in_threads(differ, list(free))
-        gradient = (self.problem.evaluate(estimate) if self.problem.curved_alike else center).gradient
-        curvature = Curvature(-(hessian + hessian.T) / 2, scores=scores if self.problem.keeps_scores else None)
-        return gradient, curvature._replace(variance=variance(scores)) if variance and scores is not None else curvature
+        """The gradient and the curvature by the parameters."""
+        problem = self.problem
+        gradient = problem.evaluate(estimate).gradient
+        information, scores = derivatives(
+            problem.curved_alike or problem.evaluate,
+            estimate,
+            problem.free,
+            problem.scale,
+            with_scores=bool(problem.variance or problem.keeps_scores),
+            progress=lambda count: self.progress(f"Step {self.steps}: measuring the curvature, {count}"),
+        )
+        variance = problem.variance(scores) if problem.variance else None
+        return gradient, Curvature(information, variance, scores=scores if problem.keeps_scores else None)

@@ -13,6 +13,7 @@ from sdp._io.documents import Keys
 PEOPLE = 10_000
 #: The people whose curvature stands in for that of a cohort of more than twice as many.
 FOR_CURVATURE = 30_000
+FOR_CHECKS = 20_000
 
 
 def pilot_of(cohort: Histories, people: int | None = None) -> Histories:
@@ -26,6 +27,13 @@ def pilot_of(cohort: Histories, people: int | None = None) -> Histories:
     weights = cohort.design.weight * (sizes / taken)[kinds][cohort.person]
     own = replace(cohort, design=cohort.design._replace(weight=weights)).of_people(lots <= taken[kinds])
     return own if processes.size() == 1 else _joined(own)
+
+
+def sample_for_checks(cohort: Histories) -> Histories:
+    """The people to set beside a model: everyone, or `FOR_CHECKS` of them at random."""
+    if cohort.people <= FOR_CHECKS:
+        return cohort
+    return cohort.of_people(np.random.default_rng(0).permutation(cohort.people) < FOR_CHECKS)
 
 
 def _joined(own: Histories) -> Histories:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from estimation.search.result import Fit
+from sdp._io.documents import Keys
 from sdp.errors import InputError, warn
 
 
@@ -53,6 +54,20 @@ def compare_fits(fits: Mapping[str, Fit | Mapping[str, Any]]) -> pd.DataFrame:
 
 def _within(small: Mapping[str, Any], large: Mapping[str, Any]) -> bool:
     own, other = dict(small["form"]), dict(large["form"])
-    ranks = [form.pop("hazard_rank", None) or np.inf for form in (own, other)]
-    nested = own == other and ranks[0] <= ranks[1] and set(small["estimated"]) <= set(large["estimated"])
+    hazards = [(form.pop("hazard_rank", None) or np.inf, form.pop("hazard_terms", {})) for form in (own, other)]
+    nested = own == other and _hazards_within(*hazards) and set(small["estimated"]) <= set(large["estimated"])
     return nested and not own.get("ridge") and small["parameters"] < large["parameters"]
+
+
+def _hazards_within(small: tuple[float, Keys], large: tuple[float, Keys]) -> bool:
+    """Each is the rank of a fit's hazards and, where the data chose them, each cause's terms."""
+    (small_rank, small_terms), (large_rank, large_terms) = small, large
+
+    def within(cause: str) -> bool:
+        inner = small_terms.get(cause, {"scores": small_rank, "floor": False, "bowls": []})
+        outer = large_terms.get(cause, {"scores": large_rank, "floor": False, "bowls": []})
+        # A score can stand for any one term that the larger hazard lacks.
+        lacking = len(set(inner["bowls"]) - set(outer["bowls"])) + (inner["floor"] > outer["floor"])
+        return bool(inner["scores"] + lacking <= outer["scores"])
+
+    return all(map(within, small_terms or large_terms)) if small_terms or large_terms else small_rank <= large_rank

@@ -29,18 +29,18 @@ class Covariance(NamedTuple):
     failure: str = ""  #: names the parameters that the data do not determine
 
 
-def covariance(curvature: Curvature, free: Integers, names: Sequence[str], *, rank_known: bool = False) -> Covariance:
-    """The inverse of the observed information of the `free` entries or, for a survey, the sandwich around it."""
-    basis, notes = np.eye(len(names))[:, free], []
-    inner, flat = _inverse_root(curvature.observed[np.ix_(free, free)])
-    if curvature.edge and (rank_known or inner is None):
-        projection, scale = curvature.edge
-        bound = free[projection.diagonal()[free] < 1 - 1e-9]
-        values, vectors = np.linalg.eigh(projection[np.ix_(bound, bound)])
-        axes = np.eye(len(names)) * scale
-        basis = np.hstack([axes[:, np.setdiff1d(free, bound)], axes[:, bound] @ vectors[:, values > 0.5]])
+def covariance(
+    curvature: Curvature, free: Integers, names: Sequence[str], known_rank: Integers | None = None
+) -> Covariance:
+    """The inverse of the observed information of the `free` entries or, for a survey, the sandwich around it.
+
+    The entries in `known_rank` vary only in ways that keep the rank of their matrices.
+    """
+    basis, notes = _directions(curvature, free, free[:0] if known_rank is None else known_rank), []
+    inner, flat = _inverse_root(basis.T @ curvature.observed @ basis)
+    if inner is None and curvature.edge:
+        basis, notes = _directions(curvature, free, free), [_EDGE]
         inner, flat = _inverse_root(basis.T @ curvature.observed @ basis)
-        notes += [_EDGE] * (not rank_known)
     if inner is None:
         sizes = np.abs(basis[:, flat]) / (np.linalg.norm(basis, axis=1)[:, None] + 1e-300)
         culprits = listing(dict.fromkeys(names[k] for k in sizes.argmax(axis=0)), 4)
@@ -62,6 +62,18 @@ def design_variance(design: Design, scores: Floats) -> Floats:
     # A cluster with nobody of this group still counts, with a total of 0.
     factor = sizes / np.maximum(sizes - 1, 1)
     return totals * factor[stratum] @ totals.T + means * factor * (sizes - present) @ means.T
+
+
+def _directions(curvature: Curvature, free: Integers, known_rank: Integers) -> Floats:
+    """A basis (entries, directions) of the ways in which the estimates can vary."""
+    axes = np.eye(len(curvature.observed))
+    if not (curvature.edge and len(known_rank)):
+        return axes[:, free]
+    projection, scale = curvature.edge
+    bound = np.intersect1d(free[projection.diagonal()[free] < 1 - 1e-9], known_rank)
+    values, vectors = np.linalg.eigh(projection[np.ix_(bound, bound)])
+    axes = axes * scale
+    return np.hstack([axes[:, np.setdiff1d(free, bound)], axes[:, bound] @ vectors[:, values > 0.5]])
 
 
 def _inverse_root(information: Floats) -> tuple[Floats | None, Integers]:

@@ -19,6 +19,8 @@ OBSERVED = "#333333"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _HATCHES = ("", "//", "..", "xx")
 _GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.7}
+#: A forest plot's bars are cut off here.
+_FARTHEST_RATIO = 100
 _undrawn = ContextVar("undrawn", default=False)
 
 
@@ -95,6 +97,20 @@ class Chart:
         self._add("axvline", 0, color=OBSERVED, linewidth=0.8)
         self._add("grid", False, axis="y")
         self._sketch.height = min(1.8 + len(names) * max(0.45, 0.2 * len(groups)), 20)
+
+    def forest(self, names: Sequence[str], ratios: Any, band: tuple[Any, Any] | None) -> None:
+        """A row for each of `names`, with its ratio and a bar from its lower to its upper limit, on a log scale."""
+        rows = np.arange(len(names))
+        if band is not None:
+            self._add(
+                "hlines", rows, *np.clip(band, 1 / _FARTHEST_RATIO, _FARTHEST_RATIO), color=OBSERVED, linewidth=1.2
+            )
+        self._add("plot", ratios, rows, "s", color=self._colour, markersize=6)
+        self.vertical(1)
+        self._add("set_yticks", rows, [_plain(name, 30) for name in names], size=9)
+        self._add("set_ylim", len(names) - 0.5, -0.5)
+        self._add("grid", False, axis="y")
+        self._sketch.ratios, self._sketch.height = True, min(1.3 + 0.34 * len(names), 30)
 
     def shares(self, rows: Sequence[str], columns: Sequence[str], values: Any) -> None:
         """A heat map of numbers from 0 to 1, each written in its cell."""

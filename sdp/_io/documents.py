@@ -16,7 +16,7 @@ from sdp.errors import InputError, context, suggestion
 #: The content of a file, or of a group of keys in one.
 Keys = dict[str, Any]
 
-STUDY_HEAD = {"format": "sdp-study", "version": 2}
+STUDY_HEAD: Keys = {"format": "sdp-study", "version": 3}
 _DEEPEST = 20
 _TOO_DEEP = (
     f"Its keys or brackets are nested too deeply: the limit is {_DEEPEST} levels. Check that it is the right file."
@@ -145,9 +145,9 @@ def read_study(path: Path) -> Keys:
         keys = parse_toml(text)
         if keys.pop("format", form) != form:
             raise InputError(f"This is not a study file: its key 'format' must be \"{form}\".")
-        if (version := keys.pop("version", known)) not in (1, known):
+        if (version := keys.pop("version", known)) not in range(1, known + 1):
             raise InputError(
-                f"It has 'version' {version!r}, and this release reads 1 and {known}. Upgrade stochastic-aging."
+                f"It has 'version' {version!r}, and this release reads 1 to {known}. Upgrade stochastic-aging."
             )
     # In version 1, a Gaussian fit that names no form has the classic one, and the states of a jump process share their
     # dynamics.
@@ -155,6 +155,9 @@ def read_study(path: Path) -> Keys:
         keys.setdefault("form", "classic")
     if version == 1 and keys.get("command") == "fit jump":
         keys.setdefault("shared_dynamics", True)
+    # In version 2, the form "auto" is the one that is now called "full".
+    if version <= 2 and keys.get("command") == "fit gaussian" and keys.get("form", "auto") == "auto":
+        keys["form"] = "full"
     return keys
 
 

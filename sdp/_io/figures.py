@@ -23,10 +23,11 @@ except ValueError:
 
     os.environ["MPLBACKEND"] = _backend
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 
 class _Figure(Figure):
@@ -67,10 +68,10 @@ def _set_scales(axes: Axes, sketch: Sketch) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if sketch.logarithmic:
         axes.set_yscale("log")
-        low, high = axes.get_ylim()
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        shown = "125" if high / low < 100 else ""
-        axes.yaxis.set_minor_formatter(FuncFormatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in shown else ""))
+        _mark_logarithms(axes.yaxis)
+    if sketch.ratios:
+        axes.set_xscale("log")
+        _mark_logarithms(axes.xaxis)
     if sketch.ceiling is not None:
         axes.set_ylim(0, min(axes.get_ylim()[1], sketch.ceiling) or 1)
     axes.autoscale_view()
@@ -79,6 +80,17 @@ def _set_scales(axes: Axes, sketch: Sketch) -> None:
     if max(map(abs, axes.get_xlim())) >= 1e4:
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.xaxis.set_major_formatter(FuncFormatter(_large))
+
+
+def _mark_logarithms(axis: Axis) -> None:
+    """Plain numbers on a log scale, as densely as its range allows."""
+    low, high = axis.get_view_interval()
+    if high / low < 3:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if high / low < 10 else (1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def _add_legend(figure: Figure, entries: list[tuple[Any, str]]) -> float:

@@ -26,4 +26,5 @@ class Sketch:
     turned: float = 0  #: the inches that slanting labels take under the axis
     whole_numbers: bool = False  #: along the horizontal axis
     logarithmic: bool = False  #: the vertical axis
+    ratios: bool = False  #: whether the horizontal axis is logarithmic
     ceiling: float | None = None  #: if it is set, the vertical axis runs from 0 to at most this

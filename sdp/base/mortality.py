@@ -65,6 +65,10 @@ class MortalityLaw(Protocol):
         """Refuse a scenario whose own keys it cannot follow."""
         return
 
+    def caution(self, scenario: Scenario) -> str:
+        """What must be said beside this scenario's gain, if anything."""
+        return ""
+
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         """The cells that start at `ages` under each checked scenario, were it to reach everyone."""
 
@@ -110,6 +114,8 @@ def lives_under(
                     raise InputError(f"'{key}' does not apply to a model of kind '{model.kind}'. Remove it.")
             _check_common_keys(scenario, ages, model.causes)
             law.check(scenario, ages)
+        if caution := law.caution(scenario):
+            warn(f"Scenario '{scenario.name}': {caution}")
     followed: list[Lives] = []
     origin = getattr(inner(model), "origin", None)
     fit = origin and (origin.people, origin.deaths, origin.last_age, model.kind)
@@ -129,7 +135,7 @@ def lives_under(
             )
         source, chain = functools.partial(_cells_under, law, scenario), functools.partial(_chain_under, law, scenario)
         dying = functools.partial(law.dying, scenario=scenario)
-        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit, restriction))
+        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit, restriction, law.caution(scenario)))
     return followed
 
 

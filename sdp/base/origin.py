@@ -7,12 +7,20 @@ import pydantic
 
 from sdp._io.documents import Keys, Section
 from sdp._numerics.arrays import Floats
-from sdp.errors import InputError, position, warn
+from sdp.errors import InputError, listing, position, warn
 
 #: A table may start this many years outside the ages at entry before it is called an extrapolation.
 _REACH = 5
 
 Range = Annotated[list[float], pydantic.Field(min_length=2, max_length=2)]
+
+
+class ChosenTerms(Section):
+    """The terms that the data chose for one cause's quadratic hazard."""
+
+    scores: pydantic.PositiveInt  #: the squared linear scores of all the factors
+    floor: bool  #: whether a constant is added to them
+    bowls: list[str]  #: the factors whose own square is added
 
 
 class Origin(Section):
@@ -24,6 +32,9 @@ class Origin(Section):
     entry_ages: Range
     last_age: float
     factor_ranges: dict[str, Range] = {}
+    hazard_terms: dict[str, ChosenTerms] = {}  #: by cause, where the data chose them
+    #: The causes whose hazards keep more curvature than their deaths support, which inflates gains from a spread.
+    unsupported_curvature: list[str] = []
     reading: dict[str, pydantic.JsonValue] = {}  #: the options by which the data were read
 
 
@@ -59,6 +70,17 @@ def provenance(origin: Origin | None, names: list[str], root: Floats) -> Keys:
     if len(rows := np.flatnonzero(root.any(axis=1))):
         keys["uncertainty"] = {"parameters": [names[row] for row in rows], "covariance_root": root[rows].tolist()}
     return keys
+
+
+def caution_for_spread(origin: Origin | None) -> str:
+    """What must be said beside a gain from changing a factor's spread, if anything."""
+    if origin is None or not origin.unsupported_curvature:
+        return ""
+    return (
+        f"The hazard of {listing(origin.unsupported_curvature)} keeps curvature that the data do not support, so a "
+        "gain from narrowing a factor's spread is likely to be too large. Fit again with the default `form` and no "
+        "`hazard_rank` or, for a jump process, with `hazard_rank` 1."
+    )
 
 
 def warn_of_origin(origin: Origin | None, start_age: float | None = None) -> None:

@@ -50,6 +50,9 @@ class JumpLaw(MortalityLaw):
                 "with jumps, causes always depend on one another through the states. Remove 'independent'."
             )
 
+    def caution(self, scenario: Scenario) -> str:
+        return GaussianLaw(self.model.models[0]).caution(scenario)
+
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         first, baseline = self.model.models[0], functools.partial(_follow, self.model, scenario=NOTHING)
         followed = [_follow(self.model, ages, modelled(first, one, ages[0], baseline)) for one in scenarios]

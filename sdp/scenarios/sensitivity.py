@@ -16,6 +16,7 @@ from sdp._numerics.precision import float64
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.interest import Interest
 from sdp.actuarial.valuation import Valuation
+from sdp.base.origin import caution_for_spread
 from sdp.errors import InputError, listing, warn
 from sdp.facade import inner
 from sdp.gaussian import transforms
@@ -53,6 +54,8 @@ def sensitivity(
     lives = inner(model.life_table(start_age))
     if model.transforms:
         warn(f"For {listing(model.transforms)}, the mean and the spread change on its scale, and each moves the other.")
+    if caution := caution_for_spread(inner(model).origin):
+        warn(caution)
     spreads = np.sqrt(lives.cells.factors.covariances[0].diagonal())
     rows, values = [], []
     for j, factor in enumerate(model.factors):

@@ -47,6 +47,7 @@ class Lives(NamedTuple):
     fit: Hashable = None  #: the same for all tables whose draws are those of one fit
     #: On the study's clock: the whole years that people were followed, past which life expectancy is a guess.
     restriction: float | None = None
+    caution: str = ""  #: what must be said beside the gain of its scenario
 
     def restricted_expectancy(self) -> Floats:
         """The years (cells, lanes) that those alive at each cell's start will live before the `restriction`."""

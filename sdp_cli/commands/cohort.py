@@ -18,7 +18,7 @@ from sdp_cli.groups import by_group
 from sdp_cli.help import was_typed
 from sdp_cli.machines import Team
 from sdp_cli.option_groups import Declared, Search, grouped
-from sdp_cli.options import Dead, FirstAge, Floors, Folder, ModelFile, TableFile, amounts, names, pairs
+from sdp_cli.options import Dead, FirstAge, Floors, Folder, ModelFile, TableFile, amounts, names, pairs, ranges
 from sdp_cli.reading import Data, Reading
 from sdp_cli.sources import load_kind
 
@@ -55,8 +55,15 @@ def gaussian(
     ] = False,
     folds: Annotated[int, typer.Option(help="Cross-validate the risk of death in this many folds.")] = 0,
     years: Years = 10,
+    contrast: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A=120:140", help="The low and the high value for a hazard ratio. [default: the quartiles]"
+        ),
+    ] = None,
 ) -> None:
     """Fit the stochastic process model to a cohort, and make its life table."""
+    from estimation.gaussian import contrasts
     from sdp.tables.life_table import require_start_age
 
     team.watch()
@@ -67,6 +74,7 @@ def gaussian(
     for option, named in [("--floors", list(least)), ("--units", list(measures))]:
         for factor in named:
             position(factor, cohort.factors, f"factor in {option}")
+    compared = contrasts.checked(ranges(contrast, "--contrast"), inner(cohort))
     if start_age is not None:
         require_start_age(start_age)
     beyond = {key: value for key, value in shape.items() if key not in (*_OF_TWO_STEP, "measurement_error", "form")}
@@ -75,7 +83,7 @@ def gaussian(
             "--two-step fits the papers' model, and of its shape takes only --step and "
             "--feedback-age-slope. Leave out the rest, and --folds."
         )
-    require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv"))
+    require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv", "hazard_ratios.csv"))
     team.join()
     options: Keys = shape | search | {"checkpoint": out / "checkpoint.json"}
     if two_step:
@@ -96,7 +104,7 @@ def gaussian(
         if team.process:
             raise typer.Exit(0 if converged else console.NOT_CONVERGED)
         progress("Writing the report")
-        summary = sdp_cli.write_report(fits, out, start_age=start_age)
+        summary = sdp_cli.write_report(fits, out, start_age=start_age, contrast=compared)
     console.finish(out, summary, converged=converged)
 
 

@@ -1,9 +1,11 @@
 """What the data chose for a Gaussian fit, in words."""
 
 import re
+from collections.abc import Mapping
 
 from estimation import Fit
 from sdp import GaussianModel
+from sdp.base.origin import ChosenTerms
 from sdp.errors import counted, listing
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS
@@ -29,6 +31,8 @@ def sentences(fit: Fit[GaussianModel]) -> list[str]:
     if chosen["transforms"]:
         scales = " and ".join(f"the {scale} of '{factor}'" for factor, scale in chosen["transforms"].items())
         said.append(f"The data chose to model {scales}. Life tables are in the data's own units.")
+    if model.origin and model.origin.hazard_terms:
+        said.append(_curvature(model.origin.hazard_terms))
     curves = [
         words.format(found[found.lastindex or 0])
         for name in chosen["curves"]
@@ -41,7 +45,24 @@ def sentences(fit: Fit[GaussianModel]) -> list[str]:
     )
     if chosen["calendar"]:
         said.append(
-            f"At all ages alike, {listing(chosen['calendar'])} changed from one examination to the next. That is taken "
-            "to be calendar time and not aging, so life tables are for the time at which people entered."
+            "Measurements changed from one examination to the next, at all ages alike. That is taken to be calendar "
+            f"time and not aging, and is taken off {listing(chosen['calendar'], 30)}. Life tables are therefore for "
+            "the time at which people entered."
         )
     return said
+
+
+def _curvature(by_cause: Mapping[str, ChosenTerms]) -> str:
+    additions = []
+    for cause, terms in by_cause.items():
+        added = [
+            *["a floor"] * terms.floor,
+            *[f"a bowl (a U-shaped term) in {'each of ' * (len(terms.bowls) > 1)}{listing(terms.bowls)}"]
+            * bool(terms.bowls),
+            *[counted(terms.scores - 1, "more squared score")] * (terms.scores > 1),
+        ]
+        additions.append(f"For '{cause}' they chose {' and '.join(added) or 'no more'}.")
+    return (
+        "Each hazard starts as the square of one linear score of the factors, and the data choose any further "
+        f"curvature. {' '.join(additions)} Intervals allow for curvature that the data neither show nor exclude."
+    )

@@ -70,7 +70,15 @@ def describe(report: Report, comparison: Comparison, cash_flows: Sequence[CashFl
     gains.insert(1, f"Life expectancy at {start}", [parts.estimate_of(row, "ex") for _, row in first.iterrows()])
     if "monte_carlo_error" in table:
         gains[f"Monte Carlo error at {start}"] = [f"{e:.3f}" if e else "" for e in first["monte_carlo_error"]]
+    cautions = [inner(comparison.life_table(name)).caution for name in names]
+    gains["Scenario"] += [" *" if caution else "" for caution in cautions]
     report.table(gains)
+    for caution in dict.fromkeys(filter(None, cautions)):
+        report.text(f"* {caution}")
+    if cautions[names.index(best["scenario"])]:
+        report.summary += (
+            " That gain is likely to be too large, as the fit keeps curvature that the data do not support."
+        )
     if states := inner(comparison.life_table()).cells.states:
         columns = {"Active": "active_gain"} if states.active else {}
         columns |= {f"In {name}": f"gain_{name}" for name in states.names}

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from estimation import Cohort, Fit
+from estimation.gaussian.contrasts import Requested
 from sdp import InputError, LifeTable
 from sdp._io.charts import Chart
 from sdp._io.documents import format_json
@@ -24,14 +25,17 @@ _KINDS: dict[str, tuple[str, Any]] = {
 }
 
 
-def describe(report: Report, fit: Fit, start_age: float | None) -> LifeTable | None:
+def describe(report: Report, fit: Fit, start_age: float | None, contrast: Requested) -> LifeTable | None:
     """Fill `report`, and give it a title if it has none."""
     title, kind = _KINDS[fit.model.kind]
     report.title = report.title or title.format(fit.data.source)
-    return kind.describe(report, fit, kind.first_age(inner(fit.data)) if start_age is None else start_age)
+    start_age = kind.first_age(inner(fit.data)) if start_age is None else start_age
+    if kind is gaussian:
+        return gaussian.describe(report, fit, start_age, contrast)
+    return states.describe(report, fit, start_age)
 
 
-def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | None) -> None:
+def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | None, contrast: Requested) -> None:
     """Set the groups side by side. Each also gets a whole report, in a folder of its own."""
     kinds = {fit.model.kind if isinstance(getattr(fit, "data", None), Cohort) else None for fit in fits.values()}
     if len(kinds) != 1 or None in kinds:
@@ -42,7 +46,7 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
     own, tables = {label: Report("") for label in fits}, {}
     for label, fit in fits.items():
         own[label].synthetic = report.synthetic
-        if (table := describe(own[label], fit, start_age)) is not None:
+        if (table := describe(own[label], fit, start_age, contrast)) is not None:
             tables[label] = table
         report.notes += [f"{label}: {note}" for note in own[label].notes if note not in fit.data.notes]
         report.departures += [f"{label}: {departure}" for departure in own[label].departures]
@@ -52,6 +56,9 @@ def describe_groups(report: Report, fits: Mapping[str, Fit], start_age: float | 
     report.attach("fit.json", format_json(figures))
     summaries = {label: fit.summary() for label, fit in fits.items()}
     report.attach("parameters.csv", pd.concat(summaries, names=["group"]).reset_index(0))
+    ratios = {label: part.attached("hazard_ratios.csv") for label, part in own.items()}
+    if any(table is not None for table in ratios.values()):
+        report.attach("hazard_ratios.csv", pd.concat(ratios, names=["group"]).reset_index(0))
     if tables:
         _side_by_side(report, tables, {label: fits[label] for label in tables})
     report.section("Each group's report")

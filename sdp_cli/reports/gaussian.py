@@ -2,17 +2,20 @@
 
 import pandas as pd
 
-import estimation
-from estimation import Fit
+from estimation import Diagnostics, Fit
 from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.checks.deaths import By
+from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.contrasts import Requested
+from estimation.gaussian.ratios import HazardRatios
+from estimation.search.pilot import sample_for_checks
 from sdp import GaussianModel, LifeTable
 from sdp._io.formats import interval
 from sdp.base.covariates import described
 from sdp.errors import counted
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS, Clock
-from sdp_cli.reports import choices, parts
+from sdp_cli.reports import choices, hazard_ratios, parts
 from sdp_cli.reports.page import Report
 
 _QUANTITIES = {
@@ -35,7 +38,7 @@ def first_age(cohort: Histories) -> float:
     return float(cohort.entry_age.min() // 5 * 5)
 
 
-def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeTable | None:
+def describe(report: Report, fit: Fit[GaussianModel], start_age: float, contrast: Requested) -> LifeTable | None:
     """Fill `report`, and give the life table that it shows."""
     cohort: Histories = inner(fit.data)
     parts.open_fit(report, fit)
@@ -47,11 +50,14 @@ def describe(report: Report, fit: Fit[GaussianModel], start_age: float) -> LifeT
     _results(report, fit, table)
     if table is not None and fit.model.covariates:
         _by_covariate(report, fit.model, start_age, cohort.exit_age.max())
+    expected = Expectations(inner(fit.model), sample_for_checks(cohort))
+    if table is not None:
+        hazard_ratios.describe(report, HazardRatios(expected, cohort), inner(fit.model), contrast)
     report.section("The data", f"Read from {cohort.source}: {cohort.person_years:,.0f} person-years of follow-up.")
     report.table(fit.data.summary())
     if table is not None:
-        _observed(report, fit, table)
-    risks(report, fit.model)
+        _observed(report, fit, table, expected)
+    risks(report, fit.model, with_curves=False)
     if table is not None:
         parts.life_table_section(
             report,
@@ -110,16 +116,17 @@ def _by_covariate(report: Report, model: GaussianModel, start_age: float, follow
         report.table(pd.DataFrame([{"With": label, **facts} for label, facts in rows]))
 
 
-def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None:
-    sample, sampled = parts.sample_of(fit.data)
-    diagnostics = estimation.diagnose(fit.model, sample)
-    parts.judged(report, fit, diagnostics.verdict(), sampled)
+def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable, expected: Expectations) -> None:
+    diagnostics = Diagnostics(expected)
+    parts.judged(report, fit, diagnostics.verdict(), sampled=expected.cohort.people < fit.data.people)
     if len(checked := diagnostics.table_survival()):
         ages = {name: checked[name].map("{:.4g}".format) for name in ("table_start", "from", "to")}
         report.table(
             checked.assign(**ages).rename(columns=_SURVIVAL), "The life table's survival beside Kaplan-Meier's"
         )
-    kinds: list[By] = ["age", "risk", "cause"] if len(fit.model.causes) > 1 else ["age", "risk"]
+    kinds: list[By] = ["age", "since_entry", "risk"]
+    if len(fit.model.causes) > 1:
+        kinds.append("cause")
     report.figures(*map(diagnostics.plot_deaths, kinds), diagnostics.plot_residuals())
     tables = {
         by: diagnostics.deaths(by)
@@ -130,7 +137,11 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
     deaths = pd.concat(tables, names=["by"]).reset_index(0).drop(columns="variance")
     report.attach("expected_deaths.csv", deaths)
     report.attach("residuals.csv", diagnostics.residuals())
-    report.table(deaths.replace({"by": {"age": _clock(fit).noun}}), "Observed and expected deaths", folded=True)
+    report.table(
+        deaths.replace({"by": {"age": _clock(fit).noun, "since_entry": "years since entry"}}),
+        "Observed and expected deaths",
+        folded=True,
+    )
     report.table(diagnostics.tails().drop(columns="variance"), "Deaths in the tails of each factor", folded=True)
     report.section(
         "Model and data",
@@ -143,18 +154,19 @@ def _observed(report: Report, fit: Fit[GaussianModel], table: LifeTable) -> None
     report.figures(*plots, diagnostics.plot_survival(table))
 
 
-def risks(report: Report, model: GaussianModel) -> None:
+def risks(report: Report, model: GaussianModel, *, with_curves: bool = True) -> None:
     table = model.risk_summary()
     report.attach("risks.csv", table)
     report.section(
-        "Risk",
+        f"Risk at {CLOCKS[model.clock].at(model.reference_age)}",
         f"For a person at {CLOCKS[model.clock].at(model.reference_age)}, with every other factor at its mean. Risk "
         "follows a factor's true value, so it is steeper than that seen for a single measurement, and an SD is that of "
         "true values. These are associations, not proof of cause. A lowest-risk value is given where one lies within "
         "the data.",
         "A transformed factor's mean and SD are here those on its own scale." * bool(model.transforms),
     )
-    report.figures(*map(model.plot_risk, model.factors))
+    if with_curves:
+        report.figures(*map(model.plot_risk, model.factors))
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for _, row in table.iterrows():
         unit = 1000 if row["quantity"] == "hazard_at_mean" else 1

@@ -82,6 +82,11 @@ class Report:
         """A file to write beside the page."""
         self._files[name] = content
 
+    def attached(self, name: str) -> pd.DataFrame | None:
+        """The table that was attached under this name, if any."""
+        content = self._files.get(name)
+        return content if isinstance(content, pd.DataFrame) else None
+
     def judge(self, departures: Sequence[str]) -> None:
         """Put the ways in which the model misses the data at the top of the page, and warn of them."""
         self.departures += departures

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.cohort import Cohort
+from estimation.search.pilot import FOR_CHECKS, sample_for_checks
 from estimation.search.result import Fit
 from sdp._io.documents import format_json
 from sdp._io.formats import interval
@@ -18,8 +19,6 @@ from sdp.tables.clock import AGE
 from sdp.tables.life_table import LifeTable, populated, require_start_age
 from sdp_cli.reports.page import Report
 
-#: A larger cohort is set beside the model by a sample of this many people.
-_SAMPLE = 20_000
 _HEADINGS = {"standard_error": "standard error", "lower": "95 % lower", "upper": "95 % upper"}
 
 
@@ -54,15 +53,14 @@ def life_table_of(report: Report, model: Mortality, start_age: float) -> LifeTab
 
 def sample_of(cohort: Cohort) -> tuple[Cohort, bool]:
     """The people to set beside a model, and whether they are only some."""
-    if cohort.people <= _SAMPLE:
-        return cohort, False
-    return Cohort(inner(cohort).of_people(np.random.default_rng(0).permutation(cohort.people) < _SAMPLE)), True
+    sample = sample_for_checks(inner(cohort))
+    return Cohort(sample), sample.people < cohort.people
 
 
 def judged(report: Report, fit: Fit, verdict: Sequence[str], sampled: bool) -> None:
     """Open the section on how well a model fits."""
     report.section(
-        "Does the model fit?", f"This is judged on {_SAMPLE:,} of the people, at random." * sampled, *verdict
+        "Does the model fit?", f"This is judged on {FOR_CHECKS:,} of the people, at random." * sampled, *verdict
     )
     if fit.converged:
         report.judge(verdict[1:])

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from estimation import Cohort, Fit, Register, Survey
+from estimation.gaussian import contrasts
 from estimation.gaussian.calibration import Calibration
+from estimation.gaussian.contrasts import Requested
 from sdp import CashFlow, Comparison, Frailty, InputError, Portfolio, Projection
 from sdp._io.charts import left_undrawn
 from sdp._io.documents import format_json
 from sdp._io.files import write_texts
 from sdp.actuarial.interest import Interest
+from sdp.facade import inner
 from sdp.planning.plan import Plan
 from sdp_cli.reports.page import Report
 from sdp_cli.reports.parts import open_fit
@@ -25,18 +28,22 @@ def write_report(
     interest: Interest | None = None,
     gom: Fit | None = None,
     ahead: int = 5,
+    contrast: Requested | None = None,
 ) -> str:
     """Write a result's tables and `report.html` into the folder `out`, as the command does.
 
     The result is a fit, fits under the names of their groups, a comparison, a projection, a portfolio or a plan. Life
     tables start at `start_age`, by default near the youngest at entry. A comparison shows costs if given `interest`.
     `gom` adds the fit that gave a panel its scores. A fit of incidence is projected so many years `ahead`.
+    `contrast` is for a Gaussian fit's hazard ratios, as in `estimation.hazard_ratios`.
     It returns the main result in words.
     """
     if cash_flows and interest is None:
         raise InputError("Cash flows need a rate to be discounted at. Give `interest`.")
+    if contrast:
+        _check_contrast(contrast, result)
     try:
-        report = _described(result, start_age, cash_flows, interest, gom, ahead)
+        report = _described(result, start_age, cash_flows, interest, gom, ahead, contrast or {})
         texts = report.texts(Path(out))
     except Exception as error:
         if not _saved_bare(result, gom, Path(out)):
@@ -45,6 +52,13 @@ def write_report(
         raise InputError(f"The fit is saved in {out}, but its report could not be made. {reason}") from error
     write_texts(texts)
     return report.summary
+
+
+def _check_contrast(contrast: Requested, result: object) -> None:
+    for fit in result.values() if isinstance(result, Mapping) else [result]:
+        if not (isinstance(fit, Fit) and isinstance(fit.data, Cohort) and fit.model.kind == "gaussian"):
+            raise InputError("Only the report on a Gaussian fit to a cohort has hazard ratios. Leave out `contrast`.")
+        contrasts.checked(contrast, inner(fit.data).whole or inner(fit.data))
 
 
 def _saved_bare(result: object, gom: Fit | None, out: Path) -> bool:
@@ -77,6 +91,7 @@ def _described(
     interest: Interest | None,
     gom: Fit | None,
     ahead: int,
+    contrast: Requested,
 ) -> Report:
     from sdp_cli.reports import comparison, fits, portfolio, projection
     from sdp_cli.reports import gom as grading
@@ -97,9 +112,9 @@ def _described(
 
                 report = report_of(result)
             case Mapping():
-                fits.describe_groups(report, result, start_age)
+                fits.describe_groups(report, result, start_age, contrast)
             case Fit(data=Cohort()):
-                fits.describe(report, result, start_age)
+                fits.describe(report, result, start_age, contrast)
             case Fit(data=Survey()):
                 report.title = f"Grade of Membership in {result.data.source}"
                 grading.describe(report, result)

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 from estimation.gaussian.checks.expectations import Expectations, once
 from sdp._numerics.arrays import Floats
 
-By = Literal["age", "cause", "risk"]
+By = Literal["age", "cause", "risk", "since_entry"]
 #: A tail holds this share of a factor's measurements.
 _TAILS = 0.025, 0.1
 
@@ -29,7 +29,8 @@ def deaths_by(expected: Expectations, by: By) -> pd.DataFrame:
         table = pd.DataFrame({name: part.sum(1) for name, part in columns.items()}, list(expected.model.causes))
     else:
         rank = expected.seen.rates.sum(0)[~intervals.continues].argsort(kind="stable").argsort()
-        keys = expected.bands if by == "age" else (1 + 10 * rank // len(rank))[intervals.person]
+        tenths = (1 + 10 * rank // len(rank))[intervals.person]
+        keys = {"age": expected.bands, "since_entry": expected.periods, "risk": tenths}[by]
         table = pd.DataFrame({name: part.sum(0) for name, part in columns.items()}).groupby(keys).sum()
     return ratios(table[table["expected"] > 0].reset_index(names=expected.clock.column if by == "age" else by))
 

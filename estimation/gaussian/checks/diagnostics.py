@@ -5,17 +5,14 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.checks import verdict
 from estimation.gaussian.checks.deaths import By, deaths_by, deaths_in_tails
-from estimation.gaussian.checks.expectations import Expectations
+from estimation.gaussian.checks.expectations import Expectations, period_names
 from estimation.gaussian.checks.factors import means_by_age, residuals_of
 from estimation.gaussian.checks.survival import study_survival, table_survival
 from sdp._io.charts import Chart
 from sdp.errors import position
 from sdp.facade import inner
-from sdp.gaussian.process import Process
-from sdp.tables.clock import CLOCKS
 from sdp.tables.life_table import LifeTable
 
 if TYPE_CHECKING:
@@ -32,8 +29,8 @@ class Diagnostics:
     a column `age` is `years_since_entry`, and the bands are narrower than five years.
     """
 
-    def __init__(self, model: Process, cohort: Histories) -> None:
-        self._expected, self._model, self._clock = Expectations(model, cohort), model, CLOCKS[model.clock]
+    def __init__(self, expected: Expectations) -> None:
+        self._expected, self._model, self._clock = expected, expected.model, expected.clock
 
     def residuals(self) -> pd.DataFrame:
         """For each measurement: `id`, `age`, `factor`, and its `residual` from the forecast, in standard deviations.
@@ -45,6 +42,7 @@ class Diagnostics:
     def deaths(self, by: By = "age") -> pd.DataFrame:
         """`observed` and `expected` deaths by five years of "age", by "cause", or by tenth of "risk" at entry.
 
+        "since_entry" gives the periods that start 0, 1, 2, 5 and 10 years after each person's entry.
         Their `ratio` has 95 % limits. A death of unknown cause is shared among the causes as the model expects.
         """
         position(by, get_args(By), "choice of `by`:")
@@ -83,13 +81,12 @@ class Diagnostics:
         """The picture of `deaths`, where at least 5 are expected."""
         table = self.deaths(by)
         table = table[table["expected"] >= min(5, table["expected"].max())]
-        band, title = (
-            (table["ratio_lower"], table["ratio_upper"]),
-            f"Observed over expected deaths, by {self._clock.noun if by == 'age' else by}",
-        )
-        if by == "cause":
+        band = table["ratio_lower"], table["ratio_upper"]
+        noun = {"age": self._clock.noun, "since_entry": "time since entry"}.get(by, by)
+        title = f"Observed over expected deaths, by {noun}"
+        if by in ("cause", "since_entry"):
             chart = Chart(title, "Ratio, with its 95 % interval", "")
-            chart.bars(list(table[by]), {"": table["ratio"]}, {"": band})
+            chart.bars(list(table[by]) if by == "cause" else period_names(table[by]), {"": table["ratio"]}, {"": band})
             chart.vertical(1)
         else:
             label = self._clock.label if by == "age" else "Tenth of the people, by their hazard at entry"

@@ -37,6 +37,7 @@ def sentences(expected: Expectations) -> list[str]:
     hazard = f"Try `hazard` {other}, or other `transforms`."
     checks = [
         (_life_tables(expected), curves),
+        (_selection_at_entry(expected), _for_selection(expected)),
         (_tails(expected), hazard),
         (_turns(expected), "Try `hazard` exponential."),
         (_deaths(expected, "age"), curves),
@@ -51,7 +52,8 @@ def sentences(expected: Expectations) -> list[str]:
     if problems:
         return [f"The model misses some features of the data. {total}", *problems]
     tables = "" if table_survival(expected).empty else "its life table, "
-    checked = f"{tables}its deaths by {expected.clock.noun}, cause, risk and factor, and the factors themselves"
+    times = "age, time since entry" if model.clock == "age" else "time since entry"
+    checked = f"{tables}its deaths by {times}, cause, risk and factor, and the factors themselves"
     return [f"The model fits: {checked} show no clear departure from the data. {total}"]
 
 
@@ -104,6 +106,32 @@ def _deaths(expected: Expectations, by: By) -> Iterator[str]:
             )
         else:
             yield _count(row, f"from '{row[by]}'" if by == "cause" else f"in tenth {row[by]:g} of risk")
+
+
+def _selection_at_entry(expected: Expectations) -> Iterator[str]:
+    """The clearest departure of the deaths in the first 1, 2, 5 or 10 years after entry."""
+    periods = deaths_by(expected, "since_entry")
+    so_far = periods[["observed", "expected", "variance"]].cumsum().assign(years=periods["since_entry"].shift(-1))
+    # The last period's total is that of all deaths, which has a check of its own.
+    off = _departures(so_far.iloc[:-1])
+    off = off.assign(errors=(off["observed"] - off["expected"]).abs() / np.sqrt(off["variance"]))
+    for _, row in off.nlargest(1, "errors").iterrows():
+        span = "year" if row["years"] == 1 else f"{row['years']:g} years"
+        reason = (
+            "Patients often enter a study when they are ill."
+            if row["ratio"] > 1
+            else "Volunteers often enter a study when they are well."
+        )
+        yield f"{_count(row, f'in the first {span} since entry')} {reason}"
+
+
+def _for_selection(expected: Expectations) -> str:
+    if expected.model.clock == "age":
+        return (
+            "Try `clock` study and `background`, with the age at entry among the `covariates`. Part of the risk can "
+            "then fade after entry."
+        )
+    return "Try `background`, with which part of the risk can fade after entry."
 
 
 def _departures(deaths: pd.DataFrame) -> pd.DataFrame:

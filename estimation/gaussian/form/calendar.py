@@ -23,8 +23,12 @@ _CHANCE = 0.001
 _YEARS_APART = 0.35
 
 
-def apparent_calendar(data: Standardised) -> Calendar | None:
-    """The offsets that regression shows beyond doubt, if any. They may yet be due to the factors' own dynamics."""
+def apparent_calendar(data: Standardised, *, for_every_factor: bool) -> Calendar | None:
+    """The offsets that regression shows beyond doubt, if any. They may yet be due to the factors' own dynamics.
+
+    With `for_every_factor`, the other factors then get their offsets too. A shift that is too small to prove between
+    two examinations would otherwise count as aging, and a life table would add it up over a whole life.
+    """
     cohort = data.cohort
     since = cohort.since_entry
     if cohort.clock != "age" or cohort.entry_age.std() < 3 or (since > 0).sum() < 50:
@@ -33,6 +37,7 @@ def apparent_calendar(data: Standardised) -> Calendar | None:
     years = years[-1:] if years[0] > 0.8 * years[-1] else years
     hats = [np.interp(since, [0, *years], np.arange(len(years) + 1) == k + 1) for k in range(len(years))]
     columns, offsets = np.column_stack([*hats, by_age(cohort, data.covariates)]), {}
+    proven = []
     for factor, values, scale in zip(cohort.factors, data.values.T, data.units.scale, strict=True):
         seen = ~np.isnan(values)
         if (since[seen] > 0).sum() < 50:
@@ -43,9 +48,11 @@ def apparent_calendar(data: Standardised) -> Calendar | None:
         influence = np.linalg.pinv(own.T @ (own * weights[:, None]))[: len(years)] @ own.T * weights * residuals
         totals = np.array([np.bincount(cohort.design.cluster[seen], row) for row in influence])
         found = coefficients[: len(years)]
+        offsets[factor] = (scale * found).tolist()
         if chdtrc(len(years), found @ np.linalg.pinv(totals @ totals.T) @ found) < _CHANCE:
-            offsets[factor] = (scale * found).tolist()
-    return Calendar(years=years.tolist(), offsets=offsets) if offsets else None
+            proven.append(factor)
+    kept = offsets if for_every_factor else {factor: offsets[factor] for factor in proven}
+    return Calendar(years=years.tolist(), offsets=kept) if proven else None
 
 
 def tables_disagree(model: GaussianModel, cohort: Histories) -> bool:

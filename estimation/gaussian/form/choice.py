@@ -1,79 +1,94 @@
-"""The choice of calendar time and of curves in age, on a cohort or on a sample of a large one."""
+"""The choice of calendar time, the hazards' terms and curves in age, on a cohort or on a sample of a large one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from estimation.data.cohorts.histories import Histories
 from estimation.gaussian.form.calendar import apparent_calendar
-from estimation.gaussian.form.curves import candidates, chosen_bends
+from estimation.gaussian.form.curves import Score, candidates, chosen_bends, lenient, strict
+from estimation.gaussian.form.hazards import chosen_terms, death_likelihoods
 from estimation.gaussian.likelihood.total import Likelihood
 from estimation.gaussian.search import Guess, problem_of
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import starting_values
-from estimation.gaussian.structure import Structure
-from estimation.search.maximize import Problem, approach
+from estimation.gaussian.structure import HazardTerms, Structure
+from estimation.search.differences import derivatives
+from estimation.search.maximize import Problem, approach, tangent_at
+from estimation.search.newton import positive
 from estimation.search.options import SearchOptions
 from estimation.search.uncertainty import design_variance
-from sdp._numerics.arrays import Floats
-from sdp._numerics.threads import in_threads
+from sdp._numerics.arrays import Floats, Integers
 from sdp.gaussian.calendar import Calendar
+from sdp.gaussian.hazards.forms import USUAL
 
-#: Differences for the scores, in units of each entry's rough error.
-_DIFFERENCE = 1e-5
+_MOST_ROUNDS = 3
 
 
 class Choice(NamedTuple):
     calendar: Calendar | None
-    curves: tuple[int, ...]
+    structure: Structure  #: with the hazards' terms and the curves
     guess: Guess | None  #: where the search for the chosen model can begin
 
 
 def choose_form(data: Standardised, structure: Structure, options: SearchOptions) -> Choice:
+    if structure.parsimonious and structure.hazard == USUAL:
+        structure = replace(structure, hazard_terms=(HazardTerms(),) * len(data.layout.causes))
     options.tell("Compiling the likelihood")
     likelihood, start = Likelihood(data, structure.step), starting_values(data, structure)
     likelihood.prepare(start.values)
     options.tell("Fitting the model with straight lines")
-    problem = problem_of(data, likelihood, structure, start)
-    vector, value, steps = approach(problem, options.max_steps)
+    vector, value, steps = approach(problem_of(data, likelihood, structure, start), options.max_steps)
     if not np.isfinite(value):
-        return Choice(None, (), None)
+        return Choice(None, structure, None)
 
-    if calendar := apparent_calendar(data):
+    if calendar := apparent_calendar(data, for_every_factor=structure.parsimonious):
         options.tell("Trying changes with calendar time")
         adjusted = Likelihood(replace(data, calendar=calendar), structure.step)
         moved, reached, _ = approach(problem_of(data, adjusted, structure, start), options.max_steps, vector)
         # Akaike's criterion.
         if reached - value > len(calendar.years) * len(calendar.offsets):
-            likelihood, vector = adjusted, moved
-        else:
-            calendar = None
+            data, likelihood, vector = replace(data, calendar=calendar), adjusted, moved
+
+    # New terms change how the factors are filtered, so the choice is made again until it stands.
+    for _ in range(_MOST_ROUNDS if structure.hazard_terms else 0):
+        options.tell("Trying curvature in the hazards")
+        terms, near = chosen_terms(data, death_likelihoods(data, structure, vector), vector)
+        if terms == structure.hazard_terms:
+            break
+        structure = replace(structure, hazard_terms=terms)
+        vector = approach(problem_of(data, likelihood, structure, start), options.max_steps, near)[0]
 
     options.tell("Trying curves in age")
     curves = candidates(data, structure)
     fullest = replace(structure, curves=tuple(k for bends in curves for k in bends))
-    scores = _scores(problem_of(data, likelihood, fullest, start), vector)
-    if not np.isfinite(scores).all():
-        return Choice(calendar, (), None)
-    cohort = data.cohort
-    variance = design_variance(cohort.design.take(np.flatnonzero(cohort.first)), scores)
-    information = scores / np.maximum(cohort.weights, 1e-12) @ scores.T / cohort.people
-    # Too few clusters cannot show the variance of so many scores.
-    if len(np.unique(cohort.design.cluster)) < 5 * len(fullest.free(data)):
-        variance = scores @ scores.T
+    problem = problem_of(data, likelihood, fullest, start)
+    information, scores = derivatives(problem.evaluate, vector, problem.free, problem.scale, with_scores=True)
+    if not (np.isfinite(scores).all() and np.isfinite(information).all()):
+        return Choice(data.calendar, structure, None)
+    score = Score(scores.sum(axis=1), _variance_of(scores, data.cohort, len(problem.free)), information)
+    bends = _bends(curves, score, problem_of(data, likelihood, structure, start), vector, structure)
     return Choice(
-        calendar, chosen_bends(curves, problem.free, scores.sum(1), variance), Guess(vector, information, steps)
+        data.calendar, replace(structure, curves=bends), Guess(vector, information / data.cohort.people, steps)
     )
 
 
-def _scores(problem: Problem, vector: Floats) -> Floats:
-    """The derivatives (entries, people) of each person's term by the free entries."""
-    center = problem.evaluate(vector).terms
-    scores = np.zeros((len(vector), len(center)))
+def _variance_of(scores: Floats, cohort: Histories, parameters: int) -> Floats:
+    """That of the sum of people's `scores`, between clusters unless they are too few to show it."""
+    if len(np.unique(cohort.design.cluster)) < 5 * parameters:
+        return scores @ scores.T
+    return design_variance(cohort.design.take(np.flatnonzero(cohort.first)), scores)
 
-    def differ(entry: int) -> None:
-        step = _DIFFERENCE * problem.scale[entry]
-        scores[entry] = (problem.evaluate(vector + step * (np.arange(len(vector)) == entry)).terms - center) / step
 
-    in_threads(differ, list(problem.free))
-    return scores
+def _bends(
+    curves: Sequence[Integers], score: Score, straight: Problem, maximum: Floats, structure: Structure
+) -> tuple[int, ...]:
+    if structure.parsimonious:
+        score = score._replace(information=positive(score.information, straight.scale))
+        return chosen_bends(curves, score.profiled(tangent_at(straight, maximum)), strict)
+    # The form "full" takes the scores' variance for the information. With heavy tails, that finds needless curves.
+    gradient = np.where(np.isin(np.arange(len(maximum)), straight.free), 0, score.gradient)
+    score = Score(gradient, score.variance, score.variance)
+    return chosen_bends(curves, score.profiled(np.eye(len(maximum))[:, straight.free]), lenient)

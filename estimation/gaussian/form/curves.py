@@ -3,21 +3,58 @@
 The scores' variance is taken between people or clusters, so that heavy tails and weights do not pass for curves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.structure import Structure
 from sdp._numerics.arrays import Floats, Integers
 from sdp.gaussian.parts.curves import Curves
 
-#: The model stays straight unless some curve's χ² passes this for each of its terms, and the second once more.
-_TO_BEND, _MARGIN = 8.0, 4.0
-#: Once it bends, any further term must pass this. Leaving out a true term does more harm than a needless one.
-_TO_ADD = 3.5
+#: Where all lines are straight, noise gives a curve to at most this share of fits, however many curves are tried.
+_CHANCE = 0.05
 #: A curve needs so many people, pairs of visits or deaths behind each of its terms.
 _A_TERM = 40
+
+#: The χ² that so many terms must pass together, given how many are in the model and how many are tried in all.
+CriticalValue = Callable[[int, int, int], float]
+
+
+def strict(terms: int, chosen: int, tried: int) -> float:
+    """Holm's limit, which rises with the number of terms that are tried."""
+    return float(chdtri(terms, _CHANCE / (tried - chosen)))
+
+
+def lenient(terms: int, chosen: int, tried: int) -> float:
+    """The limit of the form "full": a high one for the first curve, and a low one for each term after it."""
+    return 3.5 * terms if chosen else 8.0 * terms + 4.0
+
+
+class Score(NamedTuple):
+    """The gradient of the log-likelihood by some parameters, with its variance and the information."""
+
+    gradient: Floats
+    variance: Floats
+    information: Floats
+
+    def along(self, directions: Floats) -> "Score":
+        """For the parameters that move the present ones along these `directions` (present, new)."""
+        return Score(self.gradient @ directions, *(directions.T @ part @ directions for part in self[1:]))
+
+    def profiled(self, nuisance: Floats) -> "Score":
+        """The efficient score: what is left once the parameters along the `nuisance` directions are estimated."""
+        information = nuisance.T @ self.information @ nuisance
+        ridge = 1e-9 * np.diag(np.where(information.diagonal() > 0, information.diagonal(), 1))
+        regression = np.linalg.solve(information + ridge, nuisance.T @ self.information)
+        return self.along(np.eye(len(self.gradient)) - nuisance @ regression)
+
+    def statistic(self, tested: Sequence[int]) -> float:
+        """The robust χ² of the hypothesis that the `tested` parameters are zero."""
+        gradient, variance = self.gradient[tested], self.variance[np.ix_(tested, tested)]
+        return float(gradient @ np.linalg.pinv(variance, hermitian=True) @ gradient)
 
 
 def candidates(data: Standardised, structure: Structure) -> list[Integers]:
@@ -40,27 +77,16 @@ def candidates(data: Standardised, structure: Structure) -> list[Integers]:
     return [bends for bends in found if len(bends)]
 
 
-def chosen_bends(curves: Sequence[Integers], free: Integers, gradient: Floats, variance: Floats) -> tuple[int, ...]:
-    """Forward selection. `gradient` and its `variance` are at the maximum over the `free` entries."""
-    size = np.where(variance.diagonal() > 0, np.sqrt(np.abs(variance.diagonal())), 1)
-    gradient = np.where(np.isin(np.arange(len(size)), free), 0, gradient / size)
-    variance = variance / np.outer(size, size)
-    chosen: list[int] = []
-
-    def statistic(more: Sequence[int]) -> float:
-        own = [*free, *chosen, *more]
-        return float(
-            gradient[own] @ np.linalg.solve(variance[np.ix_(own, own)] + 1e-9 * np.eye(len(own)), gradient[own])
-        )
-
+def chosen_bends(curves: Sequence[Integers], score: Score, critical_value: CriticalValue) -> tuple[int, ...]:
+    """Forward selection. The `score` is by the whole vector, and profiled over the straight model's parameters."""
+    tried = [int(k) for bends in curves for k in bends]
+    score, chosen = score.along(np.eye(len(score.gradient))[:, tried]), list[int]()
     while True:
-        left = [[k for k in bends if k not in chosen] for bends in curves]
+        left = [[tried.index(k) for k in bends if k not in chosen] for bends in curves]
         steps = [bends[:count] for bends in left for count in range(1, len(bends) + 1)]
-        before = statistic([])
-        gains = [
-            statistic(step) - before - (_TO_ADD * len(step) if chosen else _TO_BEND * len(step) + _MARGIN)
-            for step in steps
-        ]
-        if max(gains, default=0) <= 0:
-            return tuple(sorted(map(int, chosen)))
-        chosen += steps[int(np.argmax(gains))]
+        margins = [score.statistic(step) - critical_value(len(step), len(chosen), len(tried)) for step in steps]
+        if max(margins, default=0) <= 0:
+            return tuple(sorted(chosen))
+        best = steps[int(np.argmax(margins))]
+        chosen += [tried[k] for k in best]
+        score = score.profiled(np.eye(len(tried))[:, best])

@@ -67,9 +67,7 @@ def intervals_of(data: Standardised, step: float | None) -> Intervals:
     if np.isnan(cohort.last_alive).all():
         return intervals
     start = cohort.last_alive - data.age
-    offset = start[intervals.person] - intervals.s
-    inside = np.flatnonzero((offset > 1e-9) & (offset < intervals.length - 1e-9))
-    intervals = split(intervals, inside, offset[inside])
+    intervals = at_times(intervals, intervals.s - start[intervals.person], np.zeros(1))
     dying = intervals.s > start[intervals.person] - 2e-9
     return in_pieces(intervals._replace(exit=BetweenAges(dying)), np.where(dying & (len(causes) > 1), _PIECE, np.inf))
 
@@ -105,6 +103,13 @@ def at_ages(intervals: Intervals, offset: float, every: float) -> Intervals:
         np.maximum(np.ceil((intervals.length - first - 1e-9) / every), 0).astype(np.int64) + 1, every + 0 * first
     )
     return split(intervals, which, first[which] + later - every)
+
+
+def at_times(intervals: Intervals, elapsed: Floats, times: Floats) -> Intervals:
+    """The intervals cut wherever a clock passes one of the `times`. It shows `elapsed` at the start of each."""
+    offsets = times - elapsed[:, None]
+    which, time = np.nonzero((offsets > 1e-9) & (offsets < intervals.length[:, None] - 1e-9))
+    return split(intervals, which, offsets[which, time])
 
 
 def _cuts(counts: Integers, sizes: Floats) -> tuple[Integers, Floats]:

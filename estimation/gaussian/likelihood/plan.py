@@ -16,6 +16,8 @@ from sdp.gaussian.hazards.causes import Hazards
 #: A crossing is refined until the absolute error of a person's log-likelihood averages less than its tolerance. The
 #: classic model's kernels reach the first at no cost. The second moves estimates by a small part of their error.
 TOLERANCE, _LOOSER = 1e-6, 1e-4
+#: Curves in age need fine grids, which are slow. One with this error gives the same standard errors to within 1 %.
+_FOR_CURVATURE = 3e-3
 #: Each combination of covariates has a grid, up to this many.
 _MOST_GRIDS = 16
 #: Otherwise intervals are cut into pieces of so many years at the most, and each is crossed in so many steps.
@@ -28,6 +30,7 @@ class Plan(NamedTuple):
     tolerance: float
     grid: Grid | None = None
     kinds: Integers | None = None  #: each interval's table, in rising order
+    rough_tolerance: float | None = None  #: for the curvature, if that may take a coarser crossing
 
 
 def plan_for(data: Standardised, step: float | None) -> Plan:
@@ -74,4 +77,5 @@ def _on_grid(
         [crossing(*resolution) for resolution in RESOLUTIONS],
         _LOOSER if data.layout.curved else TOLERANCE,
         Grid(region, terms, causes),
+        rough_tolerance=_FOR_CURVATURE if data.layout.curved else None,
     )

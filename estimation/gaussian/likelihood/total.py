@@ -14,7 +14,7 @@ from estimation.gaussian.likelihood.plan import plan_for
 from estimation.gaussian.standardisation import Standardised
 from estimation.search import processes
 from estimation.search.devices import on_devices, widest_chunk
-from estimation.search.maximize import Evaluation
+from estimation.search.differences import Evaluation
 from estimation.search.packing import Packing
 from sdp._numerics.arrays import Array, Flags, Floats
 from sdp._numerics.compilation import compiled
@@ -49,6 +49,7 @@ class Likelihood:
     ) -> None:
         plan, self._layout, self._jacobian = plan_for(data, step), data.layout, data.log_jacobian()
         self._total, self._level = processes.total if shared else lambda own: own, 0
+        self._rough_level = 0
         self._packing = Packing(
             plan.intervals.continues, widest_chunk(), kinds=plan.kinds, pieces=2, devices=len(chosen_devices())
         )
@@ -69,24 +70,24 @@ class Likelihood:
         """People's weights as a call takes them."""
         return Weights(weights, on_devices(list(self._packing.pack(weights[self._intervals.person]))))
 
-    def __call__(self, vector: Floats, weights: Weights | None = None) -> Evaluation:
+    def __call__(self, vector: Floats, weights: Weights | None = None, crossing: Crossing | None = None) -> Evaluation:
         """Each person's weighted log-likelihood, and the gradient of the total."""
         by_person, by_chunk = weights or self.weights
-        packed, gradient = self._through_chunks(self._layout.flat(vector), by_chunk)
+        packed, gradient = self._through_chunks(self._layout.flat(vector), by_chunk, crossing or self.crossing)
         terms = by_person * (np.bincount(self._intervals.person, self._packing.unpack(packed)) + self._jacobian)
         totals = self._total(np.append(terms.sum(), self._layout.gradient(gradient)))
         return Evaluation(terms, totals[1:], float(totals[0]))
 
-    def _through_chunks(self, flat: Flat, weights: list[Array]) -> tuple[Floats, Floats]:
+    def _through_chunks(self, flat: Flat, weights: list[Array], crossing: Crossing) -> tuple[Floats, Floats]:
         """Each interval's term as it is packed, and the gradient of their weighted sum by the values of `flat`."""
-        tables, kinds = np.asarray(solve_tables(flat, self.plan.grid, self.crossing)), self._packing.kinds
+        tables, kinds = np.asarray(solve_tables(flat, self.plan.grid, crossing)), self._packing.kinds
 
         def one(k: int) -> tuple[Array, ...]:
-            return tuple(terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], weights[k], self.crossing))
+            return tuple(terms_and_gradient(flat, tables[kinds[k]], self.chunks[k], weights[k], crossing))
 
         values, by_flat, by_table = zip(*fetched(one, range(len(kinds))), strict=True)
         by_tables = np.add.reduceat(by_table, np.unique(kinds, return_index=True)[1])
-        through_tables = np.asarray(pull_back(flat, self.plan.grid, by_tables, self.crossing))
+        through_tables = np.asarray(pull_back(flat, self.plan.grid, by_tables, crossing))
         return np.stack(values), np.sum(by_flat, axis=0) + through_tables
 
     def remembered(self, vector: Floats) -> Evaluation:
@@ -95,6 +96,12 @@ class Likelihood:
         if key not in last:
             self._last = last = {key: self(vector)}
         return last[key]
+
+    def roughly(self, vector: Floats) -> Evaluation:
+        """A call by the quickest crossing that is good enough for the curvature, which needs few digits."""
+        if self._rough_level == self._level:
+            return self.remembered(vector)
+        return self(vector, None, self.plan.crossings[self._rough_level])
 
     def traceable(self) -> Callable[[Parameters], Array]:
         """The total at the present crossing, as one pure function that JAX can trace."""
@@ -150,6 +157,8 @@ class Likelihood:
         """Move to a crossing that is accurate at `vector`, or else the finest. True if it changed."""
         before = self._level
         while not self.finest and not self.accurate(vector, tolerance):
+            if not self.accurate(vector, self.plan.rough_tolerance):
+                self._rough_level = self._level + 1
             self._level += 1
         return self._level > before
 
@@ -163,7 +172,7 @@ class Likelihood:
 
     def coarsen(self) -> None:
         """Go back to the quickest crossing."""
-        self._level = 0
+        self._level = self._rough_level = 0
 
     def _check(self, vector: Floats) -> _Check:
         if (key := (vector.tobytes(), self._level)) not in self._checked:

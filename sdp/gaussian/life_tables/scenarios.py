@@ -12,7 +12,7 @@ from sdp._numerics.arrays import Floats
 from sdp._numerics.threads import in_threads
 from sdp.base.covariates import warn_of_reference_person
 from sdp.base.mortality import Extent, MortalityLaw, study_extent
-from sdp.base.origin import warn_of_origin
+from sdp.base.origin import caution_for_spread, warn_of_origin
 from sdp.base.scenario import NOTHING, Scenario, is_screened, phases_of, require_known, set_factors, targets_of
 from sdp.errors import InputError, context, warn
 from sdp.gaussian import transforms
@@ -63,6 +63,10 @@ class GaussianLaw(MortalityLaw):
                     f"it sets '{factor}' to {value:g}, below its floor. Raise the value, or lower the floor."
                 )
         _warn_beyond_the_data(model, scenario, fixed)
+
+    def caution(self, scenario: Scenario) -> str:
+        changes_spread = scenario.scale_spread or set_factors(scenario, self.model.factors)
+        return caution_for_spread(self.model.origin) if changes_spread or is_screened(scenario) else ""
 
     def follow(self, ages: Floats, scenarios: Sequence[Scenario], /) -> list[Cells]:
         on_scale = [modelled(self.model, one, ages[0]) for one in scenarios]

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from estimation.search.constraints import Block
-from estimation.search.maximize import Evaluation, Problem, maximize
+from estimation.search.differences import Evaluation
+from estimation.search.maximize import Problem, maximize
 from estimation.search.uncertainty import covariance
 
 DATA = np.random.default_rng(0).normal(3, 2, 400)
