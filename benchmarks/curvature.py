@@ -13,7 +13,7 @@ from benchmarks.measure import SHARED
 from sdp._numerics.threads import in_threads
 from tests import models
 
-COHORTS, START_AGE = 100, 50
+COHORTS, START_AGE = 60, 50
 
 
 class Truth(NamedTuple):
@@ -81,8 +81,9 @@ def run() -> None:
         for scenario, true in _gains(sdp.load_model(truth.content), truth)["gain"].items():
             found = pd.DataFrame([trial.gains.loc[scenario] for trial in trials])
             held = ((found["gain_lower"] <= true) & (true <= found["gain_upper"])).sum()
+            gain, half_width = found["gain"], (found["gain_upper"] - found["gain"]).mean()
             print(
-                f"  {scenario}: true gain {true:z.2f}, mean {found['gain'].mean():z.2f} (SE {found['gain'].sem():.2f}); "
-                f"{held} intervals hold it, with a mean half-width of {(found['gain_upper'] - found['gain']).mean():.2f}",
+                f"  {scenario}: true gain {true:z.2f}, mean {gain.mean():z.2f} (SE {gain.sem():.2f}); "
+                f"{held} intervals hold it, with a mean half-width of {half_width:.2f}",
                 flush=True,
             )

@@ -20,6 +20,14 @@ def bowl(level, theta, best, curvature):
     }
 
 
+def squared_scores(theta, level, mean, sd, *scores):
+    """A hazard that is `level` times a sum of squares. A score is a constant and a weight for each factor's SD."""
+    weights = np.array(scores)[:, 1:] / sd
+    rows = np.column_stack([np.array(scores)[:, 0] - weights @ mean, weights])
+    matrix = 2 * level * rows.T @ rows
+    return {"theta": theta, "constant": matrix[0, 0] / 2, "linear": matrix[0, 1:], "quadratic": matrix[1:, 1:]}
+
+
 def two_factors(**dynamics):
     feedback = np.array(dynamics.pop("feedback", [[-0.06, 0.03], [0.01, -0.04]]))
     return HEAD | {
@@ -63,20 +71,13 @@ def with_curves(model):
 
 
 def correlated_factors():
-    """Six correlated factors and two causes. Diastolic pressure, pulse and glucose do nothing, and BMI has a J-shape."""
+    """Six correlated factors and two causes. Diastolic pressure, pulse and glucose do nothing; BMI has a J-shape."""
     factors = ["systolic", "diastolic", "cholesterol", "bmi", "pulse", "glucose"]
     mean, sd = np.array([135.0, 82, 230, 26, 75, 90]), np.array([16.0, 9, 35, 3.5, 9, 14])
     loadings = np.array([0.85, 0.8, 0.3, 0.5, 0.35, 0.4])
     covariance = (np.outer(loadings, loadings) + np.diag(1 - loadings**2)) * np.outer(sd, sd)
     feedback = -0.03 * np.eye(6)
     feedback[0, 3], feedback[1, 0] = 0.008 * sd[0] / sd[3], 0.008 * sd[1] / sd[0]
-
-    def cause(theta, level, *scores):
-        """`level` times a sum of squares. Each score is a constant and a weight for one SD of each factor."""
-        weights = np.array(scores)[:, 1:] / sd
-        rows = np.column_stack([np.array(scores)[:, 0] - weights @ mean, weights])
-        matrix = 2 * level * rows.T @ rows
-        return {"theta": theta, "constant": matrix[0, 0] / 2, "linear": matrix[0, 1:], "quadratic": matrix[1:, 1:]}
 
     return HEAD | {
         "factors": factors,
@@ -85,8 +86,8 @@ def correlated_factors():
         "dynamics": {"intercept": -feedback @ mean, "feedback": feedback, "diffusion": 0.06 * covariance},
         "measurement_variance": 0.3 * sd**2,
         "causes": {
-            "heart": cause(0.09, 0.009, [1, 0.35, 0, 0.15, 0, 0, 0]),
-            "other": cause(0.08, 0.005, [1, 0, 0, -0.1, 0, 0, 0], [-0.4, 0, 0, 0, 0.9, 0, 0]),
+            "heart": squared_scores(0.09, 0.009, mean, sd, [1, 0.35, 0, 0.15, 0, 0, 0]),
+            "other": squared_scores(0.08, 0.005, mean, sd, [1, 0, 0, -0.1, 0, 0, 0], [-0.4, 0, 0, 0, 0.9, 0, 0]),
         },
     }
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import Histories
+from estimation.data.cohorts.histories import ALIVE, Histories
 from estimation.data.formats.files import Source
 from estimation.data.values.skewness import skewness
 from estimation.gaussian import simplify as simpler
@@ -124,15 +124,16 @@ def _fit(cohort: Histories, structure: Structure, options: SearchOptions) -> Fit
     notes = list(cohort.notes)
     data = _standardise(cohort, structure, notes)
     structure = _leave_out_the_unidentified(data, structure, notes)
-    sample = pilot_of(cohort) if cohort.people > 3 * pilot.PEOPLE and processes.size() == 1 else data.cohort
     guess = None
     if structure.form != "classic":
-        calendar, structure, guess = choose_form(data.on(sample), structure, options)
+        calendar, structure, guess = choose_form(
+            data.on(pilot_of(cohort)) if _large(cohort) else data, structure, options
+        )
         data = replace(data, calendar=calendar)
     search = Search(data, cohort, structure.step)
     found = _maximise(search, structure, guess, options, notes)
     data, search, found = _reconcile_calendar(data, search, found, cohort, options, notes)
-    found, likelihoods = _settle_hazards(search, found, data.on(sample), options, notes)
+    found, likelihoods = _settle_hazards(search, found, data, options, notes)
     found = _resample(search, found, cohort, options)
     found = _count_the_choice(found, likelihoods)
     notes += [*off_step_note(cohort, structure.step), *simpler.thin_causes(data, found.structure)]
@@ -198,31 +199,41 @@ def _reconcile_calendar(
     return data, search, _maximise(search, found.structure, Guess.at(found, search.people), options, notes)
 
 
+def _large(cohort: Histories) -> bool:
+    """Whether choices need a sample. In a team of processes, the standardised data are a sample already."""
+    return cohort.people > 3 * pilot.PEOPLE and processes.size() == 1
+
+
 def _settle_hazards(
-    search: Search, found: Found, sample: Standardised, options: SearchOptions, notes: list[str]
+    search: Search, found: Found, data: Standardised, options: SearchOptions, notes: list[str]
 ) -> tuple[Found, hazards.ByCause]:
     """The fit, and what the deaths say of each hazard at its maximum.
 
-    A large cohort's terms were chosen on a `sample`. They are chosen again on everyone, who may show more.
+    A large cohort's terms were chosen on a sample. They are chosen again on everyone, who may show more.
     """
-    likelihoods = _death_likelihoods(search, found, sample)
-    if likelihoods and found.structure.hazard_terms and sample.cohort.people < search.people:
-        terms, near = hazards.chosen_terms(sample, likelihoods, found.estimate)
+    sampled = _large(data.cohort) or data.cohort.people < search.people
+    if _large(data.cohort):
+        # The gradient on everyone stands for the person-years, so only those who died need to be filtered.
+        data = data.on(pilot_of(data.cohort.of_people(data.cohort.cause != ALIVE), 2 * pilot.PEOPLE))
+
+    def likelihoods_at(found: Found) -> hazards.ByCause:
+        if found.failure or found.structure.hazard != USUAL or found.structure.hazard_rank == 1:
+            return {}
+        likelihoods = hazards.death_likelihoods(data, found.structure, found.estimate)
+        if not sampled:
+            return likelihoods
+        gradient = search.likelihood.remembered(found.estimate).gradient
+        times = search.weighted_deaths / data.cohort.weights[data.cohort.cause != ALIVE].sum()
+        return {cause: one.enlarged(times, gradient, search.design_effect) for cause, one in likelihoods.items()}
+
+    likelihoods = likelihoods_at(found)
+    if likelihoods and sampled and found.structure.hazard_terms:
+        terms, near = hazards.chosen_terms(data, likelihoods, found.estimate)
         if terms != found.structure.hazard_terms:
             guess = Guess.at(found, search.people)._replace(vector=near)
             found = _maximise(search, replace(found.structure, hazard_terms=terms), guess, options, notes)
-            likelihoods = _death_likelihoods(search, found, sample)
+            likelihoods = likelihoods_at(found)
     return found, likelihoods
-
-
-def _death_likelihoods(search: Search, found: Found, sample: Standardised) -> hazards.ByCause:
-    if found.failure or found.structure.hazard != USUAL or found.structure.hazard_rank == 1:
-        return {}
-    likelihoods = hazards.death_likelihoods(sample, found.structure, found.estimate)
-    if sample.cohort.people == search.people:
-        return likelihoods
-    gradient, times = search.likelihood.remembered(found.estimate).gradient, search.people / sample.cohort.people
-    return {cause: one.enlarged(times, gradient, search.design_effect) for cause, one in likelihoods.items()}
 
 
 def _count_the_choice(found: Found, likelihoods: hazards.ByCause) -> Found:
@@ -230,7 +241,8 @@ def _count_the_choice(found: Found, likelihoods: hazards.ByCause) -> Found:
     if found.failure or not found.structure.hazard_terms:
         return found
     allowance = hazards.allowance_for_choice(likelihoods, found.structure.hazard_terms, len(found.estimate))
-    return found._replace(spread=found.spread._replace(root=np.hstack([found.spread.root, allowance])))
+    spread = found.spread._replace(root=np.hstack([found.spread.root, allowance]))
+    return found._replace(spread=spread, terms_left_out=allowance.shape[1])
 
 
 def _resample(search: Search, found: Found, cohort: Histories, options: SearchOptions) -> Found:
@@ -264,8 +276,8 @@ def _result(
 def _model(search: Search, found: Found, data: Standardised, cohort: Histories) -> GaussianModel:
     leads, converged = found.structure.leads(data), not found.failure
     root = (found.spread.root * np.isin(leads, found.free)[:, None])[leads] if converged else np.zeros((len(leads), 0))
-    origin = _origin(search, data, cohort, converged=converged)
-    origin = origin.model_copy(update={"hazard_terms": hazards.described(data, found.structure)})
+    choice = {"hazard_terms": hazards.described(data, found.structure), "terms_left_out": found.terms_left_out}
+    origin = _origin(search, data, cohort, converged=converged).model_copy(update=choice)
     return data.model(found.estimate, root, found.structure.step, origin)
 
 

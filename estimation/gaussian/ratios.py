@@ -34,6 +34,8 @@ from sdp.tables import draws
 _COLUMNS = ["cause", "term", "low", "high", "ratio", "ratio_lower", "ratio_upper", "p_value"]
 #: Person-years are summed in this many bands of age.
 _BANDS = 200
+#: A limit stops at the exponential of this, where a hazard near zero would make it overflow.
+_LARGEST_LOG = 100
 
 
 def hazard_ratios(model: GaussianModel, cohort: Cohort | Source, contrast: Requested | None = None) -> pd.DataFrame:
@@ -74,18 +76,20 @@ class HazardRatios:
     def __init__(self, expected: Expectations, cohort: Histories) -> None:
         self._expected, self._model, self._cohort = expected, expected.model, cohort.whole or cohort
         self._drawn = self._model.in_units(expected.data.units).drawn()
+        left_out = self._model.origin.terms_left_out if self._model.origin else 0
+        #: The lanes of the model as it was chosen. Each later one moves towards a term that was left out.
+        self._chosen_lanes = max(self._drawn.lanes - left_out, 1)
 
     def table(self, requested: Requested) -> pd.DataFrame:
         """See `hazard_ratios`."""
         chosen, rows = contrasts.checked(requested, self._cohort), []
         for c, cause in enumerate(self._model.causes):
             for term in self._terms_of(c):
-                p_value = _wald_test(self._whole_term(c, term))
+                p_value = _wald_test(self._whole_term(c, term)[:, : self._chosen_lanes])
                 for contrast in [chosen[term]] if term in chosen else self._default_contrasts(term):
-                    log_ratio = self._log_ratio(c, term, contrast)
-                    rows.append((cause, term, *contrast, *np.exp([log_ratio[0], *draws.bounds(log_ratio)]), p_value))
-        table = pd.DataFrame(rows, columns=_COLUMNS)
-        return table if self._model.root.size else table[_COLUMNS[:5]]
+                    ratio = self._ratio(*self._log_hazards_of(c, term, contrast))
+                    rows.append({"cause": cause, "term": term, **contrast._asdict(), **ratio, "p_value": p_value})
+        return pd.DataFrame(rows, columns=_COLUMNS if self._model.root.size else _COLUMNS[:5])
 
     def curve(self, factor: str) -> tuple[pd.DataFrame, float]:
         """Each `cause`'s `ratio` to the median at each `value` over the middle 98 % of the data, and that median."""
@@ -96,8 +100,7 @@ class HazardRatios:
         for c, cause in enumerate(self._model.causes):
             if factor in self._terms_of(c):
                 logs = self._log_hazards(c, factor, self._standardised(factor, [median, *values]))
-                columns = {name: np.exp(part) for name, part in draws.columns("ratio", logs[1:] - logs[0]).items()}
-                tables.append(pd.DataFrame({"cause": cause, "value": values, **columns}))
+                tables.append(pd.DataFrame({"cause": cause, "value": values, **self._ratio(logs[0], logs[1:])}))
         return pd.concat(tables, ignore_index=True), float(median)
 
     def _terms_of(self, cause: int) -> Iterator[str]:
@@ -118,14 +121,32 @@ class HazardRatios:
             return [Contrast(levels[0], level) for level in levels[1:]]
         return [contrasts.between_quartiles(self._cohort, term)]
 
-    def _log_ratio(self, cause: int, term: str, contrast: Contrast) -> Floats:
-        """On the lanes of the draws."""
+    def _ratio(self, low: Floats, high: Floats) -> dict[str, Floats]:
+        """The ratio of two hazards and its limits, from their logs on the lanes of the draws.
+
+        A term that was left out can only add curvature, so it moves a ratio one way and widens that side alone.
+        """
+        estimate = (high - low)[..., 0]
+        if not self._model.root.size:
+            return {"ratio": np.exp(estimate)}
+        margin = draws.Z * draws.standard_error((high - low)[..., : self._chosen_lanes])
+        moves = self._moves_by_terms_left_out(high) - self._moves_by_terms_left_out(low)
+        down, up = (np.hypot(margin, np.linalg.norm(np.maximum(side, 0), axis=-1)) for side in (-moves, moves))
+        limits = np.exp(np.clip([estimate - down, estimate + up], -_LARGEST_LOG, _LARGEST_LOG))
+        return {"ratio": np.exp(estimate), "ratio_lower": limits[0], "ratio_upper": limits[1]}
+
+    def _moves_by_terms_left_out(self, log_hazard: Floats) -> Floats:
+        """With each term at its 95 % limit. A hazard grows in proportion to the term, and its log more slowly."""
+        share = draws.Z * draws.deviations(log_hazard)[..., self._chosen_lanes - 1 :]
+        return np.minimum(share, 0) + np.log1p(np.maximum(share, 0))
+
+    def _log_hazards_of(self, cause: int, term: str, contrast: Contrast) -> Floats:
+        """At the low and the high value (2, lanes), but for a constant."""
         if term in self._model.factors:
-            low, high = self._log_hazards(cause, term, self._standardised(term, np.array(contrast, dtype=float)))
-            return high - low
+            return self._log_hazards(cause, term, self._standardised(term, np.array(contrast, dtype=float)))
         covariates = self._model.covariates
         people = np.array([list(references(covariates, {term: value}).values()) for value in contrast], dtype=object)
-        return np.diff(coded(covariates, people))[:, 0] @ self._drawn.effects.hazard[cause]
+        return coded(covariates, people).T @ self._drawn.effects.hazard[cause]
 
     def _whole_term(self, cause: int, term: str) -> Floats:
         """Quantities (quantities, lanes) that are all zero if the term has no effect on the cause."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.data.cohorts.histories import Histories
+from estimation.data.cohorts.histories import ALIVE, Histories
 from estimation.gaussian.likelihood.total import Likelihood
 from estimation.gaussian.standardisation import Standardised
 from estimation.gaussian.start import Start, starting_values
@@ -35,6 +35,7 @@ class Found(NamedTuple):
     spread: Covariance
     failure: str
     notes: list[str]
+    terms_left_out: int = 0  #: of the hazards; each has one of the last columns of the covariance's root
 
 
 class Guess(NamedTuple):
@@ -59,8 +60,9 @@ class Search:
         )
         self.weights = raw * self.people / total
         self.surveyed = any(processes.gathered(cohort.surveyed or not np.allclose(self.weights, 1)))
-        #: Kish's: what unequal weights multiply a variance by.
-        self.design_effect = float(processes.total(np.array([self.weights @ self.weights]))[0] / self.people)
+        sums = np.array([self.weights[cohort.cause != ALIVE].sum(), self.weights @ self.weights / self.people])
+        #: The second is Kish's: what unequal weights multiply a variance by.
+        self.weighted_deaths, self.design_effect = processes.total(sums)
         self.fingerprint = "".join(processes.gathered(cohort.fingerprint))
         self.likelihood, self._pilot = Likelihood(data.on(cohort), step, self.weights, shared=True), None
         if self.people > 3 * pilot.PEOPLE and not cohort.chain:

@@ -33,6 +33,7 @@ class Origin(Section):
     last_age: float
     factor_ranges: dict[str, Range] = {}
     hazard_terms: dict[str, ChosenTerms] = {}  #: by cause, where the data chose them
+    terms_left_out: pydantic.NonNegativeInt = 0  #: each has one of the last columns of the covariance's root
     #: The causes whose hazards keep more curvature than their deaths support, which inflates gains from a spread.
     unsupported_curvature: list[str] = []
     reading: dict[str, pydantic.JsonValue] = {}  #: the options by which the data were read

@@ -10,6 +10,7 @@ from sdp.errors import counted, listing
 from sdp.facade import inner
 from sdp.tables.clock import CLOCKS
 
+_SCALES = {"log": "logarithm", "sqrt": "square root"}
 _CURVES = {
     r"curves\.entry_mean\[(.*),\d\]": "the mean of '{}' at entry",
     r"curves\.entry_log_sd\[(.*),\d\]": "the SD of '{}' at entry",
@@ -29,7 +30,8 @@ def sentences(fit: Fit[GaussianModel]) -> list[str]:
     if (chosen := fit.details.get("chosen")) is None:
         return said
     if chosen["transforms"]:
-        scales = " and ".join(f"the {scale} of '{factor}'" for factor, scale in chosen["transforms"].items())
+        by_scale = {scale: [f for f, its in chosen["transforms"].items() if its == scale] for scale in _SCALES}
+        scales = ", and ".join(f"the {_SCALES[scale]} of {listing(fs, 30)}" for scale, fs in by_scale.items() if fs)
         said.append(f"The data chose to model {scales}. Life tables are in the data's own units.")
     if model.origin and model.origin.hazard_terms:
         said.append(_curvature(model.origin.hazard_terms))

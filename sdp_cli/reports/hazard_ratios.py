@@ -45,7 +45,10 @@ def describe(report: Report, ratios: HazardRatios, model: Process, contrast: Req
     if "p_value" in table:
         report.text(
             "Brackets, bars and bands are 95 % intervals. A p-value tests the whole term, so a U-shaped risk can have "
-            "a small p-value beside a ratio near 1. The curves below show each factor's shape."
+            "a small p-value beside a ratio near 1. "
+            + "The intervals also allow for curvature that was left out, and may hold 1 beside a small p-value. "
+            * bool(model.origin and model.origin.terms_left_out)
+            + "The curves below show each factor's shape."
         )
     report.figures(*(_curve(ratios, model, factor) for factor in model.factors if factor in set(table["term"])))
 

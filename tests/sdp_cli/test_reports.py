@@ -42,7 +42,7 @@ def test_a_cohort_its_predictions_and_its_scenarios(run, visits):
     names = {"pressure": TAG, "weight": SUM}
     visits.rename(columns=names).replace({"heart": "@SUM(1)", "other": "_<b>"}).to_csv("visits.csv", index=False)
     options = ("--factors", f"{TAG},{SUM}", "--units", f"{TAG}=<b>mmHg")
-    assert check(run("fit", "gaussian", "visits.csv", *options, "--out", "run")).count(f"{TAG} (<b>mmHg)") == 3
+    assert check(run("fit", "gaussian", "visits.csv", *options, "--out", "run")).count(f"{TAG} (<b>mmHg)") == 5
     assert run("simulate", "run/model.json", "--people", 30, "--out", "run/again.csv").status == 0
     assert run("score", "run/model.json", "run/again.csv").status == 0
     assert "(<b>mmHg)" in check(run("predict", "run/model.json", "run/again.csv", "--ids", 1, "--out", "run"))

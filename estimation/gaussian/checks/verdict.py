@@ -23,6 +23,8 @@ _MATTERS, _OF_SD = 0.1, 0.22
 #: A turn is steep if, within the data, it adds this share of the hazard at the factors' means, and multiplies
 #: the lowest by the second.
 _STEEP, _FOLD = 0.5, 5
+#: A risk without the turn must gain this much log-likelihood.
+_CLEARLY_BETTER = 1
 _FEWEST_VISITS = 50
 
 
@@ -90,7 +92,7 @@ def _turns(expected: Expectations) -> Iterator[str]:
         end = curve.iloc[[0, -1]].nsmallest(1, "hazard").iloc[0]
         lowest = curve["hazard"].min()
         steep = end["hazard"] > max(lowest + _STEEP * usual[cause], _FOLD * lowest)
-        if steep and monotone_gain(expected, model.causes.index(cause)) > 0:
+        if steep and monotone_gain(expected, model.causes.index(cause)) > _CLEARLY_BETTER:
             yield (
                 f"Its risk of '{cause}' is U-shaped: lowest at a '{row['factor']}' of {row['estimate']:.3g}, and much "
                 f"higher again at {end['value']:.3g}. The deaths do not show that turn, and a risk without one fits "

@@ -5,6 +5,7 @@ who are measured later in the study differ from those who entered at it by calen
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -23,12 +24,15 @@ _CHANCE = 0.001
 _YEARS_APART = 0.35
 
 
-def apparent_calendar(data: Standardised, *, for_every_factor: bool) -> Calendar | None:
-    """The offsets that regression shows beyond doubt, if any. They may yet be due to the factors' own dynamics.
+class Calendars(NamedTuple):
+    proven: Calendar  #: for the factors whose offsets are beyond doubt
+    #: For all factors. Once examinations are known to differ, a shift that is too small to prove is still no aging:
+    #: a life table would add it up over a whole life, and overstate the risk at old ages.
+    whole: Calendar
 
-    With `for_every_factor`, the other factors then get their offsets too. A shift that is too small to prove between
-    two examinations would otherwise count as aging, and a life table would add it up over a whole life.
-    """
+
+def apparent_calendars(data: Standardised) -> Calendars | None:
+    """The offsets that regression shows, if any is beyond doubt. They may yet be due to the factors' own dynamics."""
     cohort = data.cohort
     since = cohort.since_entry
     if cohort.clock != "age" or cohort.entry_age.std() < 3 or (since > 0).sum() < 50:
@@ -37,7 +41,7 @@ def apparent_calendar(data: Standardised, *, for_every_factor: bool) -> Calendar
     years = years[-1:] if years[0] > 0.8 * years[-1] else years
     hats = [np.interp(since, [0, *years], np.arange(len(years) + 1) == k + 1) for k in range(len(years))]
     columns, offsets = np.column_stack([*hats, by_age(cohort, data.covariates)]), {}
-    proven = []
+    proven = {}
     for factor, values, scale in zip(cohort.factors, data.values.T, data.units.scale, strict=True):
         seen = ~np.isnan(values)
         if (since[seen] > 0).sum() < 50:
@@ -50,9 +54,10 @@ def apparent_calendar(data: Standardised, *, for_every_factor: bool) -> Calendar
         found = coefficients[: len(years)]
         offsets[factor] = (scale * found).tolist()
         if chdtrc(len(years), found @ np.linalg.pinv(totals @ totals.T) @ found) < _CHANCE:
-            proven.append(factor)
-    kept = offsets if for_every_factor else {factor: offsets[factor] for factor in proven}
-    return Calendar(years=years.tolist(), offsets=kept) if proven else None
+            proven[factor] = offsets[factor]
+    if not proven:
+        return None
+    return Calendars(*(Calendar(years=years.tolist(), offsets=kept) for kept in (proven, offsets)))
 
 
 def tables_disagree(model: GaussianModel, cohort: Histories) -> bool:

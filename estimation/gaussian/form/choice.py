@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.data.cohorts.histories import Histories
-from estimation.gaussian.form.calendar import apparent_calendar
+from estimation.gaussian.form.calendar import apparent_calendars
 from estimation.gaussian.form.curves import Score, candidates, chosen_bends, lenient, strict
 from estimation.gaussian.form.hazards import chosen_terms, death_likelihoods
 from estimation.gaussian.likelihood.total import Likelihood
@@ -44,13 +44,17 @@ def choose_form(data: Standardised, structure: Structure, options: SearchOptions
     if not np.isfinite(value):
         return Choice(None, structure, None)
 
-    if calendar := apparent_calendar(data, for_every_factor=structure.parsimonious):
+    if calendars := apparent_calendars(data):
         options.tell("Trying changes with calendar time")
-        adjusted = Likelihood(replace(data, calendar=calendar), structure.step)
+        adjusted = Likelihood(replace(data, calendar=calendars.proven), structure.step)
         moved, reached, _ = approach(problem_of(data, adjusted, structure, start), options.max_steps, vector)
         # Akaike's criterion.
-        if reached - value > len(calendar.years) * len(calendar.offsets):
-            data, likelihood, vector = replace(data, calendar=calendar), adjusted, moved
+        if reached - value > len(calendars.proven.years) * len(calendars.proven.offsets):
+            data, likelihood, vector = replace(data, calendar=calendars.proven), adjusted, moved
+        if data.calendar and structure.parsimonious and calendars.whole != calendars.proven:
+            data = replace(data, calendar=calendars.whole)
+            likelihood = Likelihood(data, structure.step)
+            vector = approach(problem_of(data, likelihood, structure, start), options.max_steps, vector)[0]
 
     # New terms change how the factors are filtered, so the choice is made again until it stands.
     for _ in range(_MOST_ROUNDS if structure.hazard_terms else 0):

@@ -117,8 +117,8 @@ def _farthest_diagonal(likelihood: DeathLikelihood, chosen: Block, rows: tuple[i
     room = np.linalg.lstsq(tangent.T @ information @ tangent, tangent.T @ information @ term, rcond=1e-6)[0]
     direction = term - tangent @ room
 
-    sizes = np.append(0, np.geomspace(1e-3, 1, 150))
-    profile = np.array([likelihood.value(estimate + size * direction) for size in sizes])
+    sizes = np.append(0, np.geomspace(1e-3, 1, 500))
+    profile = likelihood.along(estimate, direction, sizes)
     return sizes[profile >= profile.max() - Z**2 / 2].max() * direction
 
 

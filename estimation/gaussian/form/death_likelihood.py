@@ -44,7 +44,7 @@ class DeathLikelihood:
     ) -> "DeathLikelihood":
         """`block` holds the cause's free entries, and `design` is each person's if the cohort is a survey."""
         (at_risk, deaths, weights), p = risk_set, layout.unpack(vector)
-        deaths = deaths.take(deaths.amount[cause] > 0)
+        deaths = deaths.take(weights[deaths.person] * deaths.amount[cause] > 0)
         whole_matrix = layout.index.hazards.form.constraints(cause)[0].entries
         rows = np.flatnonzero(np.isin(whole_matrix.diagonal(), block.entries))
         positions, entries = np.unique(block.entries, return_inverse=True)
@@ -74,21 +74,23 @@ class DeathLikelihood:
         return replace(likelihood, design_effect=float(np.mean(variances / information)))
 
     def enlarged(self, times: float, gradient: Floats, design_effect: float) -> "DeathLikelihood":
-        """That of a cohort so many `times` as large, of which these people are a sample.
+        """That of a cohort with so many `times` the deaths, of which these are a sample.
 
-        It has the sample's shape, and at the `estimate` the whole cohort's `gradient` (by the layout's vector). That
-        makes its tests nearly as powerful as if everyone had been filtered.
+        Its exposure is the one that gives the whole cohort's `gradient` (by the layout's vector) at the `estimate`.
         """
-        scaled = replace(self, deaths=times * self.deaths, exposure=times * self.exposure, design_effect=1.0)
-        exposure = scaled.exposure + scaled.gradient(self.estimate) - gradient[self.positions]
-        return replace(scaled, exposure=exposure, design_effect=design_effect)
+        deaths = times * self.deaths
+        exposure = self.regressors @ (deaths / self._hazards(self.estimate)) - gradient[self.positions]
+        return replace(self, deaths=deaths, exposure=exposure, design_effect=design_effect)
 
     def value(self, coefficients: Floats) -> float:
         """The log-likelihood, or −∞ where some death has no hazard."""
-        hazards = self._hazards(coefficients)
-        if not (hazards > 0).all():
-            return -np.inf
-        return float(self.deaths @ np.log(hazards) - self.exposure @ coefficients) / self.design_effect
+        return float(self.along(coefficients, 0 * coefficients, np.zeros(1))[0])
+
+    def along(self, start: Floats, direction: Floats, sizes: Floats) -> Floats:
+        """The `value` after a step of each size."""
+        hazards = self._hazards(start) + np.outer(sizes, direction @ self.regressors)
+        logs = np.log(hazards, out=np.full_like(hazards, -np.inf), where=hazards > 0)
+        return (logs @ self.deaths - self.exposure @ start - sizes * (self.exposure @ direction)) / self.design_effect
 
     def gradient(self, coefficients: Floats) -> Floats:
         return (self.regressors @ (self.deaths / self._hazards(coefficients)) - self.exposure) / self.design_effect

@@ -16,7 +16,7 @@ from sdp.gaussian.hazards.causes import Hazards
 #: A crossing is refined until the absolute error of a person's log-likelihood averages less than its tolerance. The
 #: classic model's kernels reach the first at no cost. The second moves estimates by a small part of their error.
 TOLERANCE, _LOOSER = 1e-6, 1e-4
-#: Curves in age need fine grids, which are slow. One with this error gives the same standard errors to within 1 %.
+#: Curves in age need fine grids, which are slow. One with this error gives the same standard errors to within 2 %.
 _FOR_CURVATURE = 3e-3
 #: Each combination of covariates has a grid, up to this many.
 _MOST_GRIDS = 16

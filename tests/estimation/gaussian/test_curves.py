@@ -4,6 +4,7 @@ import pytest
 import estimation
 import sdp
 from estimation.descriptive.survival import kaplan_meier
+from estimation.gaussian.form.curves import Score, chosen_bends, strict
 from sdp.facade import inner
 from tests import models
 from tests.slow import Slow
@@ -48,7 +49,10 @@ def test_simulated_lives_follow_the_life_table():
 def test_classic_data_keep_the_classic_model(visits, fitted):
     assert fitted.details["chosen"] == {"transforms": {}, "calendar": [], "curves": []}
     classic = estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS), form="classic")
-    assert fitted.log_likelihood == pytest.approx(classic.log_likelihood, abs=0.01)
+    assert estimation.fit_gaussian(fitted.data, form="full").log_likelihood == pytest.approx(
+        classic.log_likelihood, abs=0.01
+    )
+    assert 0 < classic.log_likelihood - fitted.log_likelihood < classic.parameters - fitted.parameters
     assert "curves" not in fitted.model.to_dict()
 
 
@@ -95,3 +99,25 @@ def test_the_verdict_fails_on_the_classic_fit_to_the_framingham_women(shared):
     assert fit.log_likelihood == pytest.approx(-54566.1, abs=0.1)
     verdict = " ".join(estimation.diagnose(fit.model, cohort).verdict())
     assert all(words in verdict for words in ("In the life table from age 35", "SD of 'pulse_pressure'", "`form` auto"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sex", [1, 2], ids=["men", "women"])
+def test_six_framingham_factors_need_few_curves_and_match_kaplan_meier(shared, sex):
+    factors = ["SYSBP", "DIABP", "TOTCHOL", "BMI", "GLUCOSE", "CIGPDAY"]
+    fit = estimation.fit_gaussian(cohort := framingham(shared, sex, factors))
+    people = inner(cohort)
+    seen = kaplan_meier(people.entry_age, people.exit_age, people.cause >= 0, 50).query("age <= 80").iloc[-1]
+    tables = [fit.model.life_table(start).to_frame().set_index("age") for start in (30, 35, 40, 50)]
+    assert all(seen["observed_lower"] < table["lx"][80] / table["lx"][50] < seen["observed_upper"] for table in tables)
+    assert len(fit.details["chosen"]["curves"]) < 20 and fit.details["chosen"]["calendar"] == factors
+
+
+def test_heavy_tails_and_many_candidates_give_no_curves():
+    """Scores that are all noise, with a variance that is far from the information."""
+    found = []
+    for seed in range(100):
+        scores = np.random.default_rng(seed).standard_t(4, (120, 1000)) * 3
+        score = Score(scores.sum(axis=1), scores @ scores.T, 1000 * np.eye(120)).profiled(np.eye(120)[:, :30])
+        found.append(bool(chosen_bends(np.arange(30, 120).reshape(-1, 3), score, strict)))
+    assert np.mean(found) < 0.08

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -54,3 +57,44 @@ def test_deaths_that_the_model_misses_in_a_tail_are_named(visits):
     )
     verdict = estimation.diagnose(model, changed[changed["age"] < changed["exit_age"]]).verdict()
     assert any("after a 'weight' of" in sentence and "or less" in sentence for sentence in verdict)
+
+
+def test_deaths_by_time_since_entry_are_those_of_a_gompertz_law(visits):
+    people = visits.groupby("id").first()
+    entry, exit = people["age"] - 60, people["exit_age"] - 60
+    table = estimation.diagnose(models.load(models.gompertz()), visits.replace({"heart": "all", "other": "all"}))
+    table = table.deaths("since_entry")
+    assert table["since_entry"].tolist() == [0, 1, 2, 5, 10]
+    for row, end in zip(table.itertuples(), [1, 2, 5, 10, 100], strict=True):
+        first, last = (np.minimum(entry + years, exit) for years in (row.since_entry, end))
+        assert row.expected == pytest.approx(0.01 / 0.09 * (np.exp(0.09 * last) - np.exp(0.09 * first)).sum())
+        assert row.observed == ((people["cause"] != "censored") & (exit - entry).between(row.since_entry, end)).sum()
+
+
+def test_volunteers_who_enter_when_well_are_named(visits):
+    people = visits.groupby("id").transform("first")
+    volunteers = visits[people["exit_age"] - people["age"] > 2]
+    verdict = " ".join(estimation.diagnose(models.load(models.two_factors()), volunteers).verdict())
+    assert "There are 0 deaths in the first 2 years since entry" in verdict and "Volunteers" in verdict
+
+
+@pytest.mark.slow
+def test_patients_who_enter_when_ill_are_named_and_the_advice_helps(run, shared):
+    def departures(*options):
+        fit = [
+            "fit",
+            "gaussian",
+            shared / "data/mgus2.csv",
+            "--factors",
+            "hgb,mspike",
+            "--valid",
+            "pcm",
+            "--out",
+            "run",
+        ]
+        assert run(*fit, *options).status == 0
+        return " ".join(json.loads(Path("run/fit.json").read_text())["departures"])
+
+    found = departures()
+    assert "182 deaths in the first year since entry" in found and "`clock` study and `background`" in found
+    assert "since entry," not in departures("--clock", "study", "--background", "--covariates", "age")

@@ -19,7 +19,7 @@ def misses(fit, truth):
     true = inner(truth.with_reference_age(fit.model.reference_age)).vector
     rows = np.flatnonzero(inner(fit.model).root.any(axis=1))
     error, root = (inner(fit.model).vector - true)[rows], inner(fit.model).root[rows]
-    return error / np.linalg.norm(root, axis=1), (np.linalg.solve(root, error) ** 2).sum()
+    return error / np.linalg.norm(root, axis=1), (np.linalg.lstsq(root, error)[0] ** 2).sum()
 
 
 def assert_recovered(fit, content):
@@ -41,14 +41,16 @@ def test_framingham(shared):
 
 
 def test_continuous_time_gives_its_parameters_back(fitted):
-    assert_recovered(fitted, models.two_factors())
+    assert_recovered(estimation.fit_gaussian(fitted.data, form="full"), models.two_factors())
+    assert np.abs(misses(fitted, models.load(models.two_factors()))[0]).max() < 3.5
     assert fitted.details["kernel_error"] < 2e-3
 
 
 @pytest.mark.slow
 def test_discrete_time_gives_its_parameters_back():
     visits = models.load(models.discrete()).simulate(1500, seed=2, visit_interval=4, missing_share=0.1)
-    assert_recovered(estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS), step=2), models.discrete())
+    fit = estimation.fit_gaussian(estimation.read_cohort(visits, FACTORS), step=2, form="full")
+    assert_recovered(fit, models.discrete())
 
 
 @pytest.mark.slow
@@ -57,14 +59,15 @@ def test_yashins_form_with_changing_feedback_gives_its_parameters_back():
     for cause in content["causes"].values():
         cause |= {"theta": 0, "background": {"level": 0.003, "theta": 0.11}}
     cohort = estimation.read_cohort(models.load(content).simulate(3000, seed=2, visit_interval=5), FACTORS)
-    assert_recovered(estimation.fit_gaussian(cohort, background=True, theta="zero", feedback_age_slope=True), content)
+    fit = estimation.fit_gaussian(cohort, form="full", background=True, theta="zero", feedback_age_slope=True)
+    assert_recovered(fit, content)
 
 
 def test_two_step_is_maximum_likelihood_on_a_regular_panel():
     content = models.discrete() | {"measurement_variance": [0, 0]}
     cohort = estimation.read_cohort(models.load(content).simulate(1500, seed=4), FACTORS)
     two_step = estimation.fit_two_step(cohort)
-    full = estimation.fit_gaussian(cohort, step=2, measurement_error=False)
+    full = estimation.fit_gaussian(cohort, step=2, measurement_error=False, form="full")
     assert_recovered(two_step, content)
     assert (two_step.model.step, two_step.notes) == (2, ())
     assert two_step.log_likelihood == pytest.approx(full.log_likelihood, abs=2e-3)
