@@ -20,6 +20,7 @@ from sdp.facade import inner
 from sdp.scenarios.costs import Outcome, outcomes_of
 from sdp.scenarios.decomposition import contributions
 from sdp.scenarios.effectiveness import CostEffectiveness
+from sdp.scenarios.extrapolation import warn_of_held_means
 from sdp.tables import draws
 from sdp.tables.age_cells import Cells
 from sdp.tables.life_table import RADIX, LifeTable, Lives, age_column
@@ -264,7 +265,10 @@ def compare(
         tables[0].require_known()
         if model.kind == "rates" and not getattr(model, "frailty", None) and any(s.independent for s in expanded):
             warn("Rates alone do not show how causes depend on one another, so both ways agree. Give them a frailty.")
-    origin = getattr(inner(model), "origin", None)
+        origin = getattr(inner(model), "origin", None)
+        for scenario, lives in zip(expanded, tables, strict=True):
+            if origin and scenario.hold_mean:
+                warn_of_held_means(scenario, lives, tables[0])
     return Comparison(
         expanded, tables, notes, converged=origin is None or origin.converged, description=_described(model)
     )

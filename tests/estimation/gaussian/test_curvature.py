@@ -135,7 +135,9 @@ def test_a_large_cohort_finds_a_bowl_that_its_sample_misses(monkeypatch):
     monkeypatch.setattr(hazards, "supported", recorded)
     fit = estimation.fit_gaussian(cohort)
     assert choices[0][0].diagonal == ()
-    assert fit.converged and fit.details["form"]["hazard_terms"]["all"]["bowls"] == ["weight"]
+    spread = sdp.Scenario(scale_spread={"weight": 0})
+    true = gains(models.load(one_cause([1, 0.3, 0], [0, 0, 0.35])), spread)["gain"].item()
+    assert fit.converged and gains(fit.model, spread)["gain"].item() == pytest.approx(true, rel=0.35)
 
 
 def test_a_simpler_choice_of_terms_is_tested_against_the_full_form():

@@ -243,3 +243,11 @@ def test_derivatives_are_the_limits_of_scenarios(time, sustained):
 def test_a_bad_scenario_is_refused_by_name(keys, words):
     with pytest.raises(sdp.InputError, match=words):
         sdp.compare(models.load(models.two_factors()), [Scenario(**keys)], 50)
+
+
+def test_a_mean_that_is_held_far_from_old_people_s_values_is_named():
+    origin = {"converged": True, "people": 100, "deaths": 50, "entry_ages": [30, 70], "last_age": 95}
+    model = models.load(models.two_factors(age_slope=[0.04, 0.001]) | {"fit": origin})
+    (note,) = sdp.compare(model, [sdp.Scenario(hold_mean=["pressure", "weight"])], 30).notes
+    assert "holds the mean of 'pressure' at 115" in note and "rests largely on the form" in note
+    assert sdp.compare(model, [sdp.Scenario(hold_mean=["pressure"])], 70).notes == ()
