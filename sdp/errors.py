@@ -3,12 +3,17 @@
 import contextlib
 import difflib
 import errno
+import inspect
+import itertools
 import math
 import numbers
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+_NOT_THE_USERS = ("sdp", "estimation", "sdp_cli", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -20,8 +25,10 @@ class ResultWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `ResultWarning`."""
-    warnings.warn(message, ResultWarning, stacklevel=3)
+    """Issue a `ResultWarning`, from the line of the user's own code that led to it."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    ours = itertools.takewhile(lambda module: module.partition(".")[0] in _NOT_THE_USERS, frames)
+    warnings.warn(message, ResultWarning, stacklevel=1 + len(list(ours)))
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ _PAUSE = 5.0
 #: What the report of a fit writes, so that an input of such a name is refused before the fit and not after.
 FIT_FILES = ("report.html", "model.json", "fit.json", "parameters.csv", "life_table.csv")
 PANEL_FILES = (*FIT_FILES, "prevalence.csv", "moves.csv", "paths.csv")
+_unreported: ContextVar[list[str] | None] = ContextVar("unreported", default=None)
 
 
 def say(message: str) -> None:
@@ -80,6 +82,7 @@ def finish(folder: Path, summary: str, *, converged: bool = True) -> None:
 def plain_warnings() -> Iterator[None]:
     """Print each different `ResultWarning` once, as a sentence."""
     seen: set[str] = set()
+    unreported: list[str] = []
     usual = warnings.showwarning
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
@@ -87,12 +90,25 @@ def plain_warnings() -> Iterator[None]:
             usual(message, category, *rest, **named)
         elif str(message) not in seen:
             seen.add(str(message))
+            unreported.append(str(message))
             say(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)
         warnings.showwarning = show_warning
-        yield
+        token = _unreported.set(unreported)
+        try:
+            yield
+        finally:
+            _unreported.reset(token)
+
+
+def warnings_to_report() -> list[str]:
+    """The warnings that the command has printed since its last report."""
+    unreported = _unreported.get() or []
+    given = unreported.copy()
+    unreported.clear()
+    return given
 
 
 @contextlib.contextmanager

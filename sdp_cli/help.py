@@ -8,6 +8,7 @@ from typing import Any
 
 import typer.core
 
+from sdp._io.accounts import accounting
 from sdp.errors import InputError
 
 _typed: ContextVar[Collection[str]] = ContextVar("typed", default=())
@@ -50,7 +51,7 @@ class Command(typer.core.TyperCommand):
         # Every command that writes a report takes `--out DIR`.
         has_folder = any(one.name == "out" and one.metavar == "DIR" for one in self.params)
         try:
-            with _reporting() if has_folder else nullcontext():
+            with accounting(), _reporting() if has_folder else nullcontext():
                 return super().invoke(ctx)
         except InputError as error:
             # The library's messages name its keywords.

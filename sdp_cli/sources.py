@@ -1,6 +1,6 @@
 """The models and the tables of rates that commands take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,7 +8,9 @@ import typer
 
 import estimation
 import sdp
+from sdp._io.accounts import warn_unused
 from sdp.errors import InputError, listing
+from sdp.facade import inner
 from sdp_cli.options import Floors, Given, Where, amounts, pairs
 from sdp_cli.reading import Format
 
@@ -74,6 +76,7 @@ class RateReading(Format):
 
     def rates(self, path: Path, where: str | None = None) -> "sdp.Rates":
         if path.suffix.lower() == ".json":
+            self.warn_of_table_options(path)
             return load_kind(path, "rates")
         columns = pairs(self.columns, "--columns")
         return estimation.read_rates(
@@ -85,6 +88,11 @@ class RateReading(Format):
             per=self.per,
             within=self.within,
         )
+
+    def warn_of_table_options(self, path: Path) -> None:
+        given = [name for name in ("year", "sex", "columns", "where", "within") if getattr(self, name)]
+        for name in [*given, *["per"] * (self.per != 1), *self.written]:
+            warn_unused(f"--{name} for {path}", "that is a model file")
 
 
 @dataclass(frozen=True)
@@ -124,18 +132,41 @@ class Source(RateReading):
         """The improvement scale and the table's year, if they are given."""
         if (self.improvement is None) != (self.table_year is None) or (self.born and not self.improvement):
             raise InputError("--improvement, --table-year and --born go together. Give all three.")
-        return (
-            (estimation.read_improvement(self.improvement), self.table_year)
-            if self.improvement and self.table_year
-            else None
-        )
+        if self.improvement is None or self.table_year is None:
+            return None
+        return estimation.read_improvement(self.improvement, sex=self.sex), self.table_year
 
-    def _adjusted(self, model: "Mortality", path: Path) -> "Mortality":
-        scale, rating = self.scale(), (self.multiple, self.added_rate, self.added_years) != (1, 0, 0)
+    def _table(self, path: Path, scale: "tuple[pd.DataFrame, int] | None") -> "Mortality":
+        """The model or the table in a file. If the scale has a use for --sex, the file need not."""
+        from estimation.data.rates.selection import UnstatedSexError
+        from sdp.base.mortality import Mortality
+
+        _require_model_file(path)
+        source = replace(self, sex=None) if scale and scale[0].attrs["sex"] else self
+        if path.suffix.lower() != ".json" and not _is_json(path):
+            try:
+                return self.rates(path)
+            except UnstatedSexError:
+                if source is self:
+                    raise
+                return source.rates(path)
+        if source.year or source.sex or source.columns or source.where or source.within or source.per != 1:
+            raise InputError(
+                f"--year, --sex, --columns, --where, --per and --within are for tables, and {path} is a model file."
+            )
+        source.warn_of_table_options(path)
+        if not isinstance(model := sdp.load_model(path), Mortality):
+            raise InputError(f"{path} is a model of kind '{model.kind}', which has no life table. Give another.")
+        return model
+
+    def _adjusted(self, model: "Mortality", path: Path, scale: "tuple[pd.DataFrame, int] | None") -> "Mortality":
+        rating = (self.multiple, self.added_rate, self.added_years) != (1, 0, 0)
         if not (scale or rating or self.ultimate):
             return model
         if not isinstance(model, sdp.Rates):
             raise InputError(f"Selection, improvement and ratings are for tables, and {path} is none. Use a scenario.")
+        if self.ultimate and not inner(model).select:
+            warn_unused("--ultimate", f"{path} is no select table")
         model = model.ultimate() if self.ultimate else model
         if scale:
             if self.born is None:
@@ -143,19 +174,10 @@ class Source(RateReading):
             model = model.improved(*scale, self.born)
         return model.rated(multiple=self.multiple, added_rate=self.added_rate, added_years=self.added_years)
 
-    def model(self, path: Path, floors: dict[str, float] | None = None) -> "Mortality":
-        from sdp.base.mortality import Mortality
-
-        _require_model_file(path)
-        if path.suffix.lower() != ".json" and not _is_json(path):
-            model: Mortality = self.rates(path)
-        elif self.year or self.sex or self.columns or self.where or self.within or self.per != 1:
-            raise InputError(
-                f"--year, --sex, --columns, --where, --per and --within are for tables, and {path} is a model file."
-            )
-        elif not isinstance(model := sdp.load_model(path), Mortality):
-            raise InputError(f"{path} is a model of kind '{model.kind}', which has no life table. Give another.")
-        model = self._adjusted(model, path)
+    def model(self, path: Path, floors: dict[str, float] | None = None, *, improved: bool = True) -> "Mortality":
+        """Unless it is to be `improved` here, the caller applies the `scale`."""
+        scale = self.scale()
+        model = self._adjusted(self._table(path, scale), path, scale if improved else None)
         if self.frailty is not None:
             if not isinstance(model, sdp.Rates):
                 raise InputError(f"--frailty is for a table of rates. In {path} the factors make causes dependent.")

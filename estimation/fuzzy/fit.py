@@ -26,7 +26,7 @@ from sdp._io.progress import shows_progress
 from sdp._numerics.arrays import Floats
 from sdp._numerics.precision import float64
 from sdp.base.scenario import ALL_CAUSES
-from sdp.errors import InputError, listing, position, require_whole
+from sdp.errors import InputError, counted, listing, position, require_whole
 from sdp.fuzzy.gom import Profiles
 from sdp.fuzzy.model import FuzzyModel
 from sdp.fuzzy.parameters import Closure
@@ -86,6 +86,8 @@ def fit_fuzzy(
     if (mortality is None and mortality_ratios) or (mortality is not None and cohort.clock != "age"):
         raise InputError("`mortality_ratios` go with a table in `mortality`, and that needs the `clock` of age.")
     published = None if mortality is None else Published.of(as_rates(mortality), mortality_ratios or {}, cohort.factors)
+    if published and (deaths := sum(cohort.deaths.values())):
+        notes.append(f"The panel's {counted(deaths, 'death')} are left out of its mortality, which is the table's.")
     shape = _Shape(terms, hazard_rank, nonresponse, published)
 
     common = _common_classes(cohort, shape, options)

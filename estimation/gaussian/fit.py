@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import ALIVE, Histories
+from estimation.data.cohorts.histories import ALIVE, Histories, changing_weights
 from estimation.data.formats.files import Source
 from estimation.data.values.skewness import skewness
 from estimation.gaussian import simplify as simpler
@@ -157,8 +157,7 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
     for factor, own, modelled in zip(cohort.factors, data.cohort.values.T, data.values.T, strict=True):
         scale = data.transforms.get(factor)
         notes += skewness(f"{scale}({factor})", modelled) if scale else skewness(factor, own)
-    if np.ptp(design.weight - design.weight[cohort.first][cohort.person]):
-        notes.append("Some people's weights change from visit to visit. Each person has that of their first.")
+    notes += changing_weights(cohort)
     return data
 
 

@@ -13,6 +13,7 @@ from estimation.gaussian import nearest_hazard
 from estimation.gaussian.calibration import calibrate
 from estimation.inputs.checked import as_rates
 from estimation.search.result import Fit
+from sdp._io.accounts import accounting
 from sdp._io.documents import Keys
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, position, warn
@@ -49,6 +50,7 @@ class _Curves(NamedTuple):
         return risk
 
 
+@accounting()
 def fit_relative_risks(
     curves: Source,
     rates: Rates | Source,

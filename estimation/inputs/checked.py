@@ -47,7 +47,7 @@ def as_survey(data: Survey | Source) -> Records:
 
 
 def _other_columns(data: Source, reader: str, *, required: bool = True) -> list[str]:
-    table = read_table(data)
+    table = read_table(data).with_spare_columns()
     if required and not all(table.find([name]) for name in _STANDARD):
         raise InputError(f"{table.name} lacks some of the columns {listing(_STANDARD)}. Pass it through `{reader}`.")
     return [name for name in table.frame.columns if name not in [table.find([one]) for one in _STANDARD]]

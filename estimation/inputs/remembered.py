@@ -13,9 +13,10 @@ from estimation.data.cohorts.read_jumps import read_jumps
 from estimation.data.cohorts.read_panel import read_panel
 from estimation.data.cohorts.reading import FILE_OPTIONS, Reading
 from estimation.data.formats.data_file import DataFile
-from estimation.data.formats.files import Source
+from estimation.data.formats.files import Source, idle_options
 from estimation.data.surveys.survey import Survey, read_survey
 from estimation.data.tables.table import MissingColumnError
+from sdp._io.accounts import warn_unused
 from sdp._io.documents import Keys
 from sdp.errors import InputError, listing, recorded, warn
 from sdp.facade import inner
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from sdp import FuzzyModel, GaussianModel, GomModel, JumpModel, MultistateModel
 
 Checked = TypeVar("Checked", Cohort, Survey)
+_OF_OUTCOMES = ("died", "death_at", "last_alive", "censored", "recode", "causes", "min_deaths", "weight")
 
 
 def cohort_for(
@@ -36,6 +38,7 @@ def cohort_for(
     """The cohort or the panel in `data`, with the model's factors or states, its covariates and its causes."""
     if isinstance(data, Cohort):
         return _already_read(data, options)
+    _warn_of_idle_options(options, outcomes=outcomes)
     states = getattr(model, "states", getattr(model, "classes", ()))
     known, origin = [*model.causes, *states], getattr(inner(model), "origin", None)
     covariates = {"covariates": list(getattr(model, "covariates", ()))}
@@ -58,6 +61,16 @@ def cohort_for(
     return _as_remembered(
         origin.reading if origin else {}, data, options, read, unused=() if outcomes else ("weight", "where")
     )
+
+
+def _warn_of_idle_options(options: Mapping[str, object], *, outcomes: bool) -> None:
+    reasons = dict.fromkeys(("covariates", "cluster", "strata", "group"), "it is an option of a fit")
+    if not outcomes:
+        exits = () if options.get("layout") == "stpm" else ("exit_age", "exit_time", "exit_date", "cause")
+        reasons |= dict.fromkeys((*exits, *_OF_OUTCOMES), "a prediction rests on each person's visits alone")
+    for key in options:
+        if key in reasons:
+            warn_unused(f"`{key}`", reasons[key])
 
 
 def survey_for(
@@ -128,6 +141,7 @@ def _open_and_read(
             return read(data, dict(given))
     file = data if isinstance(data, DataFile) else DataFile(data)
     unsaid = {key: value for key, value in remembered.items() if getattr(file, key) is None}
+    unsaid = {key: value for key, value in unsaid.items() if key not in idle_options(file.path)}
     try:
         return _open_and_read(replace(file, encoding=unsaid.get("encoding", file.encoding)), {}, read, given)
     except InputError as first:

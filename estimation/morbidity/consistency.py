@@ -11,6 +11,7 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.populations.register import Cells
 from estimation.data.tables.age_groups import with_ages_only
 from estimation.data.tables.table import Table
+from sdp._io.accounts import accounting, warn_unused
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError, counted, position, require_whole, warn
 from sdp.morbidity.illness_death import advance
@@ -20,6 +21,7 @@ Quantity = Literal["incidence", "prevalence", "remission", "fatality"]
 _NAMES = ("incidence", "prevalence", "remission", "fatality")
 
 
+@accounting()
 def complete_rates(
     data: Source, find: Quantity, *, knots: int = 7, disease: str | None = None, where: str | None = None
 ) -> pd.DataFrame:
@@ -30,11 +32,13 @@ def complete_rates(
     A prevalence to find starts from any that is given at the first age and in the first year. Each `sex` is worked
     apart. Limits are 95 %, from the scatter about the splines. One year of the result is a table of diseases for
     `sdp.project`.
+
+    A column `mortality` holds the deaths from the disease for each person-year of the whole population. Over the
+    prevalence it gives the fatality, unless the table has that.
     """
     position(find, _NAMES, "quantity to find:")
     table, knots = with_ages_only(read_table(data, where)), require_whole("The number of knots", knots, 2, 30)
     sexes, parts = table.categories("sex", required=True) if table.find(["sex"]) else np.full(len(table.frame), ""), []
-    table.warn_of_misspelt(["sex", "year", "population", *(name for name in _NAMES if name != find)])
     for sex in pd.unique(sexes):
         parts.append(part := _completed(table.rows(sexes == sex), find, knots))
         if sex:
@@ -58,16 +62,20 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
         )
     ages = np.arange(cells.starts[0], cells.ends[-1] + 1) + 0.5
     years = cells.years.astype(float)
-    by_age = _splines(cells.middles, knots)
+    spared = _groups_without_the_disease(table, cells, knots)
+    by_age, youngest = _splines(cells.middles[spared:], knots), cells.starts[spared]
     by_year = _splines(years, min(1 + len(years) // 2, 3))
 
     def design(at_years: Floats, at_ages: Floats) -> Floats:
-        return np.einsum("yj,ak->yajk", by_year(at_years), by_age(at_ages)).reshape(len(at_years), len(at_ages), -1)
+        terms = np.einsum("yj,ak->yajk", by_year(at_years), by_age(np.maximum(at_ages, youngest)))
+        return terms.reshape(len(at_years), len(at_ages), -1)
 
     people = table.amounts("population")[cells.rows] if table.find(["population"]) else np.ones(cells.rows.shape)
     if not people.any():
         raise InputError(f"In {table.name} the population is 0 throughout. Correct that column, or remove it.")
     given = [name for name in _NAMES if name != find and (name != "remission" or table.find([name]))]
+    if by_deaths := _has_usable_deaths(table, find):
+        given = [*(name for name in given if name != "fatality"), "mortality"]
     values = {name: _column(table, name)[cells.rows] for name in given}
     ill = values.get("prevalence", np.full(people.shape, 0.5))
     exposed: dict[str, Floats] = {
@@ -75,11 +83,12 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
         "prevalence": np.ones_like(ill),
         "remission": ill,
         "fatality": ill,
+        "mortality": np.ones_like(ill),
     }
     fits = {
-        name: _smoothed(design(years, cells.middles), own, people * exposed[name])
+        name: _smoothed(design(years, cells.middles[spared:]), own[:, spared:], (people * exposed[name])[:, spared:])
         for name, own in values.items()
-        if own.any()
+        if own[:, spared:].any()
     }
     if not fits:
         raise InputError(f"In {table.name} all of the rates are 0. Check its columns.")
@@ -97,22 +106,58 @@ def _completed(table: Table, find: str, knots: int) -> pd.DataFrame:
     found = {name: smooth(name) for name in _NAMES}
     i, p, r, f = found.values()
     slope = (smooth("prevalence", 0.01) - smooth("prevalence", -0.01)) / 0.02
+    at_risk = (ages > youngest)[:, None]
     if find == "prevalence":
-        found[find] = _carried(i, r, f, *_known_prevalence(table, cells, ages))
+        found[find] = _carried(i * at_risk, r, f, *_known_prevalence(table, cells, ages))
     elif not p.all() or p.max() >= 1:
         raise InputError(f"In {table.name} the smoothed prevalence reaches 0 or 1. Check it, or change the `knots`.")
     else:
-        found[find] = {
+        f = found["fatality"] = smooth("mortality") / p if by_deaths else f
+        implied = {
             "incidence": (slope + r * p) / (1 - p) + f * p,
             "fatality": (i - (slope + r * p) / (1 - p)) / p,
             "remission": ((i - f * p) * (1 - p) - slope) / p,
         }[find]
+        if by_deaths and find == "fatality":
+            _warn_of_two_fatalities(table.name, *(part[..., 0] for part in (f, implied, p * at_risk)))
+        else:
+            found[find] = implied
+    found |= {name: found[name] * at_risk for name in ("incidence", "prevalence", find)}
     frame = cells._replace(starts=ages.astype(int), ends=ages.astype(int)).frame().drop(columns="age_to")
     for name, own in found.items():
-        frame = frame.assign(
-            **draws.columns(name, own.reshape(len(frame), -1), "linear" if name == find != "prevalence" else "log")
-        )
+        # What the balance gives can be negative.
+        signed = name == find != "prevalence" and not (by_deaths and find == "fatality")
+        frame = frame.assign(**draws.columns(name, own.reshape(len(frame), -1), "linear" if signed else "log"))
     return frame
+
+
+def _groups_without_the_disease(table: Table, cells: Cells, knots: int) -> int:
+    """The youngest age groups, in which nobody has or gets it. A spline through their zeros would bend at all ages."""
+    columns = [table.numbers(name)[cells.rows] for name in ("incidence", "prevalence") if table.heading([name])]
+    affected = np.any([np.zeros(cells.rows.shape), *(column > 0 for column in columns)], axis=(0, 1))
+    return min(int(affected.argmax()), len(cells.starts) - knots - 1)
+
+
+def _has_usable_deaths(table: Table, find: str) -> bool:
+    if find == "prevalence" or (find != "fatality" and table.heading(["fatality"])) or not table.find(["mortality"]):
+        return False
+    if table.heading(["incidence"]) and table.amounts("mortality").sum() > 1.5 * table.amounts("incidence").sum():
+        warn_unused(f"{table.name}: 'mortality'", "it is far above the incidence, and so must be that of all causes")
+        return False
+    warn(
+        f"{table.name}: 'mortality' is taken for the deaths from this disease. Over the prevalence, it is the fatality."
+    )
+    return True
+
+
+def _warn_of_two_fatalities(source: str, by_deaths: Floats, by_balance: Floats, patients: Floats) -> None:
+    one, other = (np.average(rates, weights=patients) for rates in (by_deaths, by_balance))
+    if abs(other - one) > 0.2 * one:
+        warn(
+            f"{source}: the deaths give a mean fatality of {one:.3g}, and the incidence, prevalence and remission "
+            f"imply {other:.3g}. The second also counts patients' excess deaths from other causes, and any trend over "
+            "time. To get it, leave out the column 'mortality'."
+        )
 
 
 def _column(table: Table, name: str) -> Floats:

@@ -11,6 +11,7 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.populations.register import Cells, Counts, Register
 from estimation.data.tables.age_groups import with_ages_only
 from estimation.inputs.checked import as_register, as_survival
+from sdp._io.accounts import accounting
 from sdp._numerics.arrays import Floats
 from sdp._numerics.precision import float64
 from sdp.errors import InputError, counted, position, warn
@@ -143,6 +144,7 @@ def _spline(register: Counts, survival: SurvivalCurve, t: int) -> pd.DataFrame:
 
 
 @float64
+@accounting()
 def forward_calculate(data: Source, survival: RelativeSurvival | Source, *, where: str | None = None) -> pd.DataFrame:
     """From `incidence` among the well by `age`, and by `year` if that is there: `prevalence` and `mortality`.
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import Histories
+from estimation.data.cohorts.histories import Histories, changing_weights
 from estimation.data.cohorts.read_illness_death import is_of_onsets
 from estimation.data.formats.files import Source
 from estimation.inputs.active import active_among
@@ -128,7 +128,9 @@ def _require_states(cohort: Histories) -> None:
 
 
 def _notes(cohort: Histories, unknowns: Unknowns, found: Found) -> list[str]:
-    notes = []
+    notes = changing_weights(cohort)
+    if cohort.design.sure.any() and not unknowns.model.misread:
+        notes.append("`sure` is not used, because no state can be misread. Name those that can in `misread`.")
     if cohort.clock == "age" and not cohort.entry_age.any():
         notes.append("Everyone enters at age 0. If these are years since entry to the study, set `clock` to study.")
     if unknowns.entering:

@@ -21,6 +21,7 @@ from estimation.planning.study import (
     stacked,
     without_totals,
 )
+from sdp._io.accounts import accounting
 from sdp._io.documents import Keys, Section
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, context, counted, listing, position, recorded, require_number, warn
@@ -100,7 +101,7 @@ def plan_access(
         fixed,
     )
     keys, study = open_study({} if what_if is None else what_if, _Keys, "plan access")
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         table = without_totals(read_table(flows, where), origin, destination)
         network = _network(table, origin, destination, cost, need, capacity)
         table.refuse(

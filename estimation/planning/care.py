@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from estimation.planning.need import CASE, Measure, Need, Sources, side_by_side
 from estimation.planning.study import Study, StudyKeys, StudySource, open_study, require_distinct, stacked
+from sdp._io.accounts import accounting, warn_unused
 from sdp._io.documents import Section
 from sdp._numerics.arrays import Floats
 from sdp.base.amounts import Amount, amounts_at
@@ -52,8 +53,10 @@ def plan_care(study: StudySource) -> Care:
     keys, opened = open_study(study, _Keys, "plan care")
     with context(opened.name):
         services = _services(keys)
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         need = _need(keys, opened)
+        if keys.objective == "cost" and any(package.rank for package in keys.package):
+            warn_unused("The packages' 'rank'", "the study's 'objective' is cost and not preference")
         with context(opened.name):
             cases = {
                 case: services.balance(people, np.array([_capacity(one, case) for one in keys.resource]))
@@ -96,13 +99,13 @@ def _services(keys: _Keys) -> Services:
 
 def _need(keys: _Keys, study: Study) -> dict[tuple[str | int, ...], Floats]:
     """The people in each group, by scenario and year, or under the empty key if no group's need is projected."""
+    fixed = {group.name: group.people * group.share for group in keys.group if group.people is not None}
+    if len(fixed) == len(keys.group):
+        if keys.need.model_fields_set:
+            warn_unused("The study's 'need'", "every group states its 'people'")
+        return {(): np.array(list(fixed.values()), dtype=float)}
     need = Need(keys.need, study)
     projected = {group.name: need.of(group) for group in keys.group if group.people is None}
-    fixed = {group.name: group.people * group.share for group in keys.group if group.people is not None}
-    if not projected:
-        if keys.need.model_fields_set:
-            warn("Every group states its 'people', so 'need' is not used. Give a group a 'disease' or a 'state'.")
-        return {(): np.array(list(fixed.values()), dtype=float)}
     table = side_by_side(projected).reindex(columns=[group.name for group in keys.group]).fillna(fixed)
     return dict(zip(table.index, table.to_numpy(float), strict=True))
 

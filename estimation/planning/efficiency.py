@@ -7,6 +7,7 @@ import pandas as pd
 
 from estimation.data.formats.files import Source, read_table
 from estimation.planning.study import require_distinct, without_totals
+from sdp._io.accounts import accounting
 from sdp.errors import InputError, counted, names_of, recorded, warn
 from sdp.planning.envelopment import Efficiency, envelop
 
@@ -28,7 +29,7 @@ def plan_efficiency(
     inputs, outputs = names_of(inputs), names_of(outputs)
     if not inputs or not outputs:
         raise InputError("Efficiency needs at least one column in `inputs` and one in `outputs`. Name them.")
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         table = without_totals(read_table(data, where), id)
         columns = require_distinct([str(table.column(name).name) for name in (*inputs, *outputs)], "column")
         table.require_unique({id: (names := table.labels(id, required=True))})

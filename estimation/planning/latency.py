@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from estimation.data.tables.age_groups import age_groups, with_ages_only
 from estimation.data.tables.table import Table
 from estimation.planning.study import Study, StudyKeys, StudySource, open_study, require_distinct
+from sdp._io.accounts import accounting, warn_unused
 from sdp._io.documents import Keys, Section
 from sdp._numerics.arrays import Floats, Integers
 from sdp.base.delays import DelayDistribution
@@ -55,7 +56,7 @@ def plan_latency(study: StudySource) -> LatentEffect:
             with context(f"delay {k}"):
                 delays.append(DelayDistribution(**own))
         names = require_distinct([_name_of(delay) for delay in delays], "delay")
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         found = latent_effect(_cells(keys, opened), dict(zip(names, delays, strict=True)), keys.omit)
         if found.relative_risks.empty:
             warn("Nobody at these ages qualifies as exposed in these years, so no study could see a relative risk.")
@@ -70,7 +71,7 @@ def _name_of(delay: DelayDistribution) -> str:
 def _cells(keys: _Keys, study: Study) -> Cells:
     ages, bands, baseline, population = _baseline(with_ages_only(study.table(keys.baseline)))
     years, table = keys.start_year + np.arange(keys.years), study.table(keys.exposure)
-    table.warn_of_misspelt(["born_from", "born_to", "start_age"])
+    table.account.advice = "An exposure counts only if the study has a [[class]] of its name."
     born = years[:, None] - ages - np.arange(2)[:, None, None]
     rows = _cohort_rows(table, born)
     shares = np.array([table.numbers(one.name, required=True) for one in keys.classes])
@@ -81,7 +82,7 @@ def _cells(keys: _Keys, study: Study) -> Cells:
     if table.find(["start_age"]):
         mean = table.amounts("start_age", 120)[rows]
         if keys.start.mean is not None:
-            warn(f"{table.name} has a column 'start_age', so the study's 'start.mean' is not used.")
+            warn_unused("The study's 'start.mean'", f"{table.name} has a column 'start_age'")
     elif keys.start.mean is not None:
         mean = np.full(rows.shape, float(keys.start.mean))
     else:
@@ -98,7 +99,6 @@ def _cells(keys: _Keys, study: Study) -> Cells:
 
 def _baseline(table: Table) -> tuple[Integers, list[str], Floats, Floats | None]:
     """By single age: the age, its group, its incidence and its people."""
-    table.warn_of_misspelt(["age", "incidence", "population"])
     starts, ends, marked_open = age_groups(table, {})
     table.refuse(
         marked_open | np.isnan(ends) & (ends > starts).any(),

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from estimation.planning.regression import Regression
 from estimation.planning.study import StudyKeys, StudySource, open_study
 from estimation.planning.surveys import POOLED, REGIONAL, SPAN, Standard, national_hazards, survey_risks
+from sdp._io.accounts import accounting
 from sdp._numerics.arrays import Flags
 from sdp.base.amounts import Amount
 from sdp.errors import InputError, context, counted, listing, recorded, warn
@@ -52,9 +53,9 @@ def plan_local_risk(study: StudySource) -> LocalRisk:
     keys, opened = open_study(study, _Keys, "plan local-risk")
     with context(opened.name):
         standard = _standard(keys.standard)
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         marks = tuple(mark if isinstance(mark, str) else f"{mark:g}" for mark in keys.missing)
-        records = replace(opened.table(keys.surveys), missing=marks)
+        records = replace(opened.table(keys.surveys), missing=marks, screened=False)
         surveys = survey_risks(records, opened.table(keys.coefficients), standard, keys.weight)
         hazards = national_hazards(opened.table(keys.rates), surveys, standard, ageing=keys.later_band == "next")
         surveys["national"] = (hazards if keys.measure == "hazard" else -np.expm1(-hazards)) @ standard.weights

@@ -11,10 +11,12 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from estimation.data.formats.files import read_table
+from estimation.data.rates.columns import is_life_table_column
 from estimation.data.tables.age_groups import age_groups, with_ages_only
 from estimation.data.tables.table import Table
 from estimation.data.values.words import says_total, sex_of
 from estimation.planning.study import Study, whole_numbers
+from sdp._io.accounts import open_account
 from sdp._io.documents import Section
 from sdp._numerics.arrays import Floats
 from sdp.base.scenario import BASELINE
@@ -57,6 +59,8 @@ class Need:
 
     def __init__(self, sources: Sources, study: Study) -> None:
         self.sources, self.study, self._tables = sources, study, dict[str, Table]()
+        given = [f"need.{key}" for key in Sources.model_fields if key in sources.model_fields_set]
+        self._account = open_account(study.name, "key", given)
 
     def of(self, measure: Measure) -> pd.Series:
         """The need, indexed by scenario and year."""
@@ -76,6 +80,7 @@ class Need:
         else:
             need = self._in_state(str(measure.state))
         if self.sources.years:
+            self._account.use("need.years")
             known = need.index.get_level_values("year")
             for year in sorted(set(self.sources.years) - set(known)):
                 raise self._error(
@@ -88,11 +93,12 @@ class Need:
         return InputError(f"{self.study.name}: {message}")
 
     def _projected(self, name: str) -> Table:
+        self._account.use("need.projection")
         if name not in self._tables:
             if isinstance(source := self.sources.projection, Projection):
-                self._tables[name] = read_table(getattr(source, name)())
+                self._tables[name] = read_table(getattr(source, name)()).with_spare_columns()
             elif isinstance(source, str | os.PathLike) and (self.study.folder / source).is_dir():
-                self._tables[name] = read_table(self.study.folder / Path(source, f"{name}.csv"))
+                self._tables[name] = read_table(self.study.folder / Path(source, f"{name}.csv")).with_spare_columns()
             else:
                 given = "missing" if source is None else f"'{str(source)[:80]}', which is no folder"
                 raise self._error(f"'need.projection' is {given}. Name the folder that `sdp project` wrote.")
@@ -114,6 +120,7 @@ class Need:
             raise self._error(
                 "A 'state' needs people. Give exactly one of 'projection', 'population' and 'cohort' in 'need'."
             )
+        self._account.use("need.life_table", "need.population", "need.cohort")
         years = {sex: _years_lived(table, state) for sex, table in self._life_tables.items()}
         if sources.cohort is not None:
             if list(years) != [""]:
@@ -123,6 +130,7 @@ class Need:
             people = people[years[""]["lived"].to_numpy()[:-1] > _LAST_SURVIVORS]
             if not len(people):
                 raise self._error("A 'cohort' needs a life table with more than one age. Add the later ages.")
+            self._account.use("need.start_year")
             cases = [(BASELINE, sources.start_year + k) for k in range(len(people))]
             return pd.Series(people, pd.MultiIndex.from_tuples(cases, names=CASE))
         table, sexes, starts, ends = self._people
@@ -179,6 +187,7 @@ def _years_lived(table: Table, state: str) -> pd.DataFrame:
     if not table.find([f"share_{state}"]):
         states = [name.removeprefix("share_") for name in table.frame.columns if name.startswith("share_")]
         raise InputError(f"{table.name} has no column 'share_{state}' for that state. {suggestion(state, states)}")
+    table.account.use(*filter(is_life_table_column, table.frame.columns))
     ages, alive = whole_numbers(table, "age"), table.amounts("lx")
     table.refuse(
         (ages != ages[0] + np.arange(len(ages))) | (alive[0] == 0),

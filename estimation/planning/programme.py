@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat
 
 from estimation.data.tables.table import Table
 from estimation.planning.study import Study, StudyKeys, StudySource, open_study, require_distinct, whole_numbers
+from sdp._io.accounts import accounting
 from sdp._io.documents import Section
 from sdp._numerics.arrays import Floats, Integers
 from sdp.actuarial.interest import Discount
@@ -63,7 +64,7 @@ def plan_programme(study: StudySource) -> Programme:
     `study` is a TOML file, or a dictionary with its keys and DataFrames. The manual's page on programmes has them.
     """
     keys, opened = open_study(study, _Keys, "plan programme")
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         yearly, curves = _yearly(opened.table(keys.yearly)), _cost_curves(keys, opened)
         with context(opened.name):
             names = require_distinct([stage.name for stage in keys.stage], "stage")
@@ -93,7 +94,6 @@ def _cost_curves(keys: _Keys, study: Study) -> dict[str, pd.DataFrame]:
     curves = {}
     for stage in [stage for stage in keys.stage if stage.records is not None]:
         table = study.table(stage.records)
-        table.warn_of_misspelt(["id", "day", "cost", "censored"])
         person = pd.factorize(table.labels("id", required=True))[0]
         marks = table.shares("censored", crisp=True) == 1 if table.find(["censored"]) else np.zeros(len(person))
         days = whole_numbers(table, "day", 1, _MOST_DAYS)

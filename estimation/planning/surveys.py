@@ -10,7 +10,7 @@ from scipy.special import expit
 from estimation.data.cohorts.design import read_weights
 from estimation.data.tables.age_groups import age_groups, with_ages_only
 from estimation.data.tables.table import Table
-from estimation.data.values.missing_codes import measurement_codes
+from estimation.data.values.screening import doubts_about
 from estimation.planning.study import whole_numbers
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, counted, listing, warn
@@ -32,8 +32,9 @@ def survey_risks(records: Table, coefficients: Table, standard: Standard, weight
     ages = records.measured("age").numbers("age")
     values = np.column_stack([np.ones(len(ages)), *(records.measured(name).numbers(name) for name in terms)])
     for name, column in zip(terms, values.T[1:], strict=True):
-        for note in measurement_codes(name, column):
-            warn(note)
+        _require_one_unit(records, name, column, surveys["survey"].to_numpy()[survey])
+        for note in doubts_about(name, column):
+            warn(f"{records.name}: {note}")
     band = np.searchsorted(standard.ages, ages, side="right") - 1
     complete = np.isfinite(values).all(1) & np.isfinite(ages)
     inside = (band >= 0) & (ages < standard.ages[band] + SPAN)
@@ -56,6 +57,19 @@ def survey_risks(records: Table, coefficients: Table, standard: Standard, weight
         means = np.bincount(cell, weights * risks).reshape(-1, bands) / totals
         surveys[f"{name}_risk"] = means @ standard.weights
     return surveys
+
+
+def _require_one_unit(records: Table, name: str, values: Floats, survey: np.ndarray) -> None:
+    """Refuse a survey whose values are twice or half the usual ones, and have nothing in common with them."""
+    ranges = pd.Series(values).groupby(survey).quantile(np.array([0.05, 0.5, 0.95])).unstack().dropna()
+    if len(ranges) < 2 or (ranges <= 0).any(axis=None):
+        return
+    (low, middle, high), (usual_low, usual, usual_high) = ranges.to_numpy().T, ranges.median()
+    for k in np.flatnonzero((middle > 2 * usual) & (low > usual_high) | (middle < usual / 2) & (high < usual_low)):
+        raise InputError(
+            f"{records.name}: in the survey '{ranges.index[int(k)]}', column '{name}' has a median of {middle[k]:g}, "
+            f"where the surveys usually have {usual:g}. Convert it to the unit of the coefficients."
+        )
 
 
 def _surveys(records: Table) -> tuple[pd.DataFrame, Integers]:
@@ -128,7 +142,7 @@ def national_hazards(rates: Table, surveys: pd.DataFrame, standard: Standard, *,
 
 
 def _rates(table: Table) -> Floats:
-    if table.find(["deaths"]) and not table.find(["rate"]):
+    if table.heading(["deaths"]) and not table.heading(["rate"]):
         people = table.amounts("population")
         table.refuse(people == 0, lambda _: "its population is 0, so it has no rate. Correct the row, or remove it.")
         values = table.amounts("deaths") / people

@@ -1,5 +1,6 @@
 """Fits to the same data, side by side: AIC, BIC and the likelihood ratio."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,7 @@ def compare_fits(fits: Mapping[str, Fit | Mapping[str, Any]]) -> pd.DataFrame:
             raise InputError(f"'{name}' is not one fit by maximum likelihood, so it cannot be compared. Leave it out.")
         if not fit["converged"]:
             raise InputError(f"The fit '{name}' did not converge, so its likelihood means little. Leave it out.")
-        if fit["data"] != found[first]["data"]:
+        if not _same_data(str(fit["data"]), str(found[first]["data"])):
             raise InputError(
                 f"'{name}' and '{first}' were fitted to different people, factors or causes, so their likelihoods "
                 "cannot be compared. Keep the data the same, and leave a factor out of a cause with `omit`."
@@ -50,6 +51,13 @@ def compare_fits(fits: Mapping[str, Fit | Mapping[str, Any]]) -> pd.DataFrame:
     for k, key in enumerate(("aic", "bic")):
         table.insert(4 + 2 * k, f"delta_{key}", table[key] - table[key].min())
     return table
+
+
+def _same_data(one: str, other: str) -> bool:
+    """By their fingerprints. That of an older fit may lack the part which tells a blank from a zero."""
+    if "." not in one or "." not in other:
+        one, other = (re.sub(r"\.[0-9a-f]{8}", "", fingerprint) for fingerprint in (one, other))
+    return one == other
 
 
 def _within(small: Mapping[str, Any], large: Mapping[str, Any]) -> bool:

@@ -13,7 +13,8 @@ from sdp.errors import InputError
 
 Payments = Literal["continuous", "yearly", "monthly"]
 PER_YEAR = {"yearly": 1, "monthly": 12}
-Age = Annotated[float, Field(ge=0, le=200)]
+_OLDEST = 200
+Age = Annotated[float, Field(ge=0, le=_OLDEST)]
 
 
 class CashFlow(Declaration):
@@ -68,6 +69,13 @@ class CashFlow(Declaration):
         require_rate("'growth'", self.growth)
         if self.interest is not None:
             require_rate("'interest'", self.interest)
+        for key in ("rate", "on_death", "lost_earnings"):
+            for age in amount if isinstance(amount := getattr(self, key), dict) else ():
+                if not 0 <= age <= _OLDEST:
+                    raise InputError(
+                        f"'{key}' changes at {age:g}, which is no age. Its keys are the ages of the life, and not "
+                        "calendar years."
+                    )
         if end_of(self) <= (self.from_age or 0):
             raise InputError(f"'to_age' is {end_of(self):g}: it must be above 'from_age'.")
         for wrong, message in [

@@ -17,7 +17,8 @@ from sdp.actuarial.values import lives_of, require_flows, require_term
 from sdp.base.amounts import Amount, amounts_at
 from sdp.errors import InputError, listing, names_of, position, warn
 from sdp.tables import draws
-from sdp.tables.life_table import LifeTable, age_column
+from sdp.tables.clock import LAST_AGE
+from sdp.tables.life_table import LifeTable, Lives, age_column
 
 
 class Loadings(Declaration):
@@ -34,6 +35,8 @@ class Loadings(Declaration):
 
     def _check(self) -> None:
         shares = self.lapse.values() if isinstance(self.lapse, dict) else [self.lapse]
+        if isinstance(self.lapse, dict) and max(self.lapse, default=0) > LAST_AGE:
+            raise InputError(f"'lapse' changes at {max(self.lapse):g}. Its keys are years of the policy, from 1.")
         if not all(0 <= share < 1 for share in shares):
             raise InputError("'lapse' must be a share from 0 to below 1, such as 0.05 for 5 % a year.")
 
@@ -78,6 +81,8 @@ def reserves(
     paying = CashFlow(to_age=until, payments=payments or benefit.payments, **who)
     valuation = Valuation(lives, interest, age, [benefit, paying])
     require_term(valuation.age, min(end_of(benefit), end_of(paying)))
+    if payers and not valuation.states(end_of(benefit)):
+        valuation = Valuation(_buyers(lives, valuation, payers), interest, age, [benefit, paying])
     policy = _Policy(valuation, benefit, paying)
     columns = policy.columns("", policy.expected(benefit), policy.expected(paying))
     if loadings is not None:
@@ -157,14 +162,26 @@ def _as_bought(states: StateValuation | None, paying: CashFlow) -> StateValuatio
     if len(set(chain.names)) < len(chain.names):
         raise InputError("Reserves by state need a scenario that reaches everyone. Remove its 'share'.")
     start = chain.start * (np.isin(chain.names, list(paying.in_state)) if paying.in_state else 1)
-    if (share := start[0].sum()) < 1e-9:
-        raise InputError(
-            f"Nobody starts in {listing(paying.in_state)}, where premiums are paid. Start in such a state."
-        )
-    if share > 1 - 1e-9:
+    if _all_can_buy(start[0].sum(), list(paying.in_state)):
         return states
-    warn(f"The policy is priced for the {share:.1%} of this table's people who start in {listing(paying.in_state)}.")
     return StateValuation(chain._replace(start=start / start.sum(1, keepdims=True)))
+
+
+def _buyers(lives: Lives, valuation: Valuation, payers: Sequence[str]) -> Lives:
+    """The same for a model that is no Markov chain. Its buyers are followed afresh from the age at issue."""
+    assert valuation.cells.states and lives.restarted
+    shares = dict(zip(valuation.cells.states.names, valuation.cells.states.shares[0].tolist(), strict=True))
+    if _all_can_buy(total := sum(shares[name] for name in payers), payers):
+        return lives
+    return lives.restarted(valuation.age, {name: shares[name] / total for name in payers})
+
+
+def _all_can_buy(share: float, payers: Sequence[str]) -> bool:
+    if share < 1e-9:
+        raise InputError(f"Nobody starts in {listing(payers)}, where premiums are paid. Start in such a state.")
+    if share < 1 - 1e-9:
+        warn(f"The policy is priced for the {share:.1%} of this table's people who start in {listing(payers)}.")
+    return share >= 1 - 1e-9
 
 
 def _claims(benefit: CashFlow, expense: float) -> CashFlow:

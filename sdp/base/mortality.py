@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -135,8 +135,26 @@ def lives_under(
             )
         source, chain = functools.partial(_cells_under, law, scenario), functools.partial(_chain_under, law, scenario)
         dying = functools.partial(law.dying, scenario=scenario)
-        followed.append(Lives(cells, source, end, stop, clock, chain, dying, fit, restriction, law.caution(scenario)))
+        lives = Lives(cells, source, end, stop, clock, chain, dying, fit, restriction, law.caution(scenario))
+        if starting_in := getattr(model, "starting_in", None):
+            lives = lives._replace(restarted=functools.partial(_restarted, starting_in, scenario, ages[0]))
+        followed.append(lives)
     return followed
+
+
+def _restarted(
+    starting_in: Callable[[Mapping[str, float]], Mortality[Definition]],
+    scenario: Scenario,
+    first_age: float,
+    age: float,
+    shares: Mapping[str, float],
+) -> Lives:
+    if scenario is not NOTHING and (scenario.start_age or first_age) < age:
+        raise InputError(
+            f"The scenario '{scenario.name}' is under way at {age:g}, and this model cannot pick people by their state "
+            "then. Start the life table at that age."
+        )
+    return lives_under(starting_in(shares), age, [scenario])[0]
 
 
 def _check_common_keys(scenario: Scenario, ages: Floats, causes: Sequence[str]) -> None:

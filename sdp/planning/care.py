@@ -16,6 +16,8 @@ from sdp.planning.plan import Plan
 _PEOPLE = 1e5
 #: On that scale, the capacity that is added to measure a shadow price, and what counts as nothing.
 _STEP, _ROUNDING = 1e-2, 1e-6
+#: An earlier aim may worsen by this share. Held exactly, it can seem out of reach to the solver.
+_SLACK = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +101,7 @@ class Services(NamedTuple):
                     "The allocation cannot be solved, as happens when priorities, costs or uses differ by many powers "
                     "of ten. Bring them closer together."
                 )
-            matrix, limits = np.vstack([matrix, aim]), np.append(limits, found.fun)
+            matrix, limits = np.vstack([matrix, aim]), np.append(limits, found.fun * (1 + _SLACK))
         counts = np.where(found.x > _ROUNDING, found.x, 0) * unit
         return counts[:-groups], counts[-groups:]
 

@@ -15,6 +15,9 @@ from sdp.portfolio.policies import Book
 from sdp.rates.adjustments import Scale
 from sdp.rates.model import Rates
 
+#: Age and year of birth may be rounded each in its own way.
+_YEARS_APART = 2
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -66,6 +69,12 @@ class Basis:
         if self.improvement:
             book.refuse(
                 terms["born"].isna().to_numpy(), "improvement needs the year of birth. Give it in a column 'born'."
+            )
+            now = terms["born"] + terms["age"]
+            book.refuse(
+                (np.abs(now - now.median()) > _YEARS_APART).to_numpy(),
+                "someone born in {born:g} is not {age:g} in the year of the valuation, which the book's other policies "
+                f"put at about {now.median():.0f}. Correct 'born', or give each 'age' as it is in that year.",
             )
         return book if self.improvement else replace(book, terms=book.terms.assign(born=0))
 

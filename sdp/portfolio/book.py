@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sdp._io.accounts import warn_unused
 from sdp._io.charts import Chart
 from sdp._io.documents import Keys
 from sdp._io.progress import shows_progress
@@ -130,6 +131,8 @@ def value_portfolio(
     bases = [basis, *(replace(basis, scenario=scenario) for scenario in scenarios)]
     with recorded() as notes:
         _warn_of_people(model, book)
+        if not improvement and inner(policies).terms["born"].notna().any():
+            warn_unused("The policies' column 'born'", "there is no scale of improvement")
         if (book.amounts < 0).any() and (book.amounts > 0).any():
             warn(
                 "Some amounts are negative, and the standard deviation and percentiles take each row as another life. "

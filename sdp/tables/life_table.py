@@ -1,6 +1,6 @@
 """The life table that every model gives."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -48,6 +48,8 @@ class Lives(NamedTuple):
     #: On the study's clock: the whole years that people were followed, past which life expectancy is a guess.
     restriction: float | None = None
     caution: str = ""  #: what must be said beside the gain of its scenario
+    #: For a model with states: the lives of those who are in these shares of the states at an age.
+    restarted: "Callable[[float, Mapping[str, float]], Lives] | None" = None
 
     def restricted_expectancy(self) -> Floats:
         """The years (cells, lanes) that those alive at each cell's start will live before the `restriction`."""

@@ -17,7 +17,7 @@ from sdp_cli import console
 from sdp_cli.option_groups import grouped
 from sdp_cli.options import Folder, TableFile, names
 from sdp_cli.sources import ModelOrTable, Source
-from sdp_cli.valuing import CashFlows, Discounting, FromAge, ToAge, cash_flows_in, named_flow
+from sdp_cli.valuing import CashFlows, Declarations, Discounting, FromAge, ToAge, cash_flows_in, named_flow
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,9 @@ class SecondLife:
             raise InputError("A second life needs its model and its age. Give --second and --second-age.")
         if bool(first.improvement) != bool(self.second_improvement):
             raise InputError("Improvement is for both lives or neither. Give --improvement and --second-improvement.")
-        choices: Keys = (
-            {}
-            if self.second.suffix.lower() != ".json"
-            else dict.fromkeys(["year", "columns", "where", "within", "sex"])
-        )
+        choices: Keys = {}
+        if self.second.suffix.lower() == ".json":
+            choices = dict.fromkeys(["year", "columns", "where", "within", "sex"]) | {"written": {}}
         unrated: Keys = {
             "multiple": 1,
             "added_rate": 0,
@@ -103,8 +101,8 @@ def value(
 ) -> None:
     """Give annuities, insurances, premiums and reserves, or the value of your own cash flows."""
     file = cash_flows_in(cash_flows, from_age, to_age)
-    interest = discounting.chosen(file.interest if file else None)
-    table = source.model(model, file.floors if file else None).life_table(age if start_age is None else start_age)
+    interest = file.interest(discounting)
+    table = source.model(model, file.floors()).life_table(age if start_age is None else start_age)
     second = second_life.table(source, age)
     if second is not None and (file or reserves):
         raise InputError("--second gives the standard values on two lives. Leave out --cash-flows and --reserves.")
@@ -114,18 +112,17 @@ def value(
         until = benefit.from_age if pay_until is None and benefit.rate and not benefit.on_death else pay_until
         if until is None and benefit.rate and (benefit.from_age or 0) > age:
             warn(f"Premiums go on after the annuity starts at {benefit.from_age:g}. To stop them, give --pay-until.")
-        loadings = file.loadings if file else None
         result = sdp.reserves(
-            table, benefit, interest, age=age, pay_until=until, premium_in=names(premium_in), loadings=loadings
+            table, benefit, interest, age=age, pay_until=until, premium_in=names(premium_in), loadings=file.loadings()
         )
     elif pay_until is not None or premium_in:
         raise InputError(
             f"{'--premium-in' if premium_in else '--pay-until'} is for --reserves. Add that, or remove it."
         )
     elif file:
-        if file.loadings:
+        if file.loadings():
             warn(f"The loadings in {cash_flows} are not in these values. They count only with --reserves.")
-        result = sdp.present_values(table, file.cash_flows, interest, age=age)
+        result = sdp.present_values(table, file.cash_flows(), interest, age=age)
     else:
         result = sdp.value(table, interest, age=age, from_age=from_age, to_age=to_age, second=second)
     console.show(result, out)
@@ -151,25 +148,31 @@ def portfolio(
     A product is a column of `sdp value`, such as annuity_yearly, or the name of a cash flow. A policy may also have
     to_age, from_age, start_age, born, state, and the model's covariates and factors.
     """
-    files = [sdp.load_scenarios(path) for path in dict.fromkeys([cash_flows, scenarios]) if path]
-    interest = discounting.chosen(next((file.interest for file in files if file.interest is not None), None))
+    files = Declarations(cash_flows, scenarios)
+    interest = files.interest(discounting)
     # Without --born, each policy has the rates of its own generation.
     improvement = None if source.born else source.scale()
     if improvement and (source.added_years or source.added_rate):
-        raise InputError("With --added-years or --added-rate, improvement needs one year of birth for all. Add --born.")
-    source = replace(source, improvement=None, table_year=None) if improvement else source
-    loaded = source.model(model, {name: low for file in files for name, low in file.floors.items()})
+        raise InputError(
+            "With --added-years or --added-rate, improvement needs one generation. Value each with --only and --born."
+        )
+    loaded = source.model(model, files.floors(), improved=not improvement)
     book = estimation.read_policies(policies, loaded, where=only)
     if source.born and inner(book).terms["born"].notna().any():
         raise InputError(f"{policies} has each policy's year of birth in the column 'born'. Leave out --born.")
+    if source.born and (ages := inner(book).terms["age"]).max() - ages.min() > 1:
+        raise InputError(
+            f"--born gives one year of birth, and the ages in {policies} run from {ages.min():g} to {ages.max():g}. "
+            "Leave it out, and give each policy's year in a column 'born'."
+        )
     require_folder(out, ("report.html", "values.csv", "cash_flows.csv", "summary.csv"))
     with console.progress() as progress:
         valued = sdp.value_portfolio(
             loaded,
             book,
             interest,
-            cash_flows=[flow for file in files for flow in file.cash_flows],
-            scenarios=files[-1].scenarios if scenarios else (),
+            cash_flows=files.cash_flows(),
+            scenarios=files.scenarios(scenarios),
             improvement=improvement,
             progress=progress,
         )

@@ -9,6 +9,7 @@ import typer
 import estimation
 import sdp_cli
 from estimation.gaussian.options import GaussianOptions
+from sdp._io.accounts import warn_unused
 from sdp._io.documents import Keys
 from sdp._io.files import read_text, require_folder
 from sdp.errors import InputError, context, position
@@ -83,6 +84,11 @@ def gaussian(
             "--two-step fits the papers' model, and of its shape takes only --step and "
             "--feedback-age-slope. Leave out the rest, and --folds."
         )
+    if was_typed("years") and not folds:
+        warn_unused("--years", "it is the horizon of --folds")
+    for name in ("seed", "form", "measurement_error") if two_step else ():
+        if was_typed(name):
+            warn_unused(f"--{name.replace('_', '-')}", "--two-step fits the papers' model")
     require_folder(out, (*console.FIT_FILES, "checkpoint.json", "expected_deaths.csv", "hazard_ratios.csv"))
     team.join()
     options: Keys = shape | search | {"checkpoint": out / "checkpoint.json"}
@@ -169,6 +175,8 @@ def score(
     from sdp._io.documents import format_json
 
     loaded = load_kind(model, "gaussian", "fuzzy", "gom", "multistate", "jump")
+    if (state or dead) and loaded.kind in ("gaussian", "gom"):
+        warn_unused("--state" if state else "--dead", f"a model of kind '{loaded.kind}' has no states")
     if loaded.kind == "gom":
         survey = survey_for(loaded, reading.file(data), reading.options())
         result = {"log_likelihood": estimation.score(loaded, survey), "people": survey.records}

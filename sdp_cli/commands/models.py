@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import sdp
+from sdp._io.accounts import warn_unused
 from sdp._io.documents import Keys
 from sdp.errors import InputError
 from sdp_cli import console
@@ -38,6 +39,8 @@ def simulate(
             raise InputError(f"--entry-ages is '{entry_ages}': give one age, or the youngest and oldest, as in 30,70.")
         plan["entry_ages"] = ages[0], ages[-1]
     loaded = for_someone(load_kind(model, "gaussian", "fuzzy", "multistate", "jump"), given, model)
+    if entry_ages is not None and getattr(loaded, "clock", "age") != "age":
+        warn_unused("--entry-ages", "everyone enters at time 0 on the study's clock")
     cohort = loaded.simulate(people, seed=seed, visit_interval=visit_interval, missing_share=missing_share, **plan)
     console.show(cohort, out)
 
@@ -56,6 +59,8 @@ def life_table(
 ) -> None:
     """Give a life table by single age, as it is or with fewer deaths from some causes."""
     scenario = None
+    if independent and not (eliminate or reduce):
+        warn_unused("--independent", "no cause is eliminated or reduced")
     if eliminate or reduce or independent:
         shares = amounts(reduce, "--reduce")
         scenario = sdp.Scenario(

@@ -8,8 +8,10 @@ import typer
 import estimation
 import sdp
 import sdp_cli
+from sdp._io.accounts import warn_unused
 from sdp._io.files import require_folder
 from sdp_cli import console
+from sdp_cli.help import was_typed
 from sdp_cli.option_groups import grouped
 from sdp_cli.options import Folder, Given, ModelFile, StartAge, TableFile, amounts, groups, names, numbers
 from sdp_cli.sources import RateReading, RatesFile, for_someone, load_kind
@@ -45,6 +47,8 @@ def frailty(
     table = reading.rates(rates)
     if frailty:
         frailties = [load_kind(frailty, "frailty")]
+        for name in filter(was_typed, ("variances", "distribution")):
+            warn_unused(f"--{name}", "--frailty gives the distribution")
     else:
         frailties = [sdp.Frailty.with_variance(v, distribution) for v in numbers(variances, "--variances") or [0]]
     require_folder(out)

@@ -1,22 +1,20 @@
 """Commands that ask what if."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import sdp
 import sdp_cli
+from sdp._io.accounts import warn_unused
 from sdp._io.files import require_folder
 from sdp.errors import InputError
 from sdp_cli import console
 from sdp_cli.option_groups import grouped
 from sdp_cli.options import Eliminate, Folder, Given, ModelFile, Reduce, StartAge, TableFile, amounts, names
 from sdp_cli.sources import ModelOrTable, Source, for_someone, load_kind
-from sdp_cli.valuing import CashFlows, Discounting, FromAge, ToAge, cash_flows_in, named_flow
-
-if TYPE_CHECKING:
-    pass
+from sdp_cli.valuing import CashFlows, Declarations, Discounting, FromAge, ToAge, cash_flows_in, named_flow
 
 
 @grouped
@@ -34,16 +32,18 @@ def compare(
 
     Each cause in --eliminate or --reduce adds two scenarios, with dependent and with independent risks.
     """
-    file = sdp.load_scenarios(scenarios) if scenarios else None
-    chosen, flows = (list(file.scenarios), file.cash_flows) if file else ([], [])
+    file = Declarations(scenarios)
+    chosen, flows = file.scenarios(scenarios), file.cash_flows()
     chosen += [sdp.Scenario(name=f"no {cause}", eliminate=[cause], independent="both") for cause in names(eliminate)]
     for cause, share in amounts(reduce, "--reduce").items():
         chosen.append(sdp.Scenario(name=f"{100 * share:g} % less {cause}", reduce={cause: share}, independent="both"))
     priced = flows or any(scenario.cost or scenario.initial_cost for scenario in chosen)
-    interest = discounting.chosen(file.interest if file else None) if priced else None
+    interest = file.interest(discounting) if priced else None
+    if not priced and discounting != Discounting():
+        warn_unused("The rate of interest", "no scenario has a cost, and there is no cash flow")
     require_folder(out)
     with console.progress() as progress:
-        loaded = source.model(model, file.floors if file else None)
+        loaded = source.model(model, file.floors())
         comparison = sdp.compare(loaded, chosen, start_age, progress=progress)
         summary = sdp_cli.write_report(comparison, out, cash_flows=flows, interest=interest)
     console.finish(out, summary, converged=comparison.converged)
@@ -68,11 +68,7 @@ def sensitivity(
     loaded, file = load_kind(model, "gaussian"), cash_flows_in(cash_flows, from_age, to_age)
     if of == "ex" and (file or discounting != Discounting() or (from_age, to_age) != (None, None)):
         raise InputError("Life expectancy takes no interest, ages of cover or cash flows. Name a value in --of.")
-    worth = (
-        ()
-        if of == "ex"
-        else (named_flow(of, file, from_age, to_age), discounting.chosen(file.interest if file else None))
-    )
-    loaded = loaded.with_floors(file.floors if file else {})
+    worth = () if of == "ex" else (named_flow(of, file, from_age, to_age), file.interest(discounting))
+    loaded = loaded.with_floors(file.floors())
     loaded = for_someone(loaded, given, model)
     console.show(sdp.sensitivity(loaded, start_age, *worth, sustained=sustained), out)

@@ -12,12 +12,14 @@ from urllib.parse import quote
 import jinja2
 import pandas as pd
 
+from sdp._io.accounts import settle
 from sdp._io.documents import Keys
 from sdp._io.files import write_texts
 from sdp._io.formats import as_text
 from sdp._io.sketch import Sketch
 from sdp._io.spreadsheets import to_csv
 from sdp.errors import recorded, warn
+from sdp_cli.console import warnings_to_report
 from sdp_cli.reports.drawing import svg_later
 
 if TYPE_CHECKING:
@@ -116,8 +118,23 @@ class Report:
         write_texts(self.texts(folder))
 
     def texts(self, folder: Path) -> dict[Path, str]:
-        """The page and its files, by their paths."""
-        texts = {path: text for name, part in self._parts.items() for path, text in part.texts(folder / name).items()}
+        """The page and its files, by their paths. The page repeats every warning of the command that makes it."""
+        settle()
+        said = list(self._said())
+        self.notes += [note for note in warnings_to_report() if not any(note in one or one in note for one in said)]
+        return self._texts(folder)
+
+    def _said(self) -> Iterator[str]:
+        yield from filter(None, [self.failure, *self.departures, *self.notes])
+        for part in self._parts.values():
+            yield from Report._said(part)
+
+    def _texts(self, folder: Path) -> dict[Path, str]:
+        texts = {
+            path: text
+            for name, part in self._parts.items()
+            for path, text in Report._texts(part, folder / name).items()
+        }
         for name, content in self._files.items():
             if isinstance(content, pd.DataFrame):
                 content = to_csv(content.assign(warning="not converged") if self.failure else content)

@@ -12,6 +12,7 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import Table
 from estimation.data.values.dates import YEAR
 from estimation.data.values.missing_codes import measurement_codes
+from sdp._io.accounts import warn_unused
 from sdp._numerics.arrays import Floats, Integers
 from sdp.tables.clock import LAST_AGE
 
@@ -45,6 +46,8 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
     ends = [end, reading.death_at, reading.last_alive] if outcomes else []
     dated = [name for name in (reading.date, reading.birth_date, *(ends if reading.exit_date else ())) if name]
     calendar, date_order = dates.years(whole, dated) if dated else ({}, None)
+    if table.date_order and not dated:
+        warn_unused("`date_order`", "no column of dates is named in `date`")
     unit = _IN_A_YEAR[reading.time_unit or "years"]
     for name in filter(None, (reading.date, reading.birth_date)):
         table.labels(name, required=True)
@@ -58,6 +61,7 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
         visit = elapsed - calendar[reading.birth_date]
     else:
         visit = whole.numbers(reading.age, required=not (reading.date or reading.time)) + reading.age_offset
+        notes += measurement_codes(reading.age, table.numbers(reading.age), reading.valid, usual_only=True)
         if reading.date or reading.time:
             visit, stated_at = _from_first(whole, reading, owners, visit, elapsed)
         entry = pd.Series(visit).groupby(owners).min().to_numpy()

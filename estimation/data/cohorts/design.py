@@ -10,6 +10,7 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.tables.table import Table
 from estimation.data.values.missing_codes import category_codes, measurement_codes
 from estimation.data.values.numerals import readings
+from estimation.data.values.screening import doubts_about
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, warn
 
@@ -44,16 +45,16 @@ def read_design(
     fixed, notes = np.empty((len(person), len(reading.covariates)), dtype=object), []
     for k, name in enumerate(reading.covariates):
         at_entry = table.find([name]) == table.find([reading.age]) and not changing
-        fixed[:, k] = values = _covariate(table.measured(name), name, person, ages, at_entry=at_entry)
+        values, filling = _covariate(table.measured(name), name, person, ages, at_entry=at_entry)
+        fixed[:, k] = values
+        notes += filling
         if not changing and (movers := int((pd.Series(values).groupby(person).nunique() > 1).sum())):
             notes.append(
                 f"The covariate '{name}' changes between visits for {counted(movers, 'person', 'people')}. Each value "
                 "holds from its visit to the next."
             )
         notes += (
-            measurement_codes(name, values, reading.valid)
-            if values.dtype.kind == "f"
-            else _unsaid(name, values, reading)
+            doubts_about(name, values, reading.valid) if values.dtype.kind == "f" else _unsaid(name, values, reading)
         )
     for name in reading.group:
         notes += _unsaid(name, table.categories(name), reading)
@@ -96,11 +97,13 @@ def few_clusters(design: Design, source: str) -> list[str]:
     return [f"There are only {count} clusters, so the intervals are likely to be too narrow."]
 
 
-def _covariate(table: Table, name: str, person: Integers, ages: Floats, *, at_entry: bool) -> np.ndarray:
-    """Each row's value, or that `at_entry`. A column is of numbers if most of its cells are, and has no labels for
-    them.
+def _covariate(
+    table: Table, name: str, person: Integers, ages: Floats, *, at_entry: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's value, or that `at_entry`, and notes of the cells that were filled.
 
-    An empty cell takes the person's last value before it. One before their first value takes that, if it never changes.
+    A column is of numbers if most of its cells are, and has no labels for them. An empty cell takes the person's last
+    value before it. One before their first value takes that, if it never changes.
     """
     labels = table.categories(name)
     distinct = pd.unique(labels[labels != ""])
@@ -116,7 +119,22 @@ def _covariate(table: Table, name: str, person: Integers, ages: Floats, *, at_en
             f"the covariate '{name}' is empty for this person. Fill it in, or keep the rest by '{name}!=' in `where`."
         ),
     )
-    return values.to_numpy()
+    early = by_person.ffill().isna().sort_index().to_numpy()
+    late = cells.isna().to_numpy() & ~early
+    notes = []
+    if early.any():
+        people = counted(len(np.unique(person[early])), "person", "people")
+        notes.append(
+            f"The covariate '{name}' is empty at {counted(int(early.sum()), 'visit')} of {people} before it is first "
+            "given, and takes the later value there. That is wrong for anything that starts during follow-up, such as "
+            "a treatment, and makes it seem to protect: fill in those cells."
+        )
+    if late.any() and not at_entry:
+        notes.append(
+            f"The covariate '{name}' is empty at {counted(int(late.sum()), 'later visit')}, and keeps its last value "
+            "there."
+        )
+    return values.to_numpy(), notes
 
 
 def read_weights(table: Table, name: str | None) -> Floats:

@@ -11,7 +11,7 @@ from pydantic import JsonValue
 
 from estimation.data.cohorts.design import Design, few_clusters
 from sdp._numerics.arrays import Flags, Floats, Integers
-from sdp.errors import InputError, warn
+from sdp.errors import InputError, counted, warn
 from sdp.fuzzy.gom import Profiles
 from sdp.tables.clock import ClockName
 
@@ -140,10 +140,15 @@ class Histories:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for two cohorts on which likelihoods can be compared."""
+        """The same for two cohorts on which likelihoods can be compared.
+
+        The digest of the numbers takes a missing value for 0. A second, after a full stop, says which are missing.
+        """
         order = np.argsort(self.factors)
         parts = self.age, self.exit_age, self.cause, self.last_alive, self.weights, self.values[:, order]
-        return hashlib.sha256(b"".join(np.nan_to_num(part).round(6).tobytes() for part in parts)).hexdigest()[:16]
+        numbers = hashlib.sha256(b"".join(np.nan_to_num(part).round(6).tobytes() for part in parts))
+        blanks = hashlib.sha256(b"".join(np.isnan(part).tobytes() for part in parts))
+        return f"{numbers.hexdigest()[:16]}.{blanks.hexdigest()[:8]}"
 
     def reweighted(self, correction: Floats) -> "Histories":
         design = self.design._replace(weight=self.design.weight * correction)
@@ -196,6 +201,14 @@ def spelt_as(cohort: Histories, names: Sequence[str]) -> Histories:
         return tuple(spelling.get(name, spelling.get(name.lower(), name)) for name in own)
 
     return replace(cohort, causes=respelt(cohort.causes), factors=respelt(cohort.factors))
+
+
+def changing_weights(cohort: Histories) -> list[str]:
+    """A note for a fit that weighs each person once, if their visits have weights of their own."""
+    differs = cohort.design.weight != cohort.design.weight[cohort.first][cohort.person]
+    people = counted(len(np.unique(cohort.person[differs])), "person", "people")
+    note = f"The weight changes from visit to visit for {people}. Only each person's first weight is used."
+    return [note] * bool(differs.any())
 
 
 def first_visits(cohort: Histories) -> Histories:

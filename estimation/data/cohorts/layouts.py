@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.people import plain_ids, require_one_spelling, with_shared_values
+from estimation.data.cohorts.people import plain_ids, require_one_spelling, with_shared_values, without_copies
 from estimation.data.cohorts.reading import FILE_OPTIONS, OF_ONE_FIT, Reading
 from estimation.data.formats.data_file import DataFile
 from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import JOINED, MissingColumnError, Table
 from estimation.data.tables.where import column_of, filtered, matching
+from sdp._io.accounts import warn_unused
 from sdp._io.documents import Keys
 from sdp._numerics.arrays import Integers
 from sdp.errors import InputError, counted, listing, suggestion
@@ -28,7 +29,7 @@ def read_visits(
     data: Source, people_file: Source | None, reading: Reading, measured: Sequence[str]
 ) -> tuple[Table, Reading, list[str]]:
     """The rows that `where` keeps, how to read them now, and notes. `measured` names the columns that change."""
-    table, notes = without_summary_rows(read_table(data, missing=reading.missing))
+    table, notes = without_summary_rows(read_table(data, missing=reading.missing).with_spare_columns())
     if (
         reading.clock == "study"
         and not (reading.time_unit or reading.date)
@@ -38,9 +39,16 @@ def read_visits(
         reading = reading.model_copy(update=USUAL_TIMES)
     if reading.layout is None and not table.find([reading.age]) and all(table.find([c]) for c in _STPM.values()):
         reading = reading.model_copy(update={"layout": "stpm"})
-    if reading.layout in ("single", "wide") and not (reading.given("id") or table.find([reading.id])):
+    for key in ("measure", "value"):
+        if reading.given(key) and reading.layout != "measurements":
+            warn_unused(f"`{key}`", "it is for the `layout` measurements")
+    by_person = reading.layout in ("single", "wide")
+    visit = _STPM["age"] if reading.layout == "stpm" and not reading.given("age") else reading.visit_column
+    table, copies = without_copies(table, [reading.id] if by_person else [reading.id, visit])
+    notes += copies
+    if by_person and not (reading.given("id") or table.find([reading.id])):
         table = replace(table, frame=table.frame.assign(**{reading.id: np.arange(1, len(table.frame) + 1)}))
-    if reading.layout in ("single", "wide"):
+    if by_person:
         table.require_unique({reading.id: table.labels(reading.id)})
 
     for name in measured if reading.layout is None else ():
@@ -61,10 +69,11 @@ def read_visits(
         table, reading = _single_lines_filtered(table, reading)
         table = _from_measurements(table, reading, measured)
     if people_file is not None:
-        people, more = without_summary_rows(read_table(people_file))
+        people, more = without_summary_rows(read_table(people_file).with_spare_columns())
+        people, copies = without_copies(people, [reading.id])
         table, unseen = _joined(table, people, reading)
-        notes += [*more, *unseen]
-    if table.find([reading.id]) and table.find([reading.visit_column]) and reading.layout not in ("single", "wide"):
+        notes += [*more, *copies, *unseen]
+    if table.find([reading.id]) and table.find([reading.visit_column]) and not by_person:
         require_one_spelling(table, reading)
     table = filtered(table, reading.where, [*measured, *reading.covariates])
     for name in measured:

@@ -11,7 +11,7 @@ from estimation.data.tables.table import Table
 from estimation.data.tables.where import column_of
 from estimation.data.values.cells import Withheld, text_of
 from sdp._numerics.arrays import Flags, Integers
-from sdp.errors import listing
+from sdp.errors import counted, listing
 
 _PUNCTUATION = r"""[\s'"=]|(?<=[a-z])[-_](?=\d)|(?<=\d),(?=\d{3})"""
 
@@ -52,6 +52,23 @@ def require_one_spelling(table: Table, reading: Reading) -> None:
         )
 
     own.refuse(~distinct[person], problem)
+
+
+def without_copies(table: Table, keys: Sequence[str]) -> tuple[Table, list[str]]:
+    """The table without rows that repeat another in every cell, and a note. Only `keys` can show a row to be a copy."""
+    if len(present := _present(table, keys)) < len(keys):
+        return table, []
+    suspects = table.frame[present].duplicated(keep=False).to_numpy()
+    copies = np.zeros(len(suspects), dtype=bool)
+    cells = table.frame[suspects].set_axis(range(table.frame.shape[1]), axis=1)
+    copies[suspects] = cells.astype(str).duplicated().to_numpy() & (table.rows(suspects).labels(present[0]) != "")
+    if not copies.any():
+        return table, []
+    note = (
+        f"{table.name} has {counted(int(copies.sum()), 'exact copy', 'exact copies')} of other rows, the first on "
+        f"{table.place(int(copies.argmax()))}. Each row counts once."
+    )
+    return table.rows(~copies), [note]
 
 
 def with_shared_values(table: Table, reading: Reading, measured: Sequence[str]) -> Table:

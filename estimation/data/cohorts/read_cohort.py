@@ -17,7 +17,7 @@ from estimation.data.cohorts.reading import Reading
 from estimation.data.cohorts.vital_status import Exits
 from estimation.data.formats.files import Source
 from estimation.data.tables.table import Table
-from estimation.data.values.missing_codes import measurement_codes
+from estimation.data.values.screening import doubts_about
 from estimation.data.values.words import says_nothing
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
@@ -53,7 +53,7 @@ def read_factors(table: Table, factors: Sequence[str], valid: Sequence[str]) -> 
     values = np.column_stack([table.measured(factor).numbers(factor) for factor in factors])
     notes = []
     for name, column in zip(factors, values.T, strict=True):
-        notes += measurement_codes(name, column, valid)
+        notes += doubts_about(name, column, valid)
         notes += [
             f"In '{name}', {code} has the label '{label}', and is used as a number. If it is missing, add it to "
             "`missing`."

@@ -12,6 +12,7 @@ from estimation.data.cohorts.read_cohort import cohort_of
 from estimation.data.cohorts.reading import Reading
 from estimation.data.formats.files import Source
 from estimation.data.tables.table import Table
+from estimation.data.values.dates import date_readings
 from sdp._numerics.arrays import Floats
 from sdp.errors import InputError
 
@@ -48,6 +49,7 @@ def _onsets(table: Table, reading: Reading, last_well: str, first_ill: str, ill:
     """For each row, the ages last well and first ill. The first is NaN if ill on entry, and the second if never ill."""
     found = table.shares(ill, crisp=True)
     table.refuse(np.isnan(found), lambda _: f"column '{ill}' is empty. Say whether this person was ever found ill.")
+    _require_no_stray_onset(table.rows(found == 0), reading, last_well, first_ill, ill)
     # For those who were never found ill, programs fill the column with all sorts of things.
     table = table.with_column(first_ill, table.column(first_ill).astype(object).mask(found == 0))
     before, after = (
@@ -76,6 +78,27 @@ def _onsets(table: Table, reading: Reading, last_well: str, first_ill: str, ill:
         table.refuse(early > late + _ROUNDING, lambda _, problem=problem: problem)  # type: ignore[misc]
     well = np.clip(well, entry, end)
     return np.column_stack([np.where(on_entry, np.nan, well), np.clip(sick, np.where(on_entry, entry, well), end)])
+
+
+def _require_no_stray_onset(never_ill: Table, reading: Reading, last_well: str, first_ill: str, ill: str) -> None:
+    """Refuse what looks like a real onset. A filler is a code, or a copy of the last well visit or of the exit."""
+    names = last_well, first_ill, reading.exit
+    if not (len(never_ill.frame) and never_ill.find([reading.exit])):
+        return
+    if reading.exit_date:
+        order = int(never_ill.date_order == "mdy")
+        well, onset, end = (date_readings(never_ill.labels(name))[:, order] for name in names)
+    else:
+        well, onset, end = (never_ill.parse(name, never_ill.labels(name)) for name in names)
+    # Where most of these cells are empty, a copy of the exit is no filler either.
+    margin = _ROUNDING if np.isnan(onset).mean() < 0.5 else -_ROUNDING
+    never_ill.refuse(
+        (onset > well + _ROUNDING) & (onset < end - margin),
+        lambda row: (
+            f"column '{ill}' says that this person was never found ill, but column '{first_ill}' holds "
+            f"{never_ill.labels(first_ill)[row]}, within their follow-up. Correct one of the two."
+        ),
+    )
 
 
 def _as_visits(people: Histories) -> Histories:

@@ -103,6 +103,11 @@ def read_panel(
     conditions = names_of(conditions)
     shares = np.array([_condition(table, text, values) for text in conditions]).reshape(-1, len(values)).T
     marks = np.nan_to_num(table.measured(sure).shares(sure, crisp=True)) > 0 if sure else np.zeros(len(values), bool)
+    if not outcomes and (ends := table.heading([reading.died or reading.death_at or reading.cause])):
+        notes.append(
+            f"Column '{ends}' is not used, so any deaths in this panel are left out, and the model's mortality is that "
+            "of a published table. To fit the panel's own deaths, leave out `mortality`."
+        )
     # What belongs to each row is put in the order of the visits along with the conditions.
     carried = np.column_stack([marks, answers, shares])
     cohort = cohort_of(table, reading, classes, values, carried, [*joining, *notes], changing=True, outcomes=outcomes)

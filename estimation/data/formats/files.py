@@ -17,6 +17,7 @@ from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
 from estimation.data.values.cells import tidy
 from estimation.data.values.numerals import Notation, from_single_precision
+from sdp._io.accounts import warn_unused
 from sdp._io.files import note_input
 from sdp.errors import InputError, file_error, listing, position
 
@@ -78,7 +79,7 @@ def read_table(source: Source, where: str | None = None, missing: Sequence[str] 
         table = _tidied(Table(source, "The DataFrame", "a DataFrame", "row"))
     else:
         table = open_file(source).table()
-    return filtered(replace(table, missing=tuple(map(tidy, missing))), where)
+    return filtered(replace(table.accounted(), missing=tuple(map(tidy, missing))), where)
 
 
 def open_file(source: str | os.PathLike[str] | DataFile) -> OpenFile:
@@ -94,9 +95,20 @@ def open_file(source: str | os.PathLike[str] | DataFile) -> OpenFile:
             raise InputError(f"{path} has {size / 1e9:.0f} GB, and the limit is {_MOST_BYTES / 1e9:.0f}. Split it.")
         note_input(path)
         parts = FORMATS.get(path.suffix.lower(), text.read)(path, options)
+    for key in idle_options(path):
+        if getattr(options, key) is not None:
+            warn_unused(f"`{key}`", f"{path} is no text file")
     if chosen is not None:
         parts = [parts[position(chosen, [part.name for part in parts], f"table of {path}:")]]
     return OpenFile(path, options, parts)
+
+
+def idle_options(path: str | os.PathLike[str]) -> tuple[str, ...]:
+    """The options of a `DataFile` that its format has no use for."""
+    reader = FORMATS.get(Path(path).suffix.lower().partition("#")[0])
+    if reader in (workbooks.read, parquet.read, xtbml.read, sas_transport.read):
+        return "encoding", "separator"
+    return () if reader is None else ("separator",)
 
 
 @contextlib.contextmanager

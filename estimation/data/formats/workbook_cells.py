@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import ElementTree
 
+from estimation.data.formats import binary_workbook
 from estimation.data.values.cells import Withheld
 
 _UNSAVED = Withheld("=", "formula")
@@ -28,6 +29,8 @@ def hidden_cells(path: Path, sheet: str) -> HiddenCells:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
             return _of_xlsx(archive, sheet)
+        if "xl/workbook.bin" in archive.namelist():
+            return _of_xlsb(archive, sheet)
         return _of_ods(archive, sheet) if "content.xml" in archive.namelist() else HiddenCells({}, [])
 
 
@@ -40,14 +43,23 @@ def _attributes(element: Element) -> dict[str, str]:
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
 
 
+def _linked(archive: zipfile.ZipFile, book: str, link: str) -> bytes:
+    """The content of the part that a workbook refers to."""
+    links = ElementTree.fromstring(archive.read(f"xl/_rels/{book}.rels"))
+    target = next(one.get("Target", "") for one in links if one.get("Id") == link)
+    return archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
+
+
+def _of_xlsb(archive: zipfile.ZipFile, sheet: str) -> HiddenCells:
+    link = binary_workbook.sheet_links(archive.read("xl/workbook.bin"))[sheet]
+    errors = binary_workbook.error_cells(_linked(archive, "workbook.bin", link))
+    return HiddenCells({place: _error(text) for place, text in errors.items()}, [])
+
+
 def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> HiddenCells:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = {
-        one.get("Id"): one.get("Target", "")
-        for one in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    }
     link = next(_attributes(one)["id"] for one in book.iterfind(".//{*}sheet") if one.get("name") == sheet)
-    content = archive.read(posixpath.normpath(posixpath.join("/xl", links[link])).lstrip("/"))
+    content = _linked(archive, "workbook.xml", link)
     found = HiddenCells({}, [])
     if not re.search(rb"""t=["']e["']|<(\w+:)?f[ >/]""", content):
         return found

@@ -9,7 +9,8 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
-from estimation.data.values.missing_codes import measurement_codes
+from estimation.data.values.screening import doubts_about
+from sdp._io.accounts import accounting
 from sdp.base.covariates import Covariate
 from sdp.base.mortality import Mortality
 from sdp.errors import listing, warn
@@ -20,6 +21,7 @@ from sdp.tables.clock import LAST_AGE
 _NUMBERS = ["start_age", "from_age", "to_age", "born"]
 
 
+@accounting()
 def read_policies(data: Source, model: Mortality, *, where: str | None = None) -> Policies:
     """Read a book with the columns `id`, `age`, `product` and `amount`, for valuing on a `model`.
 
@@ -36,8 +38,6 @@ def read_policies(data: Source, model: Mortality, *, where: str | None = None) -
     table = _with_ids(table, ids)
     covariates = getattr(inner(model), "covariates", {})
     factors = getattr(model, "factors", ()) if model.kind == "gaussian" else ()
-    optional = [*_NUMBERS, *["state"] * hasattr(model, "starting_in"), *covariates, *factors]
-    _warn_of_unused(table, optional, where or "")
 
     ages, none = table.amounts("age", LAST_AGE - 1), np.full(len(ids), np.nan)
     terms = pd.DataFrame({name: table.numbers(name) if table.find([name]) else none for name in _NUMBERS})
@@ -55,20 +55,25 @@ def read_policies(data: Source, model: Mortality, *, where: str | None = None) -
         state=table.categories("state") if with_states else "",
         draw=0,
     )
+    _count_open_ends(table, terms)
     traits = {name: _covariate(table, name, own) for name, own in covariates.items() if table.find([name])}
-    measured = {name: table.measured(name).numbers(name) for name in factors if table.find([name])}
+    unscreened = replace(table, screened=False)
+    measured = {name: unscreened.measured(name).numbers(name) for name in factors if table.find([name])}
     for name, values in measured.items():
-        for note in measurement_codes(name, values):
-            warn(note)
+        for note in doubts_about(name, values):
+            warn(f"{table.name}: {note}")
     frames = (pd.DataFrame(part, terms.index) for part in (traits, measured))
     return Policies(Book(table.short_name, ids, table.numbers("amount", required=True), terms, *frames))
 
 
-def _warn_of_unused(table: Table, optional: list[str], where: str) -> None:
-    """A column such as `term` or `sex` changes a policy's worth, and must not be passed over in silence."""
-    read = {table.find([name]) for name in ["id", "age", "product", "amount", *optional]}
-    if unused := [name for name in table.frame.columns if name and name not in read and name not in where]:
-        warn(f"{table.name}: the values take no account of {listing(unused)}. They can use {listing(optional, 30)}.")
+def _count_open_ends(table: Table, terms: pd.DataFrame) -> None:
+    """An empty age of cover may be an oversight where other policies of the product have one."""
+    for name, meaning in [
+        ("from_age", "the product's own start, or now"),
+        ("to_age", "the product's own end, or life"),
+    ]:
+        usual = terms[name].notna().groupby(terms["product"]).transform("any")
+        table.account.fill(name, table.frame.index[(usual & terms[name].isna()).to_numpy()], meaning)
 
 
 def _with_ids(table: Table, ids: np.ndarray) -> Table:

@@ -9,7 +9,7 @@ from estimation.data.tables.age_groups import AgeGroups, age_groups
 from estimation.data.tables.table import Table
 from estimation.data.values.words import sex_of
 from sdp._numerics.arrays import Floats, Integers
-from sdp.errors import InputError, suggestion, warn
+from sdp.errors import InputError, counted, suggestion, warn
 
 #: Each column's least and greatest value, where those are not 0 and infinity.
 _RANGES = {"trend": (-0.5, 0.5), "migrants": (-np.inf, np.inf), "prevalence": (0, 0.999)}
@@ -41,6 +41,11 @@ class Grid:
             starts, ends, _ = groups = age_groups(table, labels)
             if not whole:
                 self._warn_of_open_ages(table, groups)
+            elif older := int((starts > self.ages[-1]).sum()):
+                warn(
+                    f"{table.name}: {counted(older, 'row')} for ages above {self.ages[-1]} took no part. That is the "
+                    "population's last age, and its rates hold from there on."
+                )
         else:
             table.require_unique(labels)
             starts = np.zeros(len(table.frame), dtype=int)
@@ -97,6 +102,8 @@ def values_at(table: Table | None, rows: Integers, name: str, *, required: bool 
     table.refuse(
         (values < low) | (values > high), lambda row: f"column '{name}' holds {values[row]:g}. Give a number {limits}."
     )
+    if not np.isnan(default):
+        table.account.fill(name, table.frame.index[np.isnan(values)], f"{default:g}")
     return np.append(np.where(np.isnan(values), default, values), default)[rows]
 
 

@@ -13,11 +13,12 @@ from estimation.data.formats.data_file import DataFile
 from estimation.data.formats.files import read_table
 from estimation.data.populations.grid import Grid, refuse_at, values_at
 from estimation.data.populations.read_diseases import read_diseases
-from estimation.data.populations.read_risk_factors import DELAY_COLUMNS, FactorTables, read_links, read_risk_factors
+from estimation.data.populations.read_risk_factors import FactorTables, read_links, read_risk_factors
 from estimation.data.populations.read_standard import read_standard
 from estimation.data.populations.uncertain_rates import UncertainRates
 from estimation.data.tables.age_groups import with_ages_only
 from estimation.data.tables.table import Table
+from sdp._io.accounts import accounting, warn_unused
 from sdp._io.documents import Keys, Section, read_study, validate
 from sdp.base.amounts import Amount
 from sdp.base.scenario import Scenario
@@ -25,13 +26,6 @@ from sdp.errors import InputError, context, recorded
 from sdp.population.inputs import Diseases, Inputs, People, Population, UncertainRate
 from sdp.scenarios.file import declared
 
-#: For each table, the columns that a misspelling would leave out unseen.
-_OPTIONAL = {
-    "population": People._fields,
-    "diseases": ("stage", *Diseases._fields),
-    "transitions": ("trend",),
-    "relative_risks": ("lower", "upper", "delay_distribution", *DELAY_COLUMNS),
-}
 #: For each table, the columns that may have limits.
 _RATES = {
     "population": People._fields[1:],
@@ -79,8 +73,9 @@ def read_population(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[
             by_year = value if isinstance(value := getattr(file, key), dict) else {file.start_year: value or 0}
             if not by_year or min(by_year) > file.start_year or min(by_year.values()) < 0:
                 raise InputError(f"'{key}' needs a number of 0 or more for the start year, {file.start_year}. Add one.")
-    with recorded() as notes:
+    with recorded() as notes, accounting():
         inputs = _inputs(file, folder)
+        _warn_of_idle_keys(file, inputs)
     return Population(replace(inputs, notes=tuple(notes))), scenarios
 
 
@@ -93,7 +88,7 @@ def _inputs(file: _Study, folder: Path) -> Inputs:
         if isinstance(source, str):
             source = DataFile(folder / source, encoding=file.encoding, decimal=file.decimal)
         found = with_ages_only(read_table(source))
-        found.warn_of_misspelt(["sex", "age", *_OPTIONAL.get(key, ()), *uncertain.columns(found, _RATES.get(key, ()))])
+        uncertain.warn_of_unused_limits(found, _RATES.get(key, ()))
         return found
 
     if (counted := table("population")) is None:
@@ -127,6 +122,21 @@ def _inputs(file: _Study, folder: Path) -> Inputs:
             include={"start_year", "years", "combine", "trend_years", "occupancy", "interest", "description"}
         ),
     )
+
+
+def _warn_of_idle_keys(file: _Study, inputs: Inputs) -> None:
+    people, diseases = inputs.people, inputs.disease_rates
+    trends = [people.trend, diseases.trend, *(factor.trend for factor in inputs.factors)]
+    if file.births is not None and people.fertility.any():
+        warn_unused("The population's 'fertility'", "the study gives the 'births'")
+    needs = {
+        "migration": ("migrants", [people.migrants]),
+        "occupancy": ("bed_days", [diseases.bed_days]),
+        "trend_years": ("trend", trends),
+    }
+    for key, (column, arrays) in needs.items():
+        if key in file.model_fields_set and not any(map(np.any, arrays)):
+            warn_unused(f"The study's '{key}'", f"no table gives any '{column}'")
 
 
 def _people(grid: Grid, table: Table, uncertain: UncertainRates) -> People:

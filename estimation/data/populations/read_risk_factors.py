@@ -18,7 +18,7 @@ from sdp.tables.draws import Z
 _MOST_COMBINATIONS = 1000
 _DISTRIBUTIONS = get_args(DelayDistribution.model_fields["distribution"].annotation)
 #: The numbers in the table of relative risks that describe a delay.
-DELAY_COLUMNS = ("lag", "latency", "delay_mean", "delay_sd")
+_DELAY_COLUMNS = ("lag", "latency", "delay_mean", "delay_sd")
 
 
 class FactorTables(NamedTuple):
@@ -68,7 +68,7 @@ def read_links(grid: Grid, risks: Table | None, stages: Mapping[str, Sequence[st
             rows[[d, -1]],
             "a disease is no risk factor for itself, and its deaths are its `fatality`. Remove the row.",
         )
-        if any(values_at(effects, rows, key).any() for key in DELAY_COLUMNS):
+        if any((values_at(effects, rows, key, default=np.nan) > 0).any() for key in _DELAY_COLUMNS):
             raise InputError(
                 f"In {effects.name}, the disease '{name}' has a lag, a latency or a delay. Only risk factors can."
             )

@@ -11,6 +11,7 @@ from estimation.data.formats.files import Source, read_table
 from estimation.data.tables.age_groups import age_groups, cut_at, stated_ages, with_ages_only
 from estimation.data.tables.summary_rows import without_summary_rows
 from estimation.data.tables.table import Table
+from sdp._io.accounts import accounting
 from sdp._numerics.arrays import Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
 from sdp.facade import Facade, Shown
@@ -121,6 +122,7 @@ class Register(Facade[Counts]):
         return f"<Register of {counted(round(self._inner.deaths.sum()), 'death')}, {years[0]} to {years[-1]}>"
 
 
+@accounting()
 def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | None = None) -> Register:
     """Read `year`, `age`, `population` and the disease's `deaths`; and `all_deaths` if they are there.
 
@@ -132,7 +134,6 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
     cells = Cells.of(table)
     people = table.amounts("population")
     deaths = table.amounts("deaths")
-    table.warn_of_misspelt(["year", "all_deaths"])
     everyone = table.amounts("all_deaths") if table.find(["all_deaths"]) else None
     most = deaths if everyone is None else everyone
     table.refuse(
@@ -157,9 +158,15 @@ def read_register(data: Source, *, covariates: Sequence[str] = (), where: str | 
     return Register(counts)
 
 
+@accounting()
 def read_survival(data: Source) -> RelativeSurvival:
-    """Read `relative_survival` by `years` since diagnosis, and by any `age` and `year` of diagnosis."""
+    """Read `relative_survival` by `years` since diagnosis, and by any `age` and `year` of diagnosis.
+
+    Where the later years of diagnosis have less follow-up, their patients go on as the latest who were followed.
+    """
     table = read_table(data)
+    if table.find(["year"]):
+        table = table.rows(table.labels("relative_survival") != "")
     times, values = table.amounts("years", 200), table.amounts("relative_survival", 1)
     table.refuse((times == 0) & (values != 1), lambda _: "at 0 years, relative survival is 1. Correct it.")
     table, times, values = table.rows(times > 0), times[times > 0], values[times > 0]
@@ -172,18 +179,38 @@ def read_survival(data: Source) -> RelativeSurvival:
     )
     rows = np.full([len(axis) for axis in axes], -1)
     rows[places] = np.arange(len(times))
-    if (rows < 0).any():
-        cell = zip(("year", "age", "years"), axes, np.argwhere(rows < 0)[0], strict=True)
+    # A cell may be absent if it is past the end of its own follow-up, and within that of the first year.
+    unfollowed = (
+        np.logical_and.accumulate(rows[..., ::-1] < 0, axis=-1)[..., ::-1] & (rows[:1] >= 0) & (rows[..., :1] >= 0)
+    )
+    if (absent := (rows < 0) & ~unfollowed).any():
+        cell = zip(("year", "age", "years"), axes, np.argwhere(absent)[0], strict=True)
         raise InputError(
             f"{table.name} has no row for {', '.join(f'{key} {axis[k]:g}' for key, axis, k in cell if key in keys)}. "
             "Add it."
         )
-    if (rising := rows[..., 1:][np.diff(values[rows]) > 0]).size:
+    grid = _followed_on(np.where(unfollowed, np.nan, values[rows]))
+    if unfollowed.any():
+        warn(
+            f"{table.name}: those diagnosed from {axes[0][unfollowed.any(axis=(1, 2))][0]:g} on have less follow-up, "
+            f"so {counted(int(unfollowed.sum()), 'value')} had to be filled in. Past their own follow-up, patients "
+            "survive each further year as those of the latest year of diagnosis that was followed so long."
+        )
+    if (rising := rows[..., 1:][(np.diff(grid) > 0) & ~unfollowed[..., 1:]]).size:
         warn(
             f"{table.name}, {table.place(rising[0])}: relative survival rises with time. It is used so, as negative "
             "mortality."
         )
     curve = SurvivalCurve.of(
-        {"form": "table", **dict(zip(("periods", "ages", "years"), axes, strict=True)), "values": values[rows]}
+        {"form": "table", **dict(zip(("periods", "ages", "years"), axes, strict=True)), "values": grid}
     )
     return RelativeSurvival(curve)
+
+
+def _followed_on(survival: Floats) -> Floats:
+    """(year of diagnosis, age, years since), with each NaN filled by the year before's conditional survival."""
+    survival = survival.copy()
+    for year, age, since in np.argwhere(np.isnan(survival)):
+        before, after = survival[year - 1, age, since - 1 : since + 1]
+        survival[year, age, since] = min(survival[year, age, since - 1] * after / (before or 1), 1)
+    return survival

@@ -22,17 +22,17 @@ class UncertainRates:
         self.found: list[UncertainRate] = []
         self._wanted = wanted
 
-    def columns(self, table: Table, rates: Sequence[str]) -> list[str]:
-        """The names of the limits that `table` may have for its `rates`. It warns of limits that will not be used."""
-        names = [f"{rate}_{end}" for rate in rates for end in ("lower", "upper")]
-        given = list(filter(None, (table.find([name]) for name in names)))
-        if not self._wanted:
-            if given:
-                warn(f"{table.name}: {listing(given, 4)} took no part. To use them, set 'uncertain_rates = true'.")
-            return given
-        if others := [c for c in table.frame.columns if c.lower().endswith(("_lower", "_upper")) and c not in given]:
-            warn(f"{table.name}: {listing(others, 4)} took no part, and the intervals leave out that error.")
-        return names
+    def warn_of_unused_limits(self, table: Table, rates: Sequence[str]) -> None:
+        """Only the limits of these `rates` can be used."""
+        usable = [table.heading([f"{rate}_{end}"]) for rate in rates for end in ("lower", "upper")]
+        limits = [name for name in table.frame.columns if name.lower().endswith(("_lower", "_upper"))]
+        if self._wanted:
+            unused, remedy = [name for name in limits if name not in usable], "The intervals leave out that error."
+        else:
+            unused, remedy = [name for name in limits if name in usable], "To use them, set 'uncertain_rates = true'."
+        if unused:
+            table.account.use(*unused)
+            warn(f"{table.name}: {listing(unused, 4)} took no part. {remedy}")
 
     def errors(self, table: Table | None, rows: Integers, name: str) -> Floats:
         """The standard errors of a column at `rows`; 0 where it has no limits."""

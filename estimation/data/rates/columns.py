@@ -29,6 +29,9 @@ ROLES = {
 }
 #: The roles that give mortality, in the order in which they are preferred.
 MEASURES = ("rate", "qx", "lx", "deaths")
+#: The usual columns of a life table, and the commutation columns.
+_DERIVED = {"mx", "qx", "px", "lx", "dx", "tx", "ex", "ax", "sx", "nx", "cx", "rx", "mux"}
+_OUR_OWN = re.compile(r"(mean|sd|share|ex|dx)_.+|active_ex|.+_(lower|upper)")
 
 
 def before_gloss(heading: str) -> str:
@@ -82,3 +85,8 @@ def _survivors_and_years(table: Table, taken: list[str]) -> tuple[Table, dict[st
     # Survivors start from a round number, and years lived do not.
     from_radix = largest > 0 and np.log10(largest) % 1 == 0
     return table, {"Lx" if capital[0] and not from_radix else "lx": name}
+
+
+def is_life_table_column(heading: str) -> bool:
+    """Whether a column follows from a life table's others, or is one that our own life tables carry beside them."""
+    return symbol_of(heading) in _DERIVED or bool(_OUR_OWN.fullmatch(heading))

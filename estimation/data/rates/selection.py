@@ -14,6 +14,10 @@ Period = tuple[int, int]
 _PERIOD = re.compile(r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?:\s*(?:[-–/]|to)\s*(\d{4}|\d\d))?(?!\d)")
 
 
+class UnstatedSexError(InputError):
+    """A sex was asked for, and the table does not say which it is for."""
+
+
 def period_of(text: str) -> Period | None:
     """The first and the last year in a text that names one year or one period, such as 2018-2020 or 2018-20."""
     if len(found := _PERIOD.findall(text)) != 1:
@@ -29,7 +33,7 @@ def select(table: Table, roles: Mapping[str, str], year: int | str | None, sex: 
     if year is not None:
         table = _of_year(table, roles.get("year"), str(year), counts=counts)
     if sex is not None:
-        table = _of_sex(table, roles.get("sex"), sex, counts=counts)
+        table = rows_of_sex(table, roles.get("sex"), sex, counts=counts)
     keys = [roles[role] for role in ("age", "cause", "year", "sex") if role in roles]
     cells = pd.DataFrame({name: table.labels(name) for name in keys})
     open_choices = [
@@ -79,13 +83,20 @@ def _of_year(table: Table, name: str | None, year: str, *, counts: bool) -> Tabl
     return table.rows(np.array([period in chosen for period in periods])[codes])
 
 
-def _of_sex(table: Table, name: str | None, sex: Sex, *, counts: bool) -> Table:
+def sexes_in_title(table: Table) -> set[Sex]:
+    """The men or the women, as far as the text around a table names them."""
+    return {sex for line in table.notes.splitlines() if len(line) > 1 and (sex := sex_of(line)) and sex != "both"}
+
+
+def rows_of_sex(table: Table, name: str | None, sex: Sex, *, counts: bool = False) -> Table:
+    """By the column of this `name`, if there is one. Both sexes' `counts` may be those of the men and the women."""
     position(sex := sex_of(sex) or sex, ("male", "female", "both"), "`sex`")
     if name is None:
-        stated = {sex_of(line) for line in table.notes.splitlines() if len(line) > 1} - {None, "both"}
+        stated = sexes_in_title(table)
         if (stated or {"both"}) != {sex}:
             held = f"is for the sex {listing(stated)}" if stated else "does not say which sex it is for"
-            raise InputError(f"{table.name} {held}, and has no column of sexes. Leave out `sex`, or give another file.")
+            error = InputError if stated else UnstatedSexError
+            raise error(f"{table.name} {held}, and has no column of sexes. Leave out `sex`, or give another file.")
         return table
     codes, labels = pd.factorize(table.categories(name))
     # Beside H, for hombre or homem, M stands for the women.

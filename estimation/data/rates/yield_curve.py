@@ -3,10 +3,12 @@
 import pandas as pd
 
 from estimation.data.formats.files import Source, read_table
+from sdp._io.accounts import accounting
 from sdp.actuarial.interest import Discount
 from sdp.errors import context
 
 
+@accounting()
 def read_yield_curve(data: Source) -> dict[float, float]:
     """Spot rates by term, from the columns `term` (in years) and `rate` (0.03 for 3 %)."""
     table = read_table(data)

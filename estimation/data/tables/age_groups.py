@@ -109,9 +109,9 @@ def age_groups(table: Table, keys: Mapping[str, np.ndarray], name: str = "age", 
 
 def _stated_ends(table: Table, starts: Floats, by_label: Floats) -> Floats:
     """Each group's last whole year, from a column of those, or from one of widths that leads from start to start."""
-    if name := table.find(["age_to", "age_end"]):
+    if name := table.heading(["age_to", "age_end"]):
         return table.numbers(name)
-    if name := table.find(["width", "n"]):
+    if name := table.heading(["width", "n"]):
         following = starts + table.parse(name, table.labels(name))
         if len(starts) > 2 and np.isin(following, starts)[starts < starts.max()].all():
             return np.where((following % 1 == 0) & (following > starts) & (starts < 80), following - 1, by_label)
@@ -135,7 +135,7 @@ def cut_at(table: Table, last_start: float, name: str = "age") -> float | None:
     """The first age past `last_start` that a filter took out of the table, if it took any."""
     if table.dropped is None:
         return None
-    labels = pd.unique(table.dropped[table.find([name])].dropna())
+    labels = pd.unique(table.dropped[table.heading([name])].dropna())
     starts = [
         group.first if (group := age_group(str(cell))) else pd.to_numeric(cell, errors="coerce") for cell in labels
     ]

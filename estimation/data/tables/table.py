@@ -1,6 +1,6 @@
 """A table as columns that can say where a bad cell stands."""
 
-import difflib
+import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.values.cells import NO_NUMBER, Withheld, label_of, text_of, tidy
+from estimation.data.values.missing_codes import measurement_codes
 from estimation.data.values.numerals import Notation, among, parse
+from estimation.data.values.screening import mixed_units
+from sdp._io.accounts import Account, open_account
 from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, listing, suggestion, warn
 
@@ -17,6 +20,9 @@ _YES_NO = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 _ACCOUNTING = re.compile(r"\(.*\d\)|-?[$€£¥].*\d|.*\d ?[$€£¥]")
 #: The column that holds, after a join, each row's place in the second file.
 JOINED = "\0joined"
+#: Rows that differ in one of these columns hold different quantities, whose sizes need not be alike.
+_KINDS = ("cause", "class", "country", "disease", "factor", "product", "stage")
+_UNNAMED = re.compile(r"|Unnamed: \d+")
 
 
 class MissingColumnError(InputError):
@@ -39,6 +45,18 @@ class Table:
     other: "Table | None" = None  #: the file of people that was joined on
     dropped: pd.DataFrame | None = None  #: the rows that the last filter took out
     notes: str = ""  #: the text above the header and under the table
+    account: Account = field(default_factory=Account)  #: shared by every table that is made from this one
+    screened: bool = True  #: whether `numbers` warns of codes for a missing value, and of mixed units
+
+    def accounted(self) -> "Table":
+        """The table, with an account that names each column which is never read. Row numbers need no reading."""
+        names = [name for name, cells in self.frame.items() if not _UNNAMED.fullmatch(str(name)) or _holds_data(cells)]
+        return replace(self, account=open_account(self.name, "column", map(str, names)))
+
+    def with_spare_columns(self) -> "Table":
+        """For a file of which the user names the columns to read, and a reader that screens their values itself."""
+        self.account.use(*self.frame.columns)
+        return replace(self, screened=False)
 
     def place(self, row: int) -> str:
         """The row at position `row`, as its owner would look for it: 'line 12'."""
@@ -58,18 +76,16 @@ class Table:
             raise InputError(f"{self.name}, {self.place(row)}: {problem(row)}{more}")
 
     def find(self, names: Sequence[str]) -> str | None:
+        """The first of `names` that is a column. If none is, the first is offered for any column that is left over."""
+        if (found := self.heading(names)) is None and names:
+            self.account.miss(names[0])
+        return found
+
+    def heading(self, names: Sequence[str]) -> str | None:
         """The first of `names` that is a column, in any letter case, and with spaces or underscores."""
         own = {_folded(column): column for column in self.frame.columns[::-1]}
         found = (name if name in self.frame else own.get(_folded(name)) for name in map(tidy, names))
         return next((name for name in found if name is not None), None)
-
-    def warn_of_misspelt(self, optional: Sequence[str]) -> None:
-        """Warn of a column that is not read, and looks meant for one of the `optional` ones that is absent."""
-        unused = [column for column in self.frame.columns if column.lower() not in optional]
-        for name in [name for name in optional if not self.find([name])]:
-            for column in unused:
-                if column.lower().startswith(name) or difflib.get_close_matches(column.lower(), [name], cutoff=0.8):
-                    warn(f"{self.name}: column '{column}' is not used. If it is meant, name it '{name}'.")
 
     def require_column(self, name: str, remedy: str) -> None:
         """Refuse a table without this column, with a `remedy` that names the options for it."""
@@ -86,6 +102,7 @@ class Table:
             )
         if len(found) > 1:
             raise InputError(f"{self.name} has {len(found)} columns named '{name}'. Rename or remove all but one.")
+        self.account.use(found[0])
         return self.frame[found[0]]
 
     def measured(self, name: str) -> "Table":
@@ -107,7 +124,7 @@ class Table:
     def with_column(self, name: str, cells: pd.Series | np.ndarray) -> "Table":
         """The table with these `cells`, in the order of its rows, in a new column or in place of an old one."""
         values = cells.array if isinstance(cells, pd.Series) else cells
-        return replace(self, frame=self.frame.assign(**{self.find([name]) or name: values}))
+        return replace(self, frame=self.frame.assign(**{self.heading([name]) or name: values}))
 
     def errors(self, name: str) -> Flags:
         """The rows in which a spreadsheet's formula failed."""
@@ -148,7 +165,7 @@ class Table:
 
     def labels_of_codes(self, name: str) -> Mapping[str, str]:
         """The file's own label for each code in a column, if it has any."""
-        return self.value_labels.get(self.find([name]) or "", {})
+        return self.value_labels.get(self.heading([name]) or "", {})
 
     def categories(self, name: str, *, required: bool = False) -> np.ndarray:
         """`labels`, with a file's own label for each code, and letter case as in the commonest spelling."""
@@ -208,7 +225,16 @@ class Table:
             return f"column '{name}' holds '{str(column.iloc[row])[:40]}', which is not a usable number. {remedy}"
 
         self.refuse(~(np.abs(numbers) < 1e100) & (required | ~empty), problem)
+        if self.screened:
+            self._screen(str(column.name), numbers)
         return numbers
+
+    def _screen(self, name: str, numbers: Floats) -> None:
+        kinds = [self.frame.iloc[:, k] for k, column in enumerate(self.frame.columns) if column.lower() in _KINDS]
+        groups = pd.Series(numbers).groupby([np.zeros(len(numbers)), *(pd.factorize(kind)[0] for kind in kinds)])
+        mixed = (note for _, values in groups for note in mixed_units(name, values.to_numpy()))
+        for note in [*measurement_codes(name, numbers, usual_only=True), *itertools.islice(mixed, 1)]:
+            warn(f"{self.name}: {note}")
 
     def _notation(self, name: str) -> Notation:
         return self.other.notation if self.other and self.other.find([name]) else self.notation
@@ -252,7 +278,7 @@ class Table:
         self.refuse(~good & (labels != ""), lambda row: f"column '{name}' holds '{labels[row]}'. Give {wanted}.")
         return values
 
-    def require_unique(self, keys: Mapping[str, np.ndarray]) -> None:
+    def require_unique(self, keys: Mapping[str, np.ndarray], remedy: str = "Pick one population with `where`.") -> None:
         """Refuse two rows with the same `keys`, and name the columns that would tell them apart."""
         group = pd.DataFrame(dict(keys)).groupby(list(keys), sort=False).ngroup().to_numpy()
 
@@ -260,11 +286,9 @@ class Table:
             first = int(np.argmax(group == group[row]))
             cells = self.frame.iloc[[first, row]].astype(str)
             apart = [name for name, column in cells.items() if column.nunique() > 1]
-            same = " and ".join(f"{key} {text_of(values[row])}" for key, values in keys.items() if self.find([key]))
-            remedy = (
-                f"They differ in {listing(apart, 4)}: pick one population with `where`." if apart else "Remove one."
-            )
-            return f"it repeats {self.place(first)}{f' in {same}' * bool(same)}. {remedy}"
+            same = " and ".join(f"{key} {text_of(values[row])}" for key, values in keys.items() if self.heading([key]))
+            advice = f"They differ in {listing(apart, 4)}. {remedy}" if apart else "Remove one."
+            return f"it repeats {self.place(first)}{f' in {same}' * bool(same)}. {advice}"
 
         self.refuse(pd.Index(group).duplicated(), problem)
 
@@ -285,6 +309,13 @@ def with_counts(labels: np.ndarray, most: int = 12) -> str:
     counts = pd.Series(labels, dtype=object).value_counts()
     shown = [f"{listing([label]) if label else 'blank'} ({count:,})" for label, count in counts.head(most).items()]
     return ", ".join(shown) + f" and {len(counts) - most:,} more" * (len(counts) > most)
+
+
+def _holds_data(cells: pd.Series) -> bool:
+    """Whether a column holds anything but blanks or row numbers."""
+    numbers = pd.to_numeric(cells, errors="coerce")
+    counts_rows = numbers.notna().all() and (numbers % 1 == 0).all() and numbers.is_unique
+    return not counts_rows and any(map(text_of, cells.dropna().unique()))
 
 
 def _folded(name: str) -> str:

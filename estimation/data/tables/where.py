@@ -37,6 +37,8 @@ def matching(table: Table, where: str, measured: Sequence[str] = ()) -> Flags:
     In the `measured` columns, the user's marks for a missing value count as empty.
     """
     kept, others = np.ones(len(table.frame), dtype=bool), []
+    # The rows that are about to be taken out may hold anything.
+    table = replace(table, screened=False)
     for condition in where.split(","):
         name, sign, text = _parts(condition)
         own = table
