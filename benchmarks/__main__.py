@@ -25,7 +25,7 @@ SPEED = [
     "planning",
     "biobank",
 ]
-PARTS = [*SPEED, "release", "coverage", "curvature", "cox", "active_life", "items"]
+PARTS = [*SPEED, "release", "coverage", "curvature", "cox", "society", "active_life", "items"]
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Measure speed, memory or accuracy in one run."

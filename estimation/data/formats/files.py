@@ -44,24 +44,30 @@ class OpenFile:
     path: Path
     options: DataFile
     parts: Sequence[Part]
+    within: str | None = None  #: a name after the #, if that is left for the reader of the file's one part to find
 
     def table(self, part: Part | None = None) -> Table:
         """The table in `part`, or in the file's only one."""
-        part, path, decimal = part or self._only_part(), self.path, self.options.decimal
-        about = Table(pd.DataFrame(), str(path), path.name, "row", Notation(decimal, bool(decimal)))
-        about = replace(about, date_order=self.options.date_order)
-        with _explained(path):
+        part = part or self._only_part()
+        with _explained(self.path):
             if isinstance(part, Sheet):
                 plain = part.notation is not None and part.notation.plain
-                frame, notes = sheets.frame_of(part.rows(), str(path), part.row_word, plain=plain)
-                about = replace(about, row_word=part.row_word, notation=part.notation or about.notation, notes=notes)
-            else:
-                frame, labels, descriptions = part.columns()
-                frame = frame.set_axis(range(1, len(frame) + 1))
-                about = replace(
-                    about, value_labels={tidy(name): own for name, own in labels.items()}, descriptions=descriptions
-                )
-        return _tidied(replace(about, frame=frame))
+                frame, notes = sheets.frame_of(part.rows(), str(self.path), part.row_word, plain=plain)
+                return replace(self.holding(frame, part), notes=notes)
+            frame, labels, descriptions = part.columns()
+            table = self.holding(frame.set_axis(range(1, len(frame) + 1)), part)
+            labels = {tidy(name): own for name, own in labels.items()}
+            return replace(table, value_labels=labels, descriptions=descriptions)
+
+    def holding(self, frame: pd.DataFrame, part: Part) -> Table:
+        """The table of these cells, which come from `part`."""
+        if self.within is not None:
+            position(self.within, [part.name], f"table of {self.path}:")
+        decimal = self.options.decimal
+        table = Table(frame, str(self.path), self.path.name, "row", Notation(decimal, bool(decimal)))
+        if isinstance(part, Sheet):
+            table = replace(table, row_word=part.row_word, notation=part.notation or table.notation)
+        return _tidied(replace(table, date_order=self.options.date_order))
 
     def _only_part(self) -> Part:
         if not self.parts:
@@ -98,6 +104,8 @@ def open_file(source: str | os.PathLike[str] | DataFile) -> OpenFile:
     for key in idle_options(path):
         if getattr(options, key) is not None:
             warn_unused(f"`{key}`", f"{path} is no text file")
+    if chosen is not None and len(parts) == 1 and chosen != parts[0].name:
+        return OpenFile(path, options, parts, chosen)
     if chosen is not None:
         parts = [parts[position(chosen, [part.name for part in parts], f"table of {path}:")]]
     return OpenFile(path, options, parts)

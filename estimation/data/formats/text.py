@@ -57,6 +57,9 @@ def _separator(sample: list[str], stated: str | None) -> str:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE) if sample else None
     if declared:
         return declared[1]
+    # Commas and the like may stand in a cell. Tabs do not.
+    if len({line.count("\t") for line in sample[:HEAD]}) == 1 and "\t" in sample[0].strip() and ",\t" not in sample[0]:
+        return "\t"
     # A spreadsheet pads every row to one width, titles too.
     padded = [mark for mark in _SEPARATORS if mark != " " and _has_one_width(sample[:HEAD], mark)]
     return max(padded or _SEPARATORS, key=lambda mark: _fitness(sample[:HEAD], mark))

@@ -27,6 +27,7 @@ def _rows(root: Element) -> Iterator[list[str]]:
     yield ["Content Type:", root.findtext(".//{*}ContentType", "")]
     for number, table in enumerate(root.iterfind("{*}Table"), 1):
         yield ["Table #", str(number)]
+        yield ["Table Description:", table.findtext(".//{*}TableDescription", "")]
         yield ["Scaling Factor:", table.findtext(".//{*}ScalingFactor", "0")]
         for key in ("AxisName", "MinScaleValue", "MaxScaleValue"):
             yield [f"{key}:", *(axis.findtext(f"{{*}}{key}", "") for axis in table.iterfind(".//{*}AxisDef"))]

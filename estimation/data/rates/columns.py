@@ -7,7 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from estimation.data.rates.headings import names_the_age
+from estimation.data.rates.selection import PERIOD, sexes_of
 from estimation.data.tables.table import Table
+from estimation.data.values.ages import age_group, first_age
+from estimation.data.values.cells import label_of
+from estimation.data.values.flags import are_numbers
 from estimation.data.values.words import simplified
 from sdp.errors import position
 
@@ -19,7 +24,7 @@ ROLES = {
     "qx": ("qx",),
     "lx": ("lx",),
     "deaths": ("deaths",),
-    "person_years": ("personyears", "exposure", "population"),
+    "person_years": ("personyears", "exposure", "exposures", "population"),
     "ax": ("ax",),
     "Lx": (),
     "Tx": ("tx",),
@@ -29,8 +34,9 @@ ROLES = {
 }
 #: The roles that give mortality, in the order in which they are preferred.
 MEASURES = ("rate", "qx", "lx", "deaths")
+_SAMPLE = 300
 #: The usual columns of a life table, and the commutation columns.
-_DERIVED = {"mx", "qx", "px", "lx", "dx", "tx", "ex", "ax", "sx", "nx", "cx", "rx", "mux"}
+_DERIVED = {"mx", "qx", "px", "lx", "dx", "tx", "ex", "ax", "sx", "nx", "cx", "rx", "mux", "12ax"}
 _OUR_OWN = re.compile(r"(mean|sd|share|ex|dx)_.+|active_ex|.+_(lower|upper)")
 
 
@@ -62,10 +68,52 @@ def find_roles(table: Table, given: Mapping[str, str]) -> tuple[Table, dict[str,
     for role, spellings in ROLES.items():
         if role != "lx" and (name := next((symbols[one] for one in spellings if one in symbols), None)):
             found[role] = name
-    if "age" not in found:
-        worded = [name for name in table.frame.columns if {"age", "code"} & set(simplified(name).split()) == {"age"}]
-        found["age"] = worded[0] if len(worded) == 1 else "age"
+    found["age"] = age_column(table) or "age"
+    if found.get("year") == found["age"]:
+        del found["year"]
+    for role, holds in (("sex", _are_sexes), ("year", _are_years)):
+        others = (name for name in table.frame.columns if name not in (*found.values(), *given.values()))
+        if role not in found and (name := next((name for name in others if holds(_labels(table, name))), None)):
+            found[role] = name
     return table, found | dict(given)
+
+
+def age_column(table: Table) -> str | None:
+    """By its symbol, by a word in its heading, or by the groups of ages that it holds."""
+    symbols = {symbol_of(name): name for name in table.frame.columns[::-1]}
+    worded = [name for name in table.frame.columns if names_the_age(name)]
+    by_symbol = [symbols[spelling] for spelling in ROLES["age"] if spelling in symbols]
+    if by_symbol or len(worded) == 1:
+        return [*by_symbol, *worded][0]
+    for name in [*worded, *table.frame.columns]:
+        labels = _labels(table, name)
+        aged = sum(np.isfinite(first_age(label)) if name in worded else bool(age_group(label)) for label in labels)
+        if aged > max(0.8 * len(labels), 3):
+            return str(name)
+    return None
+
+
+def numeric_columns(table: Table) -> list[str]:
+    """Those in which most of the cells that are filled are numbers."""
+    labels = {name: _labels(table, name) for name in table.frame.columns if name}
+    return [name for name, own in labels.items() if own and are_numbers(own).mean() > 0.5]
+
+
+def _labels(table: Table, name: str) -> list[str]:
+    """A sample of a column's different cells, which does not count as using it."""
+    cells = table.frame.iloc[:, list(table.frame.columns).index(name)]
+    named = table.labels_of_codes(name)
+    labels = (label_of(cell) for cell in cells.dropna().unique()[:_SAMPLE])
+    return [named.get(label, label) for label in labels if label]
+
+
+def _are_sexes(labels: list[str]) -> bool:
+    sexes = sexes_of(labels)
+    return all(sexes) and bool({"male", "female"} & set(sexes)) and max(len(label.split()) for label in labels) < 6
+
+
+def _are_years(labels: list[str]) -> bool:
+    return bool(labels) and all(PERIOD.fullmatch(label.rstrip("*")) for label in labels)
 
 
 def _survivors_and_years(table: Table, taken: list[str]) -> tuple[Table, dict[str, str]]:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.formats.files import Source, open_file, read_table
+from estimation.data.rates.layouts.society import SocietyFile
 from estimation.data.rates.selection import rows_of_sex, sexes_in_title
-from estimation.data.rates.society import SocietyFile
 from estimation.data.tables.age_groups import is_grouped, stated_ages
 from estimation.data.tables.table import Table
 from estimation.data.values.words import Sex, sex_of

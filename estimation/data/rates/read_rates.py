@@ -1,6 +1,7 @@
 """From a table of death rates, or a life table, to `sdp.Rates`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,19 +9,30 @@ import pandas as pd
 from estimation.data.formats.files import Source
 from estimation.data.rates.causes import ALL_CAUSES, without_totals
 from estimation.data.rates.columns import MEASURES, find_roles
+from estimation.data.rates.layouts.publishers import read_published
+from estimation.data.rates.layouts.reshaping import (
+    with_indicators_across,
+    with_sexes_and_years_down,
+    without_flags,
+    without_spare_open_groups,
+)
 from estimation.data.rates.measures import RateTable, Schedule, from_counts, from_life_table, from_rates
-from estimation.data.rates.publishers import read_published, with_sexes_stacked
-from estimation.data.rates.select_period import split_select
+from estimation.data.rates.recognition import recognised
+from estimation.data.rates.select_period import split_select, with_select_rates_down
 from estimation.data.rates.selection import select
 from estimation.data.tables.age_groups import age_groups, cut_at, stated_ages, with_ages_only
 from estimation.data.tables.table import Table
 from estimation.data.tables.where import filtered
+from estimation.data.values.cells import text_of
 from estimation.data.values.words import Sex
-from sdp.errors import InputError, context, listing
+from sdp._io.accounts import accounting, warn_unused
+from sdp.errors import InputError, context, listing, warn
 from sdp.rates.model import Rates
 from sdp.rates.schedule import RateSchedule, Within
+from sdp.tables.clock import LAST_AGE
 
 
+@accounting()
 def read_rates(
     data: Source,
     *,
@@ -35,6 +47,7 @@ def read_rates(
 
     Each row gives an `age` or an age group, and one of: a `rate` a person-year (or `per` so many), `deaths` and
     `person_years`, the chance of death `qx`, or the survivors `lx`. `columns` maps those names to the file's.
+    Other headings are recognised by their words or by their columns' arithmetic, and a warning says how.
     Where a file holds several tables, `year` (2019, or "2018-2020") and `sex` choose one, and `where` picks rows by
     any other column. `within` a group, rates are "constant" and a life table's deaths "uniform", unless you say so or
     the table's `ax`, `Lx` or `ex` shows how they fall. A select table has a column `duration` too.
@@ -42,10 +55,10 @@ def read_rates(
     if not (isinstance(per, int | float) and per >= 1):
         raise InputError(f"`per` is {per!r}: give the number of people that a rate is for, such as 100000.")
     given = dict(columns or {})
-    table, roles = _with_measure(read_published(data), given)
-    table = select(filtered(table, where), roles, year, sex)
+    table, roles = _one_population(data, given, where, year, sex)
     table, selection = split_select(table, roles["age"], roles.get("qx"), per)
-    table = with_ages_only(table, roles["age"])
+    table = without_spare_open_groups(with_ages_only(table, roles["age"]), roles["age"])
+    table, roles = recognised(table, roles, given, per)
     table = _up_to_last_value(table, roles)
     chosen = [role for role, value in (("year", year), ("sex", sex)) if value is not None and role in roles]
     pooled = {role: table.categories(roles[role]) for role in chosen}
@@ -55,6 +68,8 @@ def read_rates(
     if any(len(set(labels)) > 1 for labels in pooled.values()):
         named = "deaths"
     measure = named or next(role for role in MEASURES if role in roles)
+    if per != 1 and measure in ("deaths", "lx"):
+        warn_unused("`per`", f"the rates follow from '{roles[measure]}'")
     if measure == "deaths":
         schedule = from_counts(rate_table)
     elif measure == "rate" and (named or within or not rate_table.is_life_table):
@@ -66,22 +81,33 @@ def read_rates(
     return _rates_of(rate_table, schedule._replace(within=within or schedule.within), selection, name)
 
 
-def _with_measure(table: Table, given: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
-    found, roles = find_roles(table, given)
+def _one_population(
+    data: Source, given: Mapping[str, str], where: str | None, year: int | str | None, sex: Sex | None
+) -> tuple[Table, dict[str, str]]:
+    """The rows that the options choose, with a column for each measure, and the roles that their symbols show."""
+    table, roles = find_roles(with_select_rates_down(read_published(data, given.get("age"))), given)
     if not set(MEASURES) & set(roles):
-        found, roles = find_roles(with_sexes_stacked(table), given)
+        table, roles = find_roles(with_sexes_and_years_down(table, roles), given)
+    table = select(filtered(table.accounted(), where), roles, year, sex)
+    table, roles = find_roles(without_flags(_without_empty_columns(table, given), roles["age"]), given)
     if not set(MEASURES) & set(roles):
-        years = f" Column '{roles['Lx']}' reads as the years lived, and not as the survivors." if "Lx" in roles else ""
-        raise InputError(
-            f"{table.name} has no column of mortality: none of {listing(MEASURES)}.{years} Name it in `columns`, as in "
-            f"qx=NAME for chances of death or rate=NAME for rates. Its columns are {listing(table.frame.columns)}."
-        )
-    return found, roles
+        table, roles = find_roles(with_indicators_across(table, roles), given)
+    return table, roles
+
+
+def _without_empty_columns(table: Table, given: Mapping[str, str]) -> Table:
+    """They may belong to other tables in the file."""
+    kept = [name in given.values() or any(map(text_of, cells.dropna())) for name, cells in table.frame.items()]
+    table.account.use(*table.frame.columns[np.logical_not(kept)])
+    return replace(table, frame=table.frame.loc[:, kept])
 
 
 def _up_to_last_value(table: Table, roles: Mapping[str, str]) -> Table:
     """At the oldest ages, a small population has nobody left, and its table is empty or 0."""
     ages = stated_ages(table, roles["age"])[0]
+    if (ages > LAST_AGE).any() and (ages == LAST_AGE).any():
+        warn(f"{table.name}: the rows past age {LAST_AGE:g} took no part, since every life table ends there.")
+        table, ages = table.rows(~(ages > LAST_AGE)), ages[~(ages > LAST_AGE)]
     name = roles[next(role for role in MEASURES if role in roles)]
     values = table.parse(name, table.labels(name))
     empty = (table.labels(name) == "") & (ages >= 95)

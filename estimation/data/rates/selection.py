@@ -1,17 +1,20 @@
 """One table out of a file that holds those of several years or sexes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from estimation.data.rates.headings import role_named
 from estimation.data.tables.table import Table
 from estimation.data.values.words import Sex, sex_of
-from sdp.errors import InputError, listing, position
+from sdp.errors import InputError, listing, position, warn
 
 Period = tuple[int, int]
-_PERIOD = re.compile(r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?:\s*(?:[-–/]|to)\s*(\d{4}|\d\d))?(?!\d)")
+#: A life table pools fewer years than this.
+_LONGEST = 6
+PERIOD = re.compile(r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?:\s*(?:[-–/]|to)\s*(\d{4}|\d\d))?(?!\d)")
 
 
 class UnstatedSexError(InputError):
@@ -20,7 +23,7 @@ class UnstatedSexError(InputError):
 
 def period_of(text: str) -> Period | None:
     """The first and the last year in a text that names one year or one period, such as 2018-2020 or 2018-20."""
-    if len(found := _PERIOD.findall(text)) != 1:
+    if len(found := PERIOD.findall(text)) != 1:
         return None
     first, last = found[0]
     return int(first), int(first[: 4 - len(last)] + last)
@@ -28,7 +31,7 @@ def period_of(text: str) -> Period | None:
 
 def select(table: Table, roles: Mapping[str, str], year: int | str | None, sex: Sex | None) -> Table:
     """The rows of that `year` and `sex`. Counts may be of several years or of both sexes, which are to be added up."""
-    counts = "deaths" in roles and "person_years" in roles
+    counts = {"deaths", "person_years"} <= {*roles, *map(role_named, table.frame.columns)}
     whole = table
     if year is not None:
         table = _of_year(table, roles.get("year"), str(year), counts=counts)
@@ -70,17 +73,42 @@ def _of_year(table: Table, name: str | None, year: str, *, counts: bool) -> Tabl
     if (wanted := period_of(year)) is None or wanted[0] > wanted[1]:
         raise InputError(f"`year` is '{year}': give a year such as 2019, or a period such as 2018-2020.")
     if name is None:
-        if wanted not in [period_of(found[0]) for found in _PERIOD.finditer(table.notes)]:
+        named = [period for found in PERIOD.finditer(table.notes) if (period := period_of(found[0]))]
+        if wanted not in named and not _lies_within(table, wanted, named):
             raise InputError(f"{table.name} has no column of years, and does not name {year}. Leave out `year`.")
         return table
     codes, labels = pd.factorize(table.categories(name))
     periods = [period_of(label) for label in labels]
+    if wanted not in periods and len(periods) == 1 and periods[0] and _lies_within(table, wanted, [periods[0]]):
+        return table
     chosen = [wanted] if wanted in periods or not counts else [(k, k) for k in range(wanted[0], wanted[1] + 1)]
     if not set(chosen) <= set(periods):
         raise InputError(
             f"{table.name} has no table for {year}. It holds {_held(table, name, 'year')}: give one as `year`."
         )
     return table.rows(np.array([period in chosen for period in periods])[codes])
+
+
+def _lies_within(table: Table, wanted: Period, periods: Sequence[Period]) -> bool:
+    """Whether one year was asked for, and the table is for a few years that include it."""
+    around = {(first, last) for first, last in periods if first <= wanted[0] == wanted[1] <= last < first + _LONGEST}
+    for first, last in around if len(around) == 1 else ():
+        warn(f"{table.name} has one table for the years {first} to {last}, which stands for {wanted[0]}.")
+    return len(around) == 1
+
+
+def sexes_of(labels: Sequence[str]) -> list[Sex | None]:
+    """The sex of each of a column's labels. What an initial stands for depends on those beside it."""
+    initials = {label.lower() for label in labels}
+    # M is the women beside the H of hombre or the V of varón, and the men beside the V of vrouw.
+    if "m" in initials and initials & {"h", "v"}:
+        return [None] * len(labels)
+
+    def sex(label: str) -> Sex | None:
+        named = {sex_of(word) for word in label.split() if len(word) > 1}
+        return "both" if {"male", "female"} <= named else "male" if label.lower() == "h" else sex_of(label)
+
+    return [sex(label) for label in labels]
 
 
 def sexes_in_title(table: Table) -> set[Sex]:
@@ -99,9 +127,7 @@ def rows_of_sex(table: Table, name: str | None, sex: Sex, *, counts: bool = Fals
             raise error(f"{table.name} {held}, and has no column of sexes. Leave out `sex`, or give another file.")
         return table
     codes, labels = pd.factorize(table.categories(name))
-    # Beside H, for hombre or homem, M stands for the women.
-    iberian = {label.lower() for label in labels} >= {"h", "m"}
-    sexes = [None if iberian else sex_of(label) for label in labels]
+    sexes = sexes_of(list(labels))
     chosen = ["male", "female"] if sex == "both" and sex not in sexes and counts else [sex]
     if not set(chosen) <= set(sexes):
         raise InputError(

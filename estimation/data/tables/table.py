@@ -53,10 +53,14 @@ class Table:
         names = [name for name, cells in self.frame.items() if not _UNNAMED.fullmatch(str(name)) or _holds_data(cells)]
         return replace(self, account=open_account(self.name, "column", map(str, names)))
 
-    def with_spare_columns(self) -> "Table":
-        """For a file of which the user names the columns to read, and a reader that screens their values itself."""
+    def with_spare_columns(self, *, screened: bool = False) -> "Table":
+        """For a file of which the user names the columns to read. By default its reader screens their values itself."""
         self.account.use(*self.frame.columns)
-        return replace(self, screened=False)
+        return replace(self, screened=screened)
+
+    def unaccounted(self) -> "Table":
+        """The table to look at, where a column that is read does not count as used."""
+        return replace(self, account=Account(), screened=False)
 
     def place(self, row: int) -> str:
         """The row at position `row`, as its owner would look for it: 'line 12'."""

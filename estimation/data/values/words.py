@@ -103,9 +103,15 @@ _TOTAL = re.compile(
     r"(?: [a-z]\d\d)*|[合总總総][计計数]"
 )
 _SEXES: dict[Sex, re.Pattern[str]] = {
-    "male": _words("males? m[ae]n boys? mle manner mannlich hommes? hombres?"),
-    "female": _words("females? wom[ae]n girls? fmle frauen weiblich femmes? mujer(?:es)?"),
-    "both": _words("both btsx persons people total all unisex insgesamt ensemble"),
+    "male": _words(
+        "males? m[ae]n boys? mle m(?:ae|a)nner m(?:ae|a)nnlich hommes? masculin[oe]? hombres? varones mannen"
+    ),
+    "female": _words(
+        "females? wom[ae]n girls? fmle frauen weiblich femmes? feminin femenino mujer(?:es)? vrouw(?:en)?"
+    ),
+    "both": _words(
+        "both btsx persons people total all unisex insgesamt gesamt zusammen ensemble deux_sexes ambos totaal"
+    ),
 }
 _INITIALS: dict[str, Sex] = {"m": "male", "f": "female", "w": "female", "t": "both", "b": "both"}
 

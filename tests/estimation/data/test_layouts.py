@@ -81,7 +81,7 @@ def test_one_row_a_measurement():
     rows = LONG.melt(["id", "age"], ["x", "y"], "measure").dropna().sample(frac=1, random_state=0)
     check(rows, layout="measurements", people_file=PEOPLE[["id", "exit_age", "cause"]])
     with pytest.raises(sdp.InputError, match="it repeats row"):
-        check(pd.concat([rows, rows.head(1)]), layout="measurements")
+        check(pd.concat([rows, rows.head(1).assign(value=7)]), layout="measurements")
 
 
 def test_intervals_with_the_outcome_on_the_last():

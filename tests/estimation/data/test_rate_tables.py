@@ -1,54 +1,14 @@
 """Tables of rates, checked as a whole; and made-up tables in their publishers' layouts."""
 
-from itertools import pairwise
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from scipy.integrate import quad
 
 import estimation
 import sdp
 from estimation.data.values.ages import age_group
-
-ABRIDGED, SINGLE = np.array([0, 1, *range(5, 100, 5)]), np.arange(111)
-LEVELS = {"male": 4e-5, "female": 2e-5, "both": 3e-5}
-
-
-def survival(age, level):
-    """Infant mortality, and then Gompertz's law."""
-    return np.exp(0.03 * np.expm1(-6 * age) - 3e-4 * age - level / 0.095 * np.expm1(0.095 * age))
-
-
-def truth(age, sex="male"):
-    return quad(survival, age, 130, (LEVELS[sex],), points=[age + 1])[0] / survival(age, LEVELS[sex])
-
-
-def life_table(ages=ABRIDGED, sex="male"):
-    """By quadrature, and rounded as publishers print it."""
-    ends = np.append(ages[1:], 130)
-    alive = survival(np.append(ages, 130), LEVELS[sex])
-    lived = np.array([quad(survival, *span, (LEVELS[sex],), epsabs=0)[0] for span in zip(ages, ends, strict=True)])
-    deaths, total = -np.diff(alive), np.cumsum(lived[::-1])[::-1]
-    columns = {"age": ages, "mx": (deaths / lived).round(6), "qx": (deaths / alive[:-1]).round(6)}
-    columns["ax"] = ((lived - (ends - ages) * alive[1:]) / deaths).round(2)
-    columns |= {
-        name: (1e5 * own).round() for name, own in {"lx": alive[:-1], "dx": deaths, "Lx": lived, "Tx": total}.items()
-    }
-    return pd.DataFrame(columns | {"ex": (total / alive[:-1]).round(2)})
-
-
-def labels(ages, unit=""):
-    groups = [f"{a}-{b - 1}" if b > a + 1 else str(a) for a, b in pairwise(ages)]
-    return [f"{group}{unit}" for group in [*groups, f"{ages[-1]}+"]]
-
-
-def assert_true(data, **options):
-    table = estimation.read_rates(data, **options).life_table(0)
-    ages = [0, 65, 90]
-    assert [table.life_expectancy(age) for age in ages] == pytest.approx([truth(age) for age in ages], abs=0.015)
-
+from tests.estimation.data.life_tables import ABRIDGED, SINGLE, assert_true, labels, life_table, truth
 
 TABLE = life_table()
 RATES = TABLE[["age", "mx"]]
