@@ -163,7 +163,7 @@ def _standardise(cohort: Histories, structure: Structure, notes: list[str]) -> S
 
 def _leave_out_the_unidentified(data: Standardised, structure: Structure, notes: list[str]) -> Structure:
     # On the study's clock, a common start is the rule and deserves no note.
-    structure = replace(structure, one_entry_age=data.cohort.clock == "study" and np.ptp(data.cohort.entry_age) < 1e-3)
+    structure = replace(structure, one_entry_age=data.cohort.clock == "study" and np.ptp(data.cohort.first_age) < 1e-3)
     structure = replace(structure, own_dynamics=data.cohort.chain.own_dynamics if data.cohort.chain else ())
     while change := simpler.foreseen(data, structure):
         if not structure.simplify:

@@ -30,8 +30,8 @@ from sdp.tables.clock import CLOCKS, LAST_AGE
 
 
 def _until(cohort: Histories, years: Floats | float) -> Histories:
-    """`cohort` with everyone alive until `years` after their last visit."""
-    exits = cohort.age[cohort.last] + years
+    """`cohort` with everyone alive until `years` after their last visit, or after their entry if that is later."""
+    exits = cohort.latest_age + years
     alive = np.full(cohort.people, ALIVE)
     return dataclasses.replace(cohort, causes=(), exit_age=exits, cause=alive, last_alive=np.nan * exits)
 
@@ -90,7 +90,9 @@ def _personal(model: Process, cohort: Histories, person: object) -> Process:
         lambda part: np.repeat(pad(np.moveaxis(part, -1, 0), round_up(count, 16))[..., None], lanes, -1), intervals
     )
     found = compiled_filter(p, None, chunk, exact_crossing(p.hazards, intervals))
-    mean, covariance = (np.asarray(part)[count - 1] for part in found.factors)
+    mean, covariance = (
+        np.asarray(part)[count - 1] for part in (found.survivors if own.design.lead[-1] else found.factors)
+    )
     # What was measured without error is known, whatever rounding leaves of its variance.
     unknown = covariance[..., 0].diagonal() > 1e-10
     known = p._replace(
@@ -98,7 +100,7 @@ def _personal(model: Process, cohort: Histories, person: object) -> Process:
         effects=p.effects._replace(entry=0 * p.effects.entry),
         curves=p.curves.straight_at_entry(),
     )
-    age = float(own.age[-1])
+    age = float(own.latest_age[0])
     origin = model.origin and model.origin.model_copy(update={"entry_ages": [age, age]})
     personal = dataclasses.replace(model.with_draws(known).in_units(data.units.inverse()), floors={}, origin=origin)
     latest = dict(zip(own.covariates, own.design.fixed[-1], strict=True))
@@ -122,7 +124,7 @@ def predict(
     for person in histories.ids if ids is None else names_of(ids):
         personal = _personal(inner(model), histories, person)
         visit = np.flatnonzero(histories.last)[histories.ids.tolist().index(person)]
-        age = float(histories.age[visit])
+        age = float(histories.latest_age[histories.person[visit]])
         _warn_of_times(inner(model), np.array([age]), 0)
         # Forecasts go on from the person's own measurements, so they keep the last visit's calendar time.
         offsets = (
@@ -166,7 +168,7 @@ def predict_risk(model: GaussianModel, cohort: Cohort | Source, years: float = 1
     """
     histories = inner(cohort_for(require_gaussian(model), cohort, options, outcomes=False))
     process = inner(model)
-    years, ages = require_number("The years", years, 0.01, 100), histories.age[histories.last]
+    years, ages = require_number("The years", years, 0.01, 100), histories.latest_age
     followed = np.clip(process.frozen_from - ages, 1e-6, years)
     data = Standardised.beside(process, _until(histories, followed))
     warn_of_origin(process.origin)

@@ -72,7 +72,7 @@ class RiskSet(NamedTuple):
             lambda start, end: np.where(held, start, (start + end) / 2), filtered.factors, filtered.survivors
         )
         at_risk = intervals.exit.open if isinstance(intervals.exit, ByJump) else np.ones_like(intervals.death)
-        years = at_risk * intervals.length
+        years = at_risk * intervals.years_at_risk
         exposure = Records(intervals.person, intervals.s + intervals.length / 2, intervals.terms, middle, years)
 
         # A death of unknown cause is shared among the causes as the model expects.

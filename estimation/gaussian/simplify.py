@@ -30,7 +30,7 @@ def foreseen(data: Standardised, structure: Structure) -> Simpler | None:
     if once != structure.held:
         reason = f"Nobody has {listing(once)} measured twice, so their dynamics and measurement_variance are unknown"
         return Simpler(replace(structure, held=once), reason, "holds them for life at their value on entry")
-    if np.ptp(cohort.entry_age[np.diff(cohort.owners, prepend=-1) > 0]) < 1e-3 and not structure.one_entry_age:
+    if np.ptp(cohort.first_age[np.diff(cohort.owners, prepend=-1) > 0]) < 1e-3 and not structure.one_entry_age:
         reason = "Everyone enters at one age, so entry.age_slope is unknown"
         return Simpler(replace(structure, one_entry_age=True), reason, "sets it to 0: start life tables at that age")
     for c, cause in enumerate(layout.causes):

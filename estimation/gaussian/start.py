@@ -72,7 +72,7 @@ def starting_values(data: Standardised, structure: Structure) -> Start:
         values[own], scale[own] = values[first][..., None], 3 * scale[first][..., None]
     if isinstance(curves := index.curves, Curves):
         died = cohort.exit_age[cohort.cause != ALIVE]
-        for span, seen in zip(curves[:3], (cohort.entry_age, cohort.age, died), strict=True):
+        for span, seen in zip(curves[:3], (cohort.first_age, cohort.age, died), strict=True):
             first, last = np.quantile(seen, [0.005, 0.995]).round(2) - reference_age
             values[span] = first, max(last, first + 0.1)
         scale[curves.entry_mean], scale[curves.entry_log_sd] = 3 / np.sqrt(people), 2 / np.sqrt(people)

@@ -59,11 +59,12 @@ def fit_two_step(
     data = Standardised.of(
         histories, GaussianOptions(form="classic", transforms=transforms or {}, reference_age=reference_age)
     )
-    plain = not (histories.surveyed or histories.covariates) and np.isnan(histories.last_alive).all()
+    plain = not (histories.surveyed or histories.covariates or histories.design.lead.any())
+    plain = plain and bool(np.isnan(histories.last_alive).all())
     if not plain or not all(len(histories.pairs([j])[0]) for j in range(len(histories.factors))):
         raise InputError(
-            "The two-step fit needs repeated visits, and takes no weights, clusters, covariates or deaths within an "
-            "interval. Fit by maximum likelihood."
+            "The two-step fit needs repeated visits, and takes no weights, clusters, covariates, visits before entry "
+            "or deaths within an interval. Fit by maximum likelihood."
         )
     if step is None:
         step = float(f"{np.median(histories.gap[~histories.last]):.2g}")

@@ -38,7 +38,7 @@ def sample_for_checks(cohort: Histories) -> Histories:
 
 def _joined(own: Histories) -> Histories:
     parts = {key: getattr(own, key) for key in ("first", "age", "values", "exit_age", "cause", "last_alive")}
-    parts |= {"weight": own.design.weight, "fixed": own.design.fixed}
+    parts |= {"weight": own.design.weight, "fixed": own.design.fixed, "lead": own.design.lead}
     shares = processes.gathered({"causes": own.causes, **{key: part.tolist() for key, part in parts.items()}})
     causes = tuple(dict.fromkeys(cause for share in shares for cause in share["causes"]))
     for share in shares:
@@ -58,5 +58,6 @@ def _joined(own: Histories) -> Histories:
         person,
         person < 0,
         nothing[-1],
+        whole.pop("lead"),
     )
     return replace(own, causes=causes, person=person, design=design, ids=np.arange(person[-1] + 1), **whole)

@@ -17,15 +17,18 @@ from sdp._numerics.arrays import Floats, Integers
 from sdp.tables.clock import LAST_AGE
 
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": YEAR / 7, "days": YEAR}
+#: Ages closer than this, in years, are the same age: about half a minute.
+INSTANT = 1e-6
 
 
 class Ages(NamedTuple):
-    """Years of age, by row. The last two are NaN where they do not apply."""
+    """Years of age, by row. `death` and `last_alive` are NaN where they do not apply."""
 
     visit: Floats
     exit: Floats
     death: Floats
     last_alive: Floats
+    lead: Floats  #: the years by which the visit came before entry, or 0
     notes: list[str]
     detected: dict[str, str | None]  #: the options that the file settled by itself: `age_at` and `date_order`
 
@@ -69,8 +72,12 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
             notes.append("Every age at entry is a whole number. If that is the last birthday, set `age_offset` to 0.5.")
     earliest = pd.Series(visit).groupby(owners).transform("min").to_numpy()[:count]
     visit, elapsed = visit[:count], elapsed[:count]
-    _require_ages(table, visit, reading.visit_column)
-    latest = pd.Series(visit).groupby(person).transform("max").to_numpy()
+    lead = np.where(elapsed < -INSTANT, -elapsed, 0) if reading.time else np.zeros(count)
+    _require_ages(table, np.maximum(visit, 0) if timed else visit, reading.visit_column)
+    table.refuse(
+        lead > LAST_AGE, lambda _: f"column '{reading.time}' is more than a lifetime before entry. Check its unit."
+    )
+    latest = pd.Series(visit + lead).groupby(person).transform("max").to_numpy()
 
     def age_at(name: str | None) -> Floats:
         if name is None or not outcomes:
@@ -92,7 +99,7 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
     )
     if outcomes and not reading.exit_date:
         notes += measurement_codes(end, table.numbers(end), reading.valid, usual_only=True)
-    if late := len(np.unique(person[death > exit + 1e-6])):
+    if late := len(np.unique(person[death > exit + INSTANT])):
         notes.append(
             f"{late:,} of the deaths in '{reading.death_at}' come after '{end}'. Follow-up is taken to run to them."
         )
@@ -104,9 +111,13 @@ def read_ages(table: Table, reading: Reading, person: Integers, *, outcomes: boo
             "it in `death_at`, and give the last contact as the exit."
         ),
     )
+    table.refuse(
+        (lead > 0) & (exit < visit + lead - INSTANT),
+        lambda _: f"column '{end}' is before this person's entry, at a '{reading.time}' of 0. Remove the person.",
+    )
     origin = earliest if reading.clock == "study" and not timed else 0
     times = [part - origin for part in (visit, exit, death, age_at(reading.last_alive))]
-    return Ages(times[0], times[1], times[2], times[3], notes, {"age_at": stated_at, "date_order": date_order})
+    return Ages(times[0], times[1], times[2], times[3], lead, notes, {"age_at": stated_at, "date_order": date_order})
 
 
 def _with_dropped(table: Table, reading: Reading, person: Integers) -> tuple[Table, Integers]:

@@ -39,6 +39,8 @@ class Cohort(Facade[Histories]):
             {"item": "people", "count": self.people},
             {"item": "visits", "count": self.visits},
         ]
+        if early := int((self._inner.design.lead > 0).sum()):
+            rows.append({"item": "visits before entry", "count": early})
         rows.append({"item": "deaths", "count": sum(self.deaths.values())})
         rows += [{"item": f"deaths: {cause}", "count": count} for cause, count in self.deaths.items()]
         noun = "age" if self._inner.clock == "age" else "time"
@@ -67,6 +69,8 @@ class Cohort(Facade[Histories]):
         after = pd.DataFrame({"exit_age": self._inner.exit_age[self._inner.person], "cause": cause[self._inner.person]})
         if not np.isnan(self._inner.last_alive).all():
             after["last_alive"] = self._inner.last_alive[self._inner.person]
+        if self._inner.design.lead.any() and self._inner.clock == "age":
+            before["time"] = self._inner.since_entry
         if np.ptp(self._inner.design.weight):
             after["survey_weight"] = self._inner.design.weight
         values = pd.DataFrame(self._inner.values, columns=list(self.factors))

@@ -33,6 +33,7 @@ class Design(NamedTuple):
     row: np.ndarray  #: its line in the file
     sure: Flags  #: whether its state is known to be recorded rightly
     answers: Integers  #: (visits, items): positions among the answers of the cohort's `profiles`, or −1
+    lead: Floats  #: the years by which it came before the person's entry; 0 for a visit from then on
 
     def take(self, rows: Integers) -> "Design":
         return Design(*(part[rows] for part in self))
@@ -74,6 +75,7 @@ def read_design(
         lines,
         ~own,
         np.zeros((len(own), 0), dtype=np.int8),
+        np.zeros(len(own)),
     )
     return design, [*notes, *few_clusters(design, table.name)]
 

@@ -145,7 +145,9 @@ class Histories:
         The digest of the numbers takes a missing value for 0. A second, after a full stop, says which are missing.
         """
         order = np.argsort(self.factors)
-        parts = self.age, self.exit_age, self.cause, self.last_alive, self.weights, self.values[:, order]
+        parts: tuple[np.ndarray, ...] = self.age, self.exit_age, self.cause, self.last_alive, self.weights
+        parts += (self.values[:, order],)
+        parts = (*parts, self.design.lead) if self.design.lead.any() else parts
         numbers = hashlib.sha256(b"".join(np.nan_to_num(part).round(6).tobytes() for part in parts))
         blanks = hashlib.sha256(b"".join(np.isnan(part).tobytes() for part in parts))
         return f"{numbers.hexdigest()[:16]}.{blanks.hexdigest()[:8]}"
@@ -164,8 +166,19 @@ class Histories:
         return np.roll(self.first, -1)
 
     @property
-    def entry_age(self) -> Floats:
+    def first_age(self) -> Floats:
+        """Each person's age at their first visit."""
         return self.age[self.first]
+
+    @property
+    def entry_age(self) -> Floats:
+        """The age from which each person is at risk: that of their first visit, unless it came before entry."""
+        return np.minimum(self.first_age + self.design.lead[self.first], self.exit_age)
+
+    @property
+    def latest_age(self) -> Floats:
+        """The last age at which each person's visits and entry show them alive."""
+        return (self.age + self.design.lead)[self.last]
 
     @property
     def since_entry(self) -> Floats:
@@ -211,8 +224,8 @@ def changing_weights(cohort: Histories) -> list[str]:
     return [note] * bool(differs.any())
 
 
-def first_visits(cohort: Histories) -> Histories:
-    """`cohort` without anyone's later visits."""
-    rows = np.flatnonzero(cohort.first)
+def with_visits(cohort: Histories, kept: Flags) -> Histories:
+    """`cohort` with only some of its visits, among which each person has one."""
+    rows = np.flatnonzero(kept)
     by_visit = {key: getattr(cohort, key)[rows] for key in ("person", "age", "values")}
     return replace(cohort, design=cohort.design.take(rows), **by_visit)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.causes import code_causes
-from estimation.data.cohorts.clock import Ages, read_ages
+from estimation.data.cohorts.clock import INSTANT, Ages, read_ages
 from estimation.data.cohorts.cohort import Cohort
 from estimation.data.cohorts.design import read_design
+from estimation.data.cohorts.early_visits import early_visits_note
 from estimation.data.cohorts.histories import Histories, with_reading
 from estimation.data.cohorts.layouts import USUAL_TIMES, options_used, read_visits
 from estimation.data.cohorts.outcomes import read_outcomes
@@ -23,8 +24,6 @@ from sdp._numerics.arrays import Flags, Floats, Integers
 from sdp.errors import InputError, counted, names_of, warn
 
 MOST_FACTORS = 30
-#: Ages closer than this, in years, are the same age: about half a minute.
-_INSTANT = 1e-6
 #: A survivor's visit may come this long after their stated exit.
 _GRACE = 0.1
 
@@ -103,7 +102,9 @@ def cohort_of(
     if outcomes:
         ends = read_outcomes(table, reading, _exits(reading, person, ages), ~np.isnan(ages.death))
     design, more = read_design(table, reading, person, ages.visit, conditions, changing=changing)
+    design = design._replace(lead=ages.lead)
     if reading.layout == "stpm":
+        table.refuse(ages.lead > 0, lambda _: "this interval starts before entry. Start it at a time of 0 or more.")
         rows, ages, ends, values = _from_intervals(table, factors, person, ages, ends, values)
         table = replace(table, frame=table.frame.iloc[rows])
         ids = ids[rows]
@@ -114,7 +115,7 @@ def cohort_of(
 
     order, first = np.lexsort((ages.visit, person)), np.unique(person, return_index=True)[1]
     exit_column, own = reading.exit, first[person]
-    _require_one_value(table, exit_column, np.abs(ages.exit - ages.exit[own]) > _INSTANT, ids, own)
+    _require_one_value(table, exit_column, np.abs(ages.exit - ages.exit[own]) > INSTANT, ids, own)
     _require_one_value(table, reading.died or reading.cause, ends != ends[own], ids, own)
     ages = _seen_alive(ages, person, ends == "")
     _require_visits_in_order(table, ids, person, ages, order)
@@ -124,15 +125,15 @@ def cohort_of(
         notes.append(
             f"Nothing was measured at {counted(empty, 'visit')}. Such a visit shows only that the person was alive."
         )
-    for note in notes:
-        warn(note)
     exits = ages.exit[first]
     by_visit = person[order], np.minimum(ages.visit, exits[person])[order], values[order], design.take(order)
     by_person = names, exits, codes, _last_alive(table, ages, person, ends != "")
     cohort = Histories(
         table.short_name, factors, causes, tuple(notes), *by_visit, *by_person, tuple(reading.covariates)
     )
-    cohort = replace(cohort, clock=reading.clock)
+    cohort = replace(cohort, clock=reading.clock, notes=(*notes, *early_visits_note(cohort)))
+    for note in cohort.notes:
+        warn(note)
     # A file for prediction has no column of exits, so it cannot show this layout by itself.
     if all(getattr(reading, key) == value for key, value in USUAL_TIMES.items()):
         cohort = with_reading(cohort, USUAL_TIMES)
@@ -141,8 +142,8 @@ def cohort_of(
 
 def _exits(reading: Reading, person: Integers, ages: Ages) -> Exits:
     first, last = (pd.Series(ages.visit).groupby(person).transform(end).to_numpy() for end in ("min", "max"))
-    follow_up = ages.exit - first
-    planned = np.abs(ages.exit - last) < _INSTANT, follow_up > follow_up.max() - 0.002
+    follow_up = ages.exit - first - pd.Series(ages.lead).groupby(person).transform("max").to_numpy()
+    planned = np.abs(ages.exit - last) < INSTANT, follow_up > follow_up.max() - 0.002
     return Exits(person, (ages.visit == last) | (reading.layout != "stpm"), *planned)
 
 
@@ -159,12 +160,12 @@ def _from_intervals(
     last = order[np.diff(person[order], append=-1) != 0][person]
     is_last, gap = last == np.arange(len(person)), ages.visit[following] - ages.exit
     table.refuse(~is_last & (ends != ""), lambda _: "this person dies here, yet has a later interval. Correct one.")
-    table.refuse(~is_last & (gap < -_INSTANT), lambda _: "this interval overlaps the person's next. Correct one.")
+    table.refuse(~is_last & (gap < -INSTANT), lambda _: "this interval overlaps the person's next. Correct one.")
     later = np.full_like(values, np.nan)
     for j, name in enumerate(f"{factor}.next" for factor in factors):
         if table.find([name]):
             later[:, j] = table.measured(name).numbers(name)
-    extra = np.flatnonzero((is_last | (gap > _INSTANT)) & ~np.isnan(later).all(axis=1) & (ages.exit > ages.visit))
+    extra = np.flatnonzero((is_last | (gap > INSTANT)) & ~np.isnan(later).all(axis=1) & (ages.exit > ages.visit))
     rows = np.append(np.arange(len(person)), extra)
     whole = (part[last[rows]] for part in (ages.exit, ages.death, ages.last_alive))
     visits = Ages(np.append(ages.visit, ages.exit[extra]), next(whole), next(whole), next(whole), *ages[4:])
@@ -173,7 +174,7 @@ def _from_intervals(
 
 def _seen_alive(ages: Ages, person: Integers, alive: Flags) -> Ages:
     """`ages`, with a survivor's exit moved to a visit that comes just after it."""
-    late = alive & (ages.visit > ages.exit + _INSTANT) & (ages.visit < ages.exit + _GRACE)
+    late = alive & (ages.visit > ages.exit + INSTANT) & (ages.visit < ages.exit + _GRACE)
     if not late.any():
         return ages
     exits = pd.Series(np.where(late, ages.visit, ages.exit)).groupby(person).transform("max").to_numpy()
@@ -189,11 +190,11 @@ def _last_alive(table: Table, ages: Ages, person: Integers, died: Flags) -> Floa
     if np.isnan(stated).all():
         return np.full(person.max() + 1, np.nan)
     table.refuse(
-        stated > ages.exit + _INSTANT, lambda _: "this person was last seen alive after their death. Correct it."
+        stated > ages.exit + INSTANT, lambda _: "this person was last seen alive after their death. Correct it."
     )
     each = pd.DataFrame({"stated": stated, "visit": ages.visit, "exit": ages.exit}).groupby(person).max()
     start = np.maximum(each["stated"].to_numpy(), each["visit"].to_numpy())
-    return np.where(start < each["exit"].to_numpy() - _INSTANT, start, np.nan)
+    return np.where(start < each["exit"].to_numpy() - INSTANT, start, np.nan)
 
 
 def _require_one_value(table: Table, name: str, differs: Flags, ids: np.ndarray, first: Integers) -> None:
@@ -211,7 +212,7 @@ def _require_one_value(table: Table, name: str, differs: Flags, ids: np.ndarray,
 def _require_visits_in_order(table: Table, ids: np.ndarray, person: Integers, ages: Ages, order: Integers) -> None:
     visit = ages.visit
     table.refuse(
-        visit > ages.exit + _INSTANT,
+        visit > ages.exit + INSTANT,
         lambda row: (
             f"person '{ids[row]}' has a visit at age {visit[row]:.8g}, after their exit at {ages.exit[row]:.8g}. "
             "Correct the visit or the exit, or remove the visit."
@@ -219,7 +220,7 @@ def _require_visits_in_order(table: Table, ids: np.ndarray, person: Integers, ag
     )
     previous = np.empty_like(order)
     previous[order] = np.roll(order, 1)
-    repeated = (person[previous] == person) & (np.abs(visit - visit[previous]) <= _INSTANT)
+    repeated = (person[previous] == person) & (np.abs(visit - visit[previous]) <= INSTANT)
     repeated[order[0]] = False
     table.refuse(
         repeated,

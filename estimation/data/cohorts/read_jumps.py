@@ -8,6 +8,7 @@ import pandas as pd
 
 from estimation.data.cohorts.clock import read_ages
 from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.early_visits import from_entry_on
 from estimation.data.cohorts.histories import Histories, with_reading
 from estimation.data.cohorts.layouts import options_used, read_visits
 from estimation.data.cohorts.outcomes import require_plain_blanks
@@ -46,6 +47,8 @@ def read_jumps(
         raise InputError("`happened` goes with `events`. With a `state` on each row, leave it out.")
     factors, events = names_of(factors), dict(events or {})
     table, reading, notes = read_visits(data, people_file, Reading.of(options), [*factors, *filter(None, [state])])
+    table, _, early = from_entry_on(table, reading)
+    notes += early
     values, odd = read_factors(table, factors, reading.valid)
     used: Keys = options_used(data, table, Reading.of(options)) | {
         "state": state,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from estimation.data.cohorts.clock import read_ages
 from estimation.data.cohorts.cohort import Cohort
+from estimation.data.cohorts.early_visits import from_entry_on
 from estimation.data.cohorts.histories import with_reading
 from estimation.data.cohorts.items import profiles_behind, read_answers
 from estimation.data.cohorts.layouts import options_used, read_visits
@@ -65,6 +66,9 @@ def read_panel(
         measured = scores.attrs.get("items", ()) if isinstance(scores, pd.DataFrame) else names_of(state or scores)
     table, reading, joining = read_visits(data, people_file, Reading.of(options), measured)
     used: Keys = options_used(data, table, Reading.of(options)) | {"state": state, "sure": sure}
+    if isinstance(scores, pd.DataFrame) and not scores.index.equals(table.frame.index):
+        raise InputError(f"The scores are not for the rows of {table.name}. Read both with the same `where`.")
+    table, kept, early = from_entry_on(table, reading)
     sets = {str(code): list(names_of(members)) for code, members in (unsure or {}).items()}
     if (sets or sure) and state is None:
         raise InputError("`sure` and `unsure` are for a column of the `state`. Name that column.")
@@ -91,9 +95,7 @@ def read_panel(
     elif isinstance(scores, GomModel):
         classes, values = inner(scores).all_classes, rough
     elif isinstance(scores, pd.DataFrame):
-        if not scores.index.equals(table.frame.index):
-            raise InputError(f"The scores are not for the rows of {table.name}. Read both with the same `where`.")
-        classes, values = tuple(scores.columns), scores.to_numpy(dtype=float)
+        classes, values = tuple(scores.columns), scores.to_numpy(dtype=float)[kept]
     else:
         classes = names_of(scores)
         values = np.column_stack([table.measured(name).numbers(name) for name in classes])
@@ -110,7 +112,9 @@ def read_panel(
         )
     # What belongs to each row is put in the order of the visits along with the conditions.
     carried = np.column_stack([marks, answers, shares])
-    cohort = cohort_of(table, reading, classes, values, carried, [*joining, *notes], changing=True, outcomes=outcomes)
+    cohort = cohort_of(
+        table, reading, classes, values, carried, [*joining, *early, *notes], changing=True, outcomes=outcomes
+    )
     marks, answers, shares = np.split(cohort.design.conditions, [1, 1 + answers.shape[1]], axis=1)
     design = cohort.design._replace(conditions=shares, sure=marks[:, 0] > 0, answers=answers.astype(np.int8))
     cohort = replace(cohort, design=design, profiles=profiles)

@@ -28,7 +28,8 @@ def deaths_by(expected: Expectations, by: By) -> pd.DataFrame:
     if by == "cause":
         table = pd.DataFrame({name: part.sum(1) for name, part in columns.items()}, list(expected.model.causes))
     else:
-        rank = expected.seen.rates.sum(0)[~intervals.continues].argsort(kind="stable").argsort()
+        rates = pd.Series(expected.seen.rates.sum(0)).mask(expected.since_entry(intervals) < -2e-9)
+        rank = rates.groupby(intervals.person).first().to_numpy().argsort(kind="stable").argsort()
         tenths = (1 + 10 * rank // len(rank))[intervals.person]
         keys = {"age": expected.bands, "since_entry": expected.periods, "risk": tenths}[by]
         table = pd.DataFrame({name: part.sum(0) for name, part in columns.items()}).groupby(keys).sum()

@@ -32,7 +32,7 @@ class Expectations:
         #: The width of a band of age, or of time since entry.
         self.band = self.clock.band(self.cohort.exit_age.max())
         intervals = short_intervals(self.data, model.step)
-        self.intervals = at_times(intervals, self._since_entry(intervals), PERIODS)
+        self.intervals = at_times(intervals, self.since_entry(intervals), PERIODS)
         self.tables: dict[object, pd.DataFrame] = {}
         self.ages, self.weights = self.intervals.s + data.age, self.cohort.weights[self.intervals.person]
 
@@ -44,7 +44,7 @@ class Expectations:
     @cached_property
     def periods(self) -> np.ndarray:
         """The start of each interval's period of time since entry."""
-        return PERIODS[np.searchsorted(PERIODS, self._since_entry(self.intervals) + 2e-9) - 1]
+        return PERIODS[np.searchsorted(PERIODS, np.maximum(self.since_entry(self.intervals), 0) + 2e-9) - 1]
 
     @cached_property
     def seen(self) -> Findings:
@@ -56,7 +56,7 @@ class Expectations:
         """Given only the age and the covariates with which each entered."""
         return findings_of(self.parameters, self.intervals._replace(seen=np.zeros_like(self.intervals.seen)))
 
-    def _since_entry(self, intervals: Intervals) -> np.ndarray:
+    def since_entry(self, intervals: Intervals) -> np.ndarray:
         return intervals.s + self.data.age - self.cohort.entry_age[intervals.person]
 
 

@@ -26,7 +26,7 @@ def monotone_gain(expected: Expectations, cause: int) -> float:
     others = np.vstack([intervals.terms, intervals.s + intervals.length / 2])
     center, scale = others.mean(1, keepdims=True), others.std(1, keepdims=True) + 1e-9
     middle = Normal(*((early + late) / 2 for early, late in zip(found.factors, found.survivors, strict=True)))
-    exposure = np.log(weights * intervals.length + 1e-300)
+    exposure = np.log(weights * intervals.years_at_risk + 1e-300)
 
     def log_hazard(slopes: Floats, factors: Normal, later: Floats | float) -> tuple[Floats, Floats]:
         """Its value in each interval, and its gradient by the slopes."""

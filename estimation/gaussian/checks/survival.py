@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from estimation.data.cohorts.histories import ALIVE, Histories, first_visits
+from estimation.data.cohorts.histories import ALIVE, Histories, with_visits
 from estimation.descriptive.survival import at_risk, kaplan_meier
 from estimation.gaussian.checks.expectations import Expectations, once
 from estimation.gaussian.likelihood.intervals import at_ages, intervals_of
@@ -23,7 +23,7 @@ def study_survival(expected: Expectations) -> pd.DataFrame:
     edges = np.linspace(start, cohort.exit_age.max(), 2001)
     rates = expected.weights * expected.blind.hazard.sum(0) / np.maximum(intervals.length, 1e-6)
     middles = (edges[:-1] + edges[1:]) / 2
-    dying, alive = (at_risk(begins, begins + intervals.length, middles, w) for w in (rates, expected.weights))
+    dying, alive = (at_risk(begins, begins + intervals.years_at_risk, middles, w) for w in (rates, expected.weights))
     hazard = np.append(0, np.cumsum(np.where(alive > 1e-6, dying, 0) / np.maximum(alive, 1e-6) * np.diff(edges)))
     table = table.assign(expected=np.exp(-np.interp(table["age"], edges, hazard)))
     return table.rename(columns={"age": expected.clock.column})
@@ -64,8 +64,9 @@ def _table_hazard(expected: Expectations, start: float, end: float) -> tuple[Flo
     """
     cohort, data = expected.cohort, expected.data
     _, chosen, kind = np.unique(np.vstack([0 * cohort.exit_age, data.terms]), True, True, axis=1)
-    kinds = first_visits(cohort.of_people(np.isin(np.arange(cohort.people), chosen)))
-    ones = np.ones(len(chosen))
+    kinds = cohort.of_people(np.isin(np.arange(cohort.people), chosen))
+    kinds, ones = with_visits(kinds, kinds.first), np.ones(len(chosen))
+    kinds = replace(kinds, design=kinds.design._replace(lead=0 * ones))
     kinds = replace(kinds, age=start * ones, values=np.nan * kinds.values, exit_age=end * ones)
     intervals = intervals_of(data.on(kinds), expected.model.step)
     intervals = at_ages(intervals, data.age - start, expected.band / 2)

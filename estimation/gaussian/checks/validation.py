@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.data.cohorts.cohort import Cohort
-from estimation.data.cohorts.histories import ALIVE, Histories, first_visits
+from estimation.data.cohorts.histories import ALIVE, Histories, with_visits
 from estimation.data.formats.files import Source
 from estimation.descriptive.survival import brier, concordance, kaplan_meier
 from estimation.gaussian.fit import fit_gaussian
@@ -20,7 +20,7 @@ from sdp.errors import InputError, ResultWarning, context, counted, require_numb
 def cross_validate(
     cohort: Cohort | Source, years: float = 10, *, folds: int = 5, seed: int = 0, **options: Any
 ) -> pd.DataFrame:
-    """Predict death within `years` of the first visit, for each of `folds` from a fit to the others.
+    """Predict death within `years` of entry, for each of `folds` from a fit to the others.
 
     Its one row has Harrell's `concordance` over those years and the `brier` score, beside the `brier_without_model`
     of one risk for all. `options` are those of `fit_gaussian`.
@@ -38,9 +38,9 @@ def cross_validate(
         with context(f"Fold {k + 1}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)
             fit = fit_gaussian(Cohort(histories.of_people(fold != k)), **options)
-            risk[fold == k] = predict_risk(fit.model, Cohort(first_visits(histories.of_people(fold == k))), years)[
-                "risk"
-            ]
+            held_out = histories.of_people(fold == k)
+            at_entry = with_visits(held_out, held_out.since_entry < 1e-9)
+            risk[fold == k] = predict_risk(fit.model, Cohort(at_entry), years)["risk"]
         if not fit.converged:
             warn(f"Fold {k + 1} of the cross-validation: {fit.message}")
     return pd.DataFrame([{"years": years, "folds": folds, **accuracy(histories, risk, years)}])

@@ -79,7 +79,7 @@ def reconciled(calendar: Calendar, data: Standardised, vector: Floats, step: flo
     that `vector` holds. A shortfall in the drift at one age counts for all the later ages at entry.
     """
     p = data.layout.unpack(vector).for_person(data.terms.mean(axis=1, keepdims=True))
-    youngest, oldest = np.quantile(data.cohort.entry_age, [0.005, 0.995])
+    youngest, oldest = np.quantile(data.cohort.first_age, [0.005, 0.995])
     s = np.linspace(youngest, oldest, 30) - data.age
     entry, (intercept, feedback, _) = p.entry_at(s), p.drift_at(s)
     drift = (intercept + matvec(feedback, entry.mean) - bool(step) * entry.mean) / (step or 1)

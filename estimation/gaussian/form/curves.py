@@ -63,7 +63,7 @@ def candidates(data: Standardised, structure: Structure) -> list[Integers]:
     assert isinstance(curves, Curves)
     found = []
     for j in range(len(cohort.factors)):
-        entries = cohort.people * (cohort.entry_age.std() > 1)
+        entries = cohort.people * (cohort.first_age.std() > 1)
         found += [part[j, : int(entries) // _A_TERM] for part in (curves.entry_mean, curves.entry_log_sd)]
         pairs = len(cohort.pairs([j])[0]) // _A_TERM
         # A few visits at the same times for all cannot show a bend between them.

@@ -35,6 +35,11 @@ class Intervals(NamedTuple):
     moves: Array = None  #: discrete time: whether the factors take a step at the span's end
     since: Array = None  #: discrete time: the years from the step's start to the span's
     place: Array = None  #: (2,): where the span lies on a grid of kernels
+    at_risk: Array = None  #: false for a span before the person's entry, in which no hazard acts
+
+    @property
+    def years_at_risk(self) -> Array:
+        return self.length if self.at_risk is None else self.length * self.at_risk
 
     def take(self, rows: Integers) -> "Intervals":
         return jax.tree.map(lambda part: part[..., rows], self)
@@ -64,12 +69,24 @@ def intervals_of(data: Standardised, step: float | None) -> Intervals:
         )
     if step is not None:
         intervals = _in_steps(intervals._replace(moves=~cohort.last, since=0 * intervals.s), step)
+    if cohort.design.lead.any():
+        entry = cohort.entry_age - data.age
+        intervals = _cut_at_entry(intervals, entry[intervals.person] - intervals.s)
     if np.isnan(cohort.last_alive).all():
         return intervals
     start = cohort.last_alive - data.age
     intervals = at_times(intervals, intervals.s - start[intervals.person], np.zeros(1))
     dying = intervals.s > start[intervals.person] - 2e-9
     return in_pieces(intervals._replace(exit=BetweenAges(dying)), np.where(dying & (len(causes) > 1), _PIECE, np.inf))
+
+
+def _cut_at_entry(intervals: Intervals, lead: Floats) -> Intervals:
+    """`lead` is the years from the start of each to entry. A death on the day of entry gets a span of its own."""
+    which = np.flatnonzero((lead > 1e-9) & (lead < intervals.length + 1e-9 * np.where(intervals.death.any(0), 1, -1)))
+    pieces = split(intervals._replace(at_risk=lead <= 1e-9), which, np.minimum(lead, intervals.length)[which])
+    return pieces._replace(
+        at_risk=pieces.at_risk | np.isin(np.arange(len(pieces.s)), which + np.arange(len(which)) + 1)
+    )
 
 
 def split(intervals: Intervals, which: Integers, offsets: Floats) -> Intervals:

@@ -96,7 +96,10 @@ def _beginning(everyone: Population, interval: Intervals, before: Normal) -> tup
     """The coefficients of each lane's person, and the forecast of their factors."""
     p = everyone.for_person(interval.terms)
     forecast = jax.tree.map(functools.partial(jnp.where, interval.continues), before, p.entry_at(interval.s))
-    return p._replace(hazards=interval.exit.open_to(p.hazards)), forecast
+    hazards = interval.exit.open_to(p.hazards)
+    if interval.at_risk is not None:
+        hazards = hazards.scaled(jnp.broadcast_to(interval.at_risk, interval.death.shape))
+    return p._replace(hazards=hazards), forecast
 
 
 def _nobody(chunk: Intervals) -> Normal:

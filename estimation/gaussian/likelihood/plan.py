@@ -39,6 +39,8 @@ def plan_for(data: Standardised, step: float | None) -> Plan:
         return _integrated(intervals, fewest=2)
     if step:
         return Plan(intervals, [Stepped()], TOLERANCE)
+    if intervals.at_risk is not None:
+        return _integrated(intervals)
     if chain := data.cohort.chain:
         if len(data.covariates) > 1:
             return _integrated(intervals)

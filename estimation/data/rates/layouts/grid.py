@@ -150,7 +150,7 @@ def _is_data(grid: _Grid, strip: _Strip) -> Flags:
     worded = (~numeric & (lengths > 4)).any(axis=1)
     years = np.vectorize(lambda text: bool(_YEAR.fullmatch(text)))(texts)
     numbers = (numeric & ~years).sum(axis=1) >= len(strip.values) / 2
-    return np.asarray(aged & (numeric.any(axis=1) | ~worded) | numbers & (aged.cumsum() > 0))
+    return np.asarray(aged & (numeric.any(axis=1) | ~worded) | numbers & (np.roll(aged, -1) | (aged.cumsum() > 0)))
 
 
 def _numbers_the_columns(row: Sequence[object]) -> bool:

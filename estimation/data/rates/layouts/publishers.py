@@ -48,7 +48,8 @@ def _plain(file: OpenFile, age: str | None) -> Table:
     if len(set(headings)) < len(headings) or len(table.frame.columns) - len(headings) > 2:
         raise InputError("Several tables stand side by side.")
     labels = pd.unique(table.labels(name))
-    if not all(np.isfinite(first_age(label)) or says_total(label) or says_nothing(label) for label in labels):
+    others = [label for label in labels if np.isnan(first_age(label))]
+    if not all(label[:1].isalpha() and (says_total(label) or says_nothing(label)) for label in others):
         raise InputError("Some rows are not of an age.")
     return table
 

@@ -106,6 +106,7 @@ def with_indicators_across(table: Table, roles: Mapping[str, str]) -> Table:
         return table
     table = table.rows(table.labels(value) != "")
     keys = {roles[role]: table.labels(roles[role]) for role in ("age", "cause", "year", "sex") if role in roles}
+    keys[roles["age"]] = np.array([" ".join(label.split()) for label in table.labels(roles["age"])], dtype=object)
     headings = np.array([_heading(label) for label in table.labels(indicator, required=True)], dtype=object)
     table.require_unique({**keys, indicator: headings})
     row = pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
