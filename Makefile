@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMOS := cohort active-life actuarial morbidity population latency programme local-risk access efficiency care
 
-.PHONY: demo test test-slow docs docs-output lint install lock
+.PHONY: demo test test-slow test-lowest docs docs-output lint install lock
 
 demo: install
 	$(BIN)/sdp demo --out demo
@@ -13,6 +14,14 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow
+
+# Every demo, with the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(PYTHON) -m venv "$$scratch/venv" && $(PYTHON) .ci/lowest.py > "$$scratch/lowest.txt" && \
+	"$$scratch/venv/bin/python" -m pip install --quiet --constraint "$$scratch/lowest.txt" '.[formats]' && \
+	cd "$$scratch" && echo $(DEMOS) | SDP_CACHE_DIR=cache OPENBLAS_NUM_THREADS=1 \
+		xargs -n 1 -P 2 sh -c 'venv/bin/sdp demo "$$0" --out "$$0" && test -s "$$0/report.html"'
 
 # The tests check the output that the other pages show.
 docs: $(VENV)/.installed-dev

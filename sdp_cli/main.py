@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,9 +12,9 @@ import typer
 
 from sdp._io.documents import Keys
 from sdp._io.files import protecting_inputs
+from sdp.cache import use_cache, watch_cache
 from sdp.errors import InputError, file_error
 from sdp_cli import console, interrupts, studies
-from sdp_cli.cache import healing_cache, use_compilation_cache
 from sdp_cli.commands import actuarial, cohort, demo, fuzzy, models, morbidity, planning, rates, scenarios, states
 from sdp_cli.help import Command
 
@@ -95,13 +96,17 @@ def _start(
 
     Start with `sdp demo --out demo`. Exit status: 0 done, 2 bad input, 3 not converged.
     """
-    use_compilation_cache()
+    # The user may have set JAX's own cache, or be running the command inside a program that has loaded JAX.
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
+        watch_cache()
+    else:
+        use_cache()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, by default with the process's arguments. It ends by raising `SystemExit`."""
     try:
-        with console.plain_warnings(), healing_cache(), protecting_inputs():
+        with console.plain_warnings(), protecting_inputs():
             app(arguments, prog_name="sdp")
     except InputError as error:
         console.say(f"Error: {error}")

@@ -6,6 +6,7 @@ coordinator of `jax.distributed`, which is then the only socket that listens.
 
 import itertools
 import json
+import os
 from typing import Any
 
 import jax
@@ -42,6 +43,7 @@ def join_team(processes: int, process: int, coordinator: str = "127.0.0.1:29471"
             coordinator,
             processes,
             process,
+            local_device_ids=_own_devices(host, process),
             cluster_detection_method="deactivate",
             coordinator_bind_address=coordinator,
             initialization_timeout=_ARRIVAL,
@@ -51,6 +53,13 @@ def join_team(processes: int, process: int, coordinator: str = "127.0.0.1:29471"
         raise InputError(
             f"Cannot join the team at {coordinator} ({error}). Check the address, and join first."
         ) from None
+
+
+def _own_devices(host: str, process: int) -> list[int] | None:
+    """Processes on one machine take a GPU each, where JAX would give all to every one. The user's own choice holds."""
+    on_one_machine = host in ("localhost", "[::1]") or host.startswith("127.")
+    chosen = {"JAX_LOCAL_DEVICE_IDS", "CUDA_VISIBLE_DEVICES"} & set(os.environ)
+    return [process] if on_one_machine and not chosen else None
 
 
 def size() -> int:

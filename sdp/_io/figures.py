@@ -27,7 +27,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 
 class _Figure(Figure):
@@ -56,10 +56,11 @@ def _empty_axes(figure: Figure, sketch: Sketch) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
+    with matplotlib.rc_context({"text.usetex": False}):
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(ScalarFormatter())
     # A common offset or power of ten would be written over the title, and is easily overlooked.
     axes.ticklabel_format(style="plain", useOffset=False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.get_major_formatter().set_usetex(False)  # type: ignore[attr-defined]
     return axes
 
 

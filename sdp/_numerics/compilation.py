@@ -1,15 +1,10 @@
 """`jax.jit`, with the compiler set for long loops over small arrays."""
 
 import functools
-import threading
-import typing
 from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
-
-from sdp._numerics import trace_cache
 
 #: XLA's defaults for a CPU suit large tensors. These halve both the time to compile and the time to
 #: run. They change no result, and any that a version of XLA does not know is left out.
@@ -27,8 +22,6 @@ class Compiled:
 
     def __init__(self, plain: Callable[..., Any], static: tuple[str, ...] = ()) -> None:
         self.plain, self._static = plain, static
-        self._kept: dict[Any, Callable[..., Any]] = {}
-        self._lock = threading.Lock()
         functools.update_wrapper(self, plain)
 
     @functools.cached_property
@@ -36,26 +29,7 @@ class Compiled:
         return jax.jit(self.plain, static_argnames=self._static, compiler_options=_options())
 
     def __call__(self, *arguments: Any) -> Any:
-        # A closure's name does not say what it does.
-        if not trace_cache.in_use() or "<" in self.plain.__qualname__:
-            return self.jitted(*arguments)
-        named = dict(zip(self.plain.__code__.co_varnames, arguments, strict=False))
-        static = {name: named.pop(name) for name in self._static}
-        structure: Any
-        leaves, structure = jax.tree.flatten(named)
-        leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
-        key = structure, *static.values(), *((leaf.shape, leaf.dtype) for leaf in leaves), jax.enable_x64.value
-        with self._lock:
-            if key not in self._kept:
-                name = [getattr(part, "__qualname__", part) for part in (self.plain, *static.values(), str(structure))]
-                call = trace_cache.kept(
-                    repr([self.plain.__module__, *name]),
-                    lambda *some: self.plain(**structure.unflatten(some), **static),
-                    leaves,
-                    typing.get_type_hints(self.plain)["return"],
-                )
-                self._kept[key] = jax.jit(call, compiler_options=_options()).lower(*leaves).compile()
-        return self._kept[key](*leaves)
+        return self.jitted(*arguments)
 
 
 def compiled(*static: str) -> Callable[[Callable[..., Any]], Compiled]:

@@ -4,9 +4,9 @@ Arrays are (cells, lanes, states), given that state at the cell's start, and dis
 """
 
 import numpy as np
-from scipy.linalg import expm
 
 from sdp._numerics.arrays import Floats
+from sdp._numerics.blas import expm
 from sdp.actuarial.cash_flow import CashFlow
 from sdp.actuarial.health import covered_causes
 from sdp.actuarial.interest import Discount

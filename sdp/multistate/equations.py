@@ -9,8 +9,8 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
+from sdp._numerics import blas
 from sdp._numerics.arrays import Array, Floats, Integers, array_module
 from sdp._numerics.bends import bends, place_in
 
@@ -105,7 +105,7 @@ def crossings(early: Floats, late: Floats, lengths: Floats) -> tuple[Floats, Flo
     bend = 3**0.5 / 12 * width**2 * (width * np.abs(second).max(axis=(1, 2, 3), keepdims=True) < 1)
     moves = width * (first + second) / 2 + bend * (first @ second - second @ first)
     top = np.concatenate([moves, width * np.eye(size) + bend * (first - second)], axis=-1)
-    ending, years = np.split(scipy.linalg.expm(np.concatenate([top, 0 * top], axis=-2))[..., :size, :], 2, axis=-1)
+    ending, years = np.split(blas.expm(np.concatenate([top, 0 * top], axis=-2))[..., :size, :], 2, axis=-1)
     ending[-1], years[-1] = 0, np.minimum(np.linalg.inv(1e-13 * np.eye(size) - first[-1]), 1e4)
     return ending, years, flows
 
@@ -128,7 +128,7 @@ def _generator(flows: Array) -> Array:
 def _solvers(xp: ModuleType) -> tuple[Callable[[Array], Array], Callable[..., tuple[Array, Array]]]:
     """The matrix exponential and `jax.lax.scan`, or their twins in NumPy."""
     if xp is np:
-        return scipy.linalg.expm, _scan
+        return blas.expm, _scan
     import jax
 
     return jax.scipy.linalg.expm, jax.lax.scan

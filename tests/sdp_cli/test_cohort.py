@@ -132,4 +132,4 @@ def test_the_compilation_cache_is_private(tmp_path):
     assert (tmp_path / "compiled").stat().st_mode & 0o777 == 0o700
     assert any((tmp_path / "compiled").iterdir())
     (tmp_path / "compiled").chmod(0o777)
-    assert "Others can write" in life_table().stderr
+    assert "Others may be able to write" in life_table().stderr
