@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 
 from sdp.errors import counted, listing, warn
 
-#: Two names are alike if this share of their letters match.
-_ALIKE = 0.45
+#: Two names are alike if this share of their letters match. A word in common counts for a half.
+_ALIKE = 0.56
 _IS = {False: "is", True: "are"}
 _open: ContextVar[list["Account"] | None] = ContextVar("accounts", default=None)
 
@@ -62,7 +62,8 @@ class Account:
     def _nearest(self, name: str) -> str | None:
         def likeness(absent: str) -> float:
             one, other = name.lower(), absent.lower()
-            return difflib.SequenceMatcher(None, one, other).ratio() + (len(other) > 2 and other in one) / 2
+            shared = (len(other) > 2 and other in one) or one.rpartition("_")[2] == other.rpartition("_")[2]
+            return difflib.SequenceMatcher(None, one, other).ratio() + shared / 2
 
         best = max(self._absent, key=likeness, default=None)
         return best if best is not None and likeness(best) >= _ALIKE else None

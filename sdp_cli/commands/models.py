@@ -59,8 +59,6 @@ def life_table(
 ) -> None:
     """Give a life table by single age, as it is or with fewer deaths from some causes."""
     scenario = None
-    if independent and not (eliminate or reduce):
-        warn_unused("--independent", "no cause is eliminated or reduced")
     if eliminate or reduce or independent:
         shares = amounts(reduce, "--reduce")
         scenario = sdp.Scenario(
