@@ -43,7 +43,7 @@ def _class(name, kind):
     inherited = dir(pydantic.BaseModel if declared else Exception if issubclass(kind, Exception) else object)
     yield name, _keys(kind) if declared else _arguments(kind) if kind in CONSTRUCTED else []
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for member in sorted({*dir(kind), *fields, *vars(kind).get("__annotations__", ())} - set(inherited)):
+    for member in sorted({*dir(kind), *fields, *inspect.get_annotations(kind)} - set(inherited)):
         if not member.startswith("_") and not (declared and member in kind.model_fields):
             value = getattr(kind, member, None)
             yield f"{name}.{member}", _arguments(value) if callable(value) else []

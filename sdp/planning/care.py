@@ -16,8 +16,9 @@ from sdp.planning.plan import Plan
 _PEOPLE = 1e5
 #: On that scale, the capacity that is added to measure a shadow price, and what counts as nothing.
 _STEP, _ROUNDING = 1e-2, 1e-6
-#: An earlier aim may worsen by this share. Held exactly, it can seem out of reach to the solver.
-_SLACK = 1e-9
+#: Held exactly, an earlier aim can seem out of reach to the solver. It may then worsen by the first of these shares
+#: that is enough, since any slack blurs the shadow prices.
+_SLACKS = (0, 1e-13, 1e-11, 1e-9)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +54,7 @@ class Services(NamedTuple):
         served, unmet = self._allocate(people, capacity)
         used, saving, more = self.uses @ served, np.zeros(len(capacity)), np.zeros(len(capacity))
         # Duals are not unique where a limit is just reached, so each price is measured by adding a little capacity.
-        for k in np.flatnonzero(capacity - used <= 10 * _ROUNDING * unit * self._sizes()):
+        for k in np.flatnonzero(capacity - used <= _STEP / 10 * unit * self._sizes()):
             step = _STEP * unit * self._sizes()[k]
             change = self._allocate(people, capacity + step * (np.arange(len(capacity)) == k))[0] - served
             change[np.abs(change) < 1e-3 * _ROUNDING * unit] = 0
@@ -95,14 +96,15 @@ class Services(NamedTuple):
         later = [np.pad(aim, (0, groups)) for aim in (self.rank, self.cost) if aim is not None and aim.any()]
         for aim in (np.append(np.zeros(len(self.cost)), self.priority), *later):
             aim = aim / aim.max()
-            found = linprog(aim, matrix, limits, members, people / unit)
-            if not found.success:
+            held = np.arange(len(limits)) >= limited.sum()
+            tries = (linprog(aim, matrix, limits * (1 + slack * held), members, people / unit) for slack in _SLACKS)
+            if (found := next((one for one in tries if one.success), None)) is None:
                 raise InputError(
                     "The allocation cannot be solved, as happens when priorities, costs or uses differ by many powers "
                     "of ten. Bring them closer together."
                 )
-            matrix, limits = np.vstack([matrix, aim]), np.append(limits, found.fun * (1 + _SLACK))
-        counts = np.where(found.x > _ROUNDING, found.x, 0) * unit
+            matrix, limits = np.vstack([matrix, aim]), np.append(limits, found.fun)
+            counts = np.where(found.x > _ROUNDING, found.x, 0) * unit
         return counts[:-groups], counts[-groups:]
 
 

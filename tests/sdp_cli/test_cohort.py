@@ -70,7 +70,7 @@ def spoil(visits, column, value, row=5):
         (lambda v: spoil(v, "age", 125), "pressure", ["line 7", "after their exit"]),
         (lambda v: spoil(v, "age", ""), "pressure", ["line 7", "'age' is empty"]),
         (lambda v: spoil(v, "exit_age", 120, 1), "pressure", ["line 3", "person '1'", "exit_age"]),
-        (lambda v: pd.concat([v, v.iloc[:1]]), "pressure", ["person '1' has a second visit"]),
+        (lambda v: pd.concat([v, v.iloc[:1].assign(pressure=99)]), "pressure", ["person '1' has a second visit"]),
         (lambda v: v.assign(weight=70), "pressure,weight", ["'weight' is constant"]),
         (lambda v: v.assign(copy=v["pressure"]), "pressure,copy", ["'copy'", "'pressure'"]),
         (lambda v: v.assign(sum=(v["pressure"] + v["weight"]).round()), "pressure,weight,sum", ["'sum'", "'weight'"]),

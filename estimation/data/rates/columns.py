@@ -37,7 +37,7 @@ MEASURES = ("rate", "qx", "lx", "deaths")
 _SAMPLE = 300
 #: The usual columns of a life table, and the commutation columns.
 _DERIVED = {"mx", "qx", "px", "lx", "dx", "tx", "ex", "ax", "sx", "nx", "cx", "rx", "mux", "12ax"}
-_OUR_OWN = re.compile(r"(mean|sd|share|ex|dx)_.+|active_ex|.+_(lower|upper)")
+_OUR_OWN = re.compile(r"(mean|sd|share|ex|dx)_.+|active_ex|variance|.+_(lower|upper)")
 
 
 def before_gloss(heading: str) -> str:

@@ -207,4 +207,4 @@ def test_what_may_be_a_slip_reaches_the_report():
     moves = pd.DataFrame([{"factor": "smoking", "from": "never", "to": "current", "age": 55, "probability": 0.1}])
     population = study({"latncy": 3}, 2, transitions=moves)
     notes = " ".join(sdp.project(population, [sdp.Scenario(transitions={"current -> never": 2})]).notes)
-    assert all(words in notes for words in ("name it 'latency'", "55-55", "multiplies nothing"))
+    assert all(words in notes for words in ("stands for 'latency'", "55-55", "multiplies nothing"))

@@ -134,7 +134,7 @@ def test_states_selection_and_generations():
     book = pd.DataFrame(
         {
             "id": [1, 2],
-            "age": 62,
+            "age": [76, 62],
             "product": "annuity_yearly",
             "amount": 1,
             "start_age": [60, None],
@@ -142,7 +142,7 @@ def test_states_selection_and_generations():
         }
     )
     tables = [select.improved(0.02, 2012, born).life_table(start) for born, start in [(1950, 60), (1964, 62)]]
-    each = [sdp.value(table, 0.04, age=62)["annuity_yearly"][0] for table in tables]
+    each = [sdp.value(table, 0.04, age=age)["annuity_yearly"][0] for table, age in zip(tables, (76, 62), strict=True)]
     assert valued(select, book, improvement=(0.02, 2012)).values()["value"].tolist() == pytest.approx(each)
 
 
@@ -183,7 +183,9 @@ def test_what_the_values_cannot_take_into_account_is_said():
     book = pd.DataFrame({"id": [1, 2], "age": 60, "product": "annuity_yearly", "amount": [5, -5], "term": 10})
     with pytest.warns(sdp.ResultWarning) as caught:
         portfolio = valued(RATES, book)
-    assert all(words in " ".join(str(one.message) for one in caught) for words in ("of 'term'", "another life"))
+    assert all(
+        words in " ".join(str(one.message) for one in caught) for words in ("'term' is not used", "another life")
+    )
     assert np.isnan(portfolio.summary()["duration"][0])
     weights = CashFlow(name="health", rate=0.8, quality=True)
     with pytest.raises(sdp.InputError, match="'quality'"):
