@@ -10,7 +10,7 @@ from pathlib import Path
 from manual import GUIDES, TUTORIALS
 from manual.pages import Rerun, rerun
 from manual.session import DEMOS, write_demo
-from sdp_cli.cache import use_compilation_cache
+from sdp.cache import use_cache
 
 
 def _in_a_new_folder(page: Path, demos: Path) -> Rerun:
@@ -31,7 +31,7 @@ def main() -> None:
     parser.add_argument("--demos", type=Path, metavar="DIR", help="keep the demos here, and use those that are there")
     options = parser.parse_args()
     showing = [page for page in [*TUTORIALS, *GUIDES] if "```output" in page.read_text(encoding="utf-8")]
-    use_compilation_cache()
+    use_cache()
     stale = False
     with tempfile.TemporaryDirectory() as scratch:
         demos = (options.demos or Path(scratch)).resolve()
